@@ -1,0 +1,46 @@
+"""From a band to plain words."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import FloatArray
+
+
+class Stretch(NamedTuple):
+    """A range of distances over which a band stays on one side of 1, with its most certain point."""
+
+    kind: str  # "repulsion" or "attraction"
+    start: float
+    end: float
+    r: float
+    phi: float
+    low: float
+    high: float
+
+
+def stretches(r: FloatArray, phi: FloatArray, low: FloatArray, high: FloatArray) -> list[Stretch]:
+    side = (low > 1).astype(int) - (high < 1)
+    found = []
+    for sign, run in itertools.groupby(range(len(r)), side.__getitem__):
+        at = np.array(list(run))
+        if sign:
+            best = at[low[at].argmax() if sign > 0 else high[at].argmin()]
+            values = r[at[0]], r[at[-1]], r[best], phi[best], low[best], high[best]
+            found.append(Stretch("attraction" if sign > 0 else "repulsion", *map(float, values)))
+    return found
+
+
+def describe(found: list[Stretch], unit: str | None) -> str:
+    unit = f" {unit}" if unit else ""
+    return " ".join(
+        f"Points {'attract' if s.kind == 'attraction' else 'repel'} each other from {s.start:.3g} to {s.end:.3g}{unit}: "
+        f"a neighbour at {s.r:.3g}{unit} makes a spot {_rounded(s.phi)} times as likely to hold a point "
+        f"({_rounded(s.low)} to {_rounded(s.high)})."
+        for s in found
+    )
+
+
+def _rounded(factor: float) -> str:
+    return f"{factor:.2f}" if 0.1 <= factor < 100 else f"{factor:.2g}"

@@ -1,0 +1,25 @@
+"""Windows, patterns, rasters and the neighbour search."""
+
+from .neighbours import TIE, Neighbours, Pairs, close_pairs, nearest_distances
+from .pattern import Label, Pattern
+from .raster import Covariate, Raster, covariate_values
+from .window import Box, Region, Window, WindowLike, as_window, ball_volume
+
+__all__ = [
+    "TIE",
+    "Box",
+    "Covariate",
+    "Label",
+    "Neighbours",
+    "Pairs",
+    "Pattern",
+    "Raster",
+    "Region",
+    "Window",
+    "WindowLike",
+    "as_window",
+    "ball_volume",
+    "close_pairs",
+    "covariate_values",
+    "nearest_distances",
+]

@@ -1,0 +1,166 @@
+"""The neighbour search: a cell list in 1, 2 or 3 dimensions."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import FloatArray, IntArray
+from ..compiling import kernel
+
+TIE = 1e-8
+"""A distance within this share of a threshold equals it, whatever the units and origin of the coordinates.
+Such a pair is within the reach, belongs to the step that ends there, and is outside the hard core."""
+
+
+class Pairs(NamedTuple):
+    """The neighbours of place i are `index[start[i]:start[i + 1]]`, at the matching `distance`s."""
+
+    start: IntArray
+    index: IntArray  # type: ignore[assignment]
+    distance: FloatArray
+
+    @property
+    def counts(self) -> IntArray:
+        return np.diff(self.start)
+
+    @property
+    def place(self) -> IntArray:
+        """The place that each pair belongs to."""
+        return np.repeat(np.arange(len(self.start) - 1), self.counts)
+
+
+class Neighbours:
+    """Finds which of `points` lie within `reach` of any places."""
+
+    def __init__(self, points: FloatArray, reach: float) -> None:
+        self.points, self._reach = points, float(reach) * (1 + TIE)
+        self._corner = np.array([axis.min() if len(axis) else 0.0 for axis in points.T])
+        shifted = self._in_space(points)
+        extent = np.array([axis.max(initial=0.0) for axis in shifted.T])
+        # Cells grow until there are only a few for each point, however small the reach.
+        self._side = max(self._reach, extent.max() / (4 * len(points) + 1)) or 1.0
+        while (extent // self._side + 1).prod() > 4 * len(points) + 1:
+            self._side *= 1.3
+        self._shape = (extent // self._side + 1).astype(np.int64)
+        self._first, self._order, self._sorted = _sort_into_cells(shifted, self._side, self._shape)
+
+    def around(self, places: FloatArray, skip: IntArray | None = None) -> Pairs:
+        """The points near each place, leaving out point `skip[i]` for place i (-1 for none)."""
+        skip = np.full(len(places), -1) if skip is None else np.array(skip, np.int64)
+        cells = self._first, self._order, self._sorted, self._side, self._shape
+        return Pairs(*_search(self._in_space(places), skip, self._reach, *cells))
+
+    def typical_count(self) -> float:
+        """The mean number of neighbours of a point, from a few of the points."""
+        chosen = np.unique(np.linspace(0, len(self.points) - 1, min(len(self.points), 64)).astype(int))
+        return sum(len(pairs.index) for _, pairs in self._batches(self.points[chosen], chosen, 8)) / max(len(chosen), 1)
+
+    def batches(self, places: FloatArray, skip: IntArray | None = None) -> Iterator[tuple[slice, Pairs]]:
+        """`around` for one slice of the places after another, so that memory stays small."""
+        crowded = len(places) * len(self.points) > 4e6
+        return self._batches(places, skip, int(2e6 / (1 + self.typical_count())) + 1 if crowded else len(places) + 1)
+
+    def _batches(self, places: FloatArray, skip: IntArray | None, size: int) -> Iterator[tuple[slice, Pairs]]:
+        for first in range(0, len(places), size):
+            rows = slice(first, min(first + size, len(places)))
+            yield rows, self.around(places[rows], None if skip is None else skip[rows])
+
+    def _in_space(self, points: FloatArray) -> FloatArray:
+        """Three coordinates from the corner. Missing axes come first, so that rows of cells lie along a real one."""
+        shifted = np.zeros((len(points), 3))
+        for axis, corner in enumerate(self._corner):
+            shifted[:, 3 - len(self._corner) + axis] = points[:, axis] - corner
+        return shifted
+
+
+def close_pairs(points: FloatArray, reach: float) -> tuple[IntArray, IntArray, FloatArray]:
+    """Every pair i < j within `reach`, as arrays of i, j and distance."""
+    found: list[tuple[IntArray, IntArray, FloatArray]] = [(np.empty(0, int), np.empty(0, int), np.empty(0))]
+    for rows, pairs in Neighbours(points, reach).batches(points):
+        first = pairs.place + rows.start
+        once = first < pairs.index
+        found.append((first[once], pairs.index[once], pairs.distance[once]))
+    first, second, distance = (np.concatenate(part) for part in zip(*found, strict=True))
+    return first, second, distance
+
+
+def nearest_distances(points: FloatArray, places: FloatArray | None = None) -> FloatArray:
+    """The distance from each place to the nearest point or, without places, from each point to the nearest other."""
+    skip = np.arange(len(points)) if places is None else np.full(len(places), -1)
+    places = points if places is None else places
+    nearest = np.full(len(places), np.inf)
+    if len(points) <= (places is points):
+        return nearest
+    # Start from the points' own spacing, which in a tight cluster is far below the mean.
+    probes = points[:: len(points) // 8 + 1]
+    gaps = [np.sqrt(np.square(points - probe).sum(axis=1)) for probe in probes]
+    reach = float(np.median([gap.min(where=gap > 0, initial=gap.max()) for gap in gaps])) * 1.5 or 1.0
+    left = np.arange(len(places))
+    while len(left):
+        for rows, pairs in Neighbours(points, reach).batches(places[left], skip[left]):
+            some = pairs.counts > 0
+            nearest[left[rows][some]] = np.minimum.reduceat(pairs.distance, pairs.start[:-1][some])
+        left, reach = left[np.isinf(nearest[left])], 2 * reach
+    return nearest
+
+
+@kernel
+def _sort_into_cells(points: FloatArray, side: float, shape: IntArray) -> tuple[IntArray, IntArray, FloatArray]:
+    cell = np.empty(len(points), np.int64)
+    first = np.zeros(shape[0] * shape[1] * shape[2] + 2, np.int64)
+    for i in range(len(points)):
+        flat = 0
+        for axis in range(3):
+            flat = flat * shape[axis] + min(int(points[i, axis] / side), shape[axis] - 1)
+        cell[i] = flat
+        first[flat + 2] += 1
+    for flat in range(2, len(first)):
+        first[flat] += first[flat - 1]
+    order, ordered = np.empty(len(points), np.int64), np.empty((len(points), 3))
+    for i in range(len(points)):
+        slot = first[cell[i] + 1]
+        first[cell[i] + 1] += 1
+        order[slot] = i
+        for axis in range(3):
+            ordered[slot, axis] = points[i, axis]
+    return first, order, ordered
+
+
+@kernel
+def _search(
+    places: FloatArray,
+    skip: IntArray,
+    reach: float,
+    first: IntArray,
+    order: IntArray,
+    points: FloatArray,
+    side: float,
+    shape: IntArray,
+) -> tuple[IntArray, IntArray, FloatArray]:
+    start = np.zeros(len(places) + 1, np.int64)
+    index, distance = np.empty(0, np.int32), np.empty(0)
+    found = 0
+    for filling in range(2):  # the first pass only counts the candidates, to size the output
+        if filling:
+            index, distance = np.empty(found + 1, np.int32), np.empty(found + 1)
+            found = 0
+        for i in range(len(places)):
+            x, y, z = places[i, 0], places[i, 1], places[i, 2]
+            low, high = max(int((z - reach) / side), 0), min(int((z + reach) / side) + 1, shape[2])
+            for a in range(max(int((x - reach) / side), 0), min(int((x + reach) / side) + 1, shape[0])):
+                for b in range(max(int((y - reach) / side), 0), min(int((y + reach) / side) + 1, shape[1])):
+                    if low >= high:
+                        break
+                    row = (a * shape[1] + b) * shape[2]
+                    if not filling:
+                        found += first[row + high] - first[row + low]
+                        continue
+                    for j in range(first[row + low], first[row + high]):
+                        square = (points[j, 0] - x) ** 2 + (points[j, 1] - y) ** 2 + (points[j, 2] - z) ** 2
+                        index[found], distance[found] = order[j], square
+                        found += (square <= reach * reach) & (order[j] != skip[i])
+            start[i + 1] = found
+    for k in range(found):
+        distance[k] = np.sqrt(distance[k])
+    return start, index[:found], distance[:found]

@@ -1,0 +1,18 @@
+"""The largest inputs accepted. Each is checked before its memory is taken; assign to one to raise it."""
+
+from .errors import InputError
+
+FILE_BYTES = 4 * 2**30
+UNPACKED_BYTES = 8 * 2**30
+POINTS = 50_000_000
+NEIGHBOURS = 1_000  # within the reach of a typical point
+GRID_NODES = 20_000_000  # of a quadrature grid, raster or mask
+SIMULATED_POINTS = 5_000_000
+TYPES = 20  # fitted together
+
+
+def enforce(name: str, amount: float, what: str, advice: str) -> None:
+    """Refuse an `amount` of `what` that is above the limit called `name`."""
+    limit = globals()[name]
+    if not amount <= limit:
+        raise InputError(f"{amount:,.0f} {what} is above the limit of {limit:,} (gibbslab.limits.{name}). {advice}")

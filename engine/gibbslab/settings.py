@@ -1,0 +1,59 @@
+"""The base of models and estimators: parameters that describe themselves and refuse bad values."""
+
+import copy
+import math
+import re
+from typing import Any, Self
+
+import numpy as np
+import param
+
+from .errors import InputError
+
+
+class Settings(param.Parameterized):
+    """Widgets, command-line options and generated code are all made from the parameters of these classes.
+
+    A parameter with a negative `precedence` has no widget; one with a `precedence` of 1 or more is rarely needed.
+    """
+
+    __abstract = True
+
+    def __init__(self, **values: Any) -> None:
+        known = [name for name in type(self).param if name != "name"]
+        if unknown := sorted(set(values) - set(known)):
+            raise InputError(f"{type(self).__name__} has no setting {unknown[0]!r}. It takes: {', '.join(known)}.")
+        values = {name: value.item() if isinstance(value, np.generic) else value for name, value in values.items()}
+        for name, value in values.items():
+            if isinstance(value, float) and not math.isfinite(value):
+                raise InputError(f"{type(self).__name__}'s {name} must be a finite number, not {value}.")
+        try:
+            super().__init__(**values)
+        except (ValueError, TypeError) as error:
+            raise InputError(str(error)) from None
+
+    @classmethod
+    def key(cls) -> str:
+        """The class's name in snake case, as used in the shell and in `Parametric(family=...)`."""
+        return re.sub(r"(?<=[a-z])(?=[A-Z])", "_", cls.__name__).lower()
+
+    @classmethod
+    def kinds(cls) -> dict[str, type[Self]]:
+        """Every class of this kind that can be made, a user's own included, by `key`."""
+        return {kind.key(): kind for kind in param.descendents(cls, concrete=True)}
+
+    def settings(self) -> dict[str, Any]:
+        """The keyword arguments that make this object again."""
+        return {name: getattr(self, name) for name in type(self).param if name != "name"}
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some settings changed."""
+        kept = {name: copy.copy(v) if isinstance(v, list | dict) else v for name, v in self.settings().items()}
+        return type(self)(**kept | changes)
+
+    def __repr__(self) -> str:
+        defaults = type(self).param
+        changed = {n: v for n, v in self.settings().items() if repr(v) != repr(defaults[n].default)}
+        return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in changed.items())})"
+
+    __str__ = __repr__

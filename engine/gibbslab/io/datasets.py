@@ -1,0 +1,88 @@
+"""Real example data. The `data` folder holds it, with its credits and its licence."""
+
+import tomllib
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from ..errors import InputError
+from ..geometry import Box, Pattern, Raster
+
+__all__ = ["Info", "covariates", "info", "load", "names"]
+
+_PACKAGED = Path(__file__).with_name("examples")  # where a wheel puts the checkout's data folder
+_FOLDER = _PACKAGED if _PACKAGED.is_dir() else Path(__file__).parents[3] / "data"
+
+
+class Info(NamedTuple):
+    """What an example is and who collected it. `groups` lists the samples in each group of a replicated study."""
+
+    title: str
+    description: str
+    credit: str
+    groups: dict[str, list[str]] | None
+
+
+def names() -> list[str]:
+    """The names that `load` takes."""
+    return list(_catalogue())
+
+
+def load(name: str) -> Any:
+    """An example: a Pattern or, for a replicated study, a dict of them by sample."""
+    unit, boxes = _entry(name).get("unit"), _boxes(name)
+    table = _table(name)
+
+    def pattern(rows: pd.DataFrame, sample: str = "") -> Pattern:
+        if boxes.empty:
+            window = shapely.Polygon(_table(f"{name}.window"))
+        else:
+            window = Box(*(np.array(boxes.at[sample, corner].split(), float) for corner in ("low", "high")))
+        # A note, but no warning: there is nothing for the user to mend.
+        distinct = rows.drop_duplicates()
+        twins = len(rows) - len(distinct)
+        notes = [f"{twins} of the {len(rows)} published points are coincident with another, and are fitted as one."]
+        return Pattern(distinct.filter(["x", "y", "z"]), window, distinct.get("type"), unit, notes if twins else ())
+
+    if "sample" in table:
+        return {sample: pattern(rows, sample) for sample, rows in table.groupby("sample")}
+    return pattern(table)
+
+
+def info(name: str) -> Info:
+    """An example's title, description, credit and groups."""
+    entry = _entry(name)
+    groups = {group: list(rows.index) for group, rows in _boxes(name).groupby("group") if group}
+    return Info(entry["title"], entry["description"], entry["credit"], groups or None)
+
+
+def covariates(name: str) -> dict[str, Raster]:
+    """An example's covariates, ready for `trend=`. Most examples have none."""
+    return {
+        key: Raster(
+            np.loadtxt(_FOLDER / f"{name}.{key}.asc.gz", skiprows=5)[::-1].T, Box((-2.5, -2.5), (1002.5, 502.5))
+        )
+        for key in _entry(name).get("covariates", ())
+    }
+
+
+def _catalogue() -> dict[str, Any]:
+    return tomllib.loads((_FOLDER / "catalogue.toml").read_text("utf-8"))
+
+
+def _entry(name: str) -> dict[str, Any]:
+    if name not in names():
+        raise InputError(f"There is no example called {name!r}. The examples are: {', '.join(names())}.")
+    return _catalogue()[name]
+
+
+def _table(name: str) -> pd.DataFrame:
+    return pd.read_csv(_FOLDER / f"{name}.csv")
+
+
+def _boxes(name: str) -> pd.DataFrame:
+    boxes = pd.read_csv(_FOLDER / "boxes.csv", keep_default_na=False, index_col="sample")
+    return boxes[boxes.dataset == name]

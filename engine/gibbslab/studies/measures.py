@@ -1,0 +1,106 @@
+"""What is measured in one run of a study."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..arrays import FloatArray
+from ..estimators.estimator import Estimator
+from ..estimators.fit import Between, InteractionFit
+from ..geometry import Window
+
+Measures = Mapping[str, Any] | Sequence[Mapping[str, Any]]
+
+_STEPS = 560  # of the midpoint rule; the jumps of the paper's step function and of the Haar basis fall between nodes
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One estimator and one simulation of one model: what a measuring function is given."""
+
+    model: Any
+    window: Window
+    data: Any
+    estimator: Estimator
+    rng: np.random.Generator
+
+    @cached_property
+    def fit(self) -> Any:
+        """The estimator's fit of the data, made when first asked for."""
+        return self.estimator.fit(self.data, self.rng, progress=False)
+
+
+def accuracy(trial: Trial) -> dict[str, float]:
+    """The default measures. With types, each is the mean over the pairs, but the band must cover all of them.
+
+    - `detected`: whether the fit claims an interaction; `reach` and `hard_core`: those it chose.
+    - `loss`: ∫(log φ̂ − log φ)² / ∫(log φ)² from the true hard core to the true reach.
+    - `squared_error`: ∫(log φ̂ − log φ)² up to the larger of the true and the fitted reach.
+    - `phi_error`: ∫(φ̂ − φ)² over the same range, which stays finite where an estimate touches 0.
+    - `coverage`: the share of distances up to the true reach at which the 95% interval holds φ.
+    - `band_coverage`: whether the 95% simultaneous band holds φ everywhere beyond the fitted hard core.
+
+    Those that need the true φ(r) are left out for a model that has none.
+    """
+    fit = trial.fit
+    if not isinstance(fit, InteractionFit):
+        return {}
+    measures = {"detected": claims_interaction(fit), "reach": fit.reach, "hard_core": fit.hard_core}
+    truths = {pair: _truth(trial.model, pair) for pair in fit.pairs}
+    if None in truths.values():
+        return measures
+    errors = [_errors(fit, pair, truth) for pair, truth in truths.items()]
+    names = dict.fromkeys(name for of_pair in errors for name in of_pair)
+    values = {name: [of_pair[name] for of_pair in errors if name in of_pair] for name in names}
+    return {name: (np.min if name == "band_coverage" else np.mean)(v) for name, v in values.items()} | measures
+
+
+def claims_interaction(fit: InteractionFit) -> bool:
+    """Whether the simultaneous band is clear of 1 anywhere, or `Smooth` found a hard core. Other estimators' automatic
+    hard core is just the smallest distance, which every pattern has."""
+    found_core = fit.hard_core > 0 and fit.estimator.key() == "smooth" and fit.estimator.hard_core == "auto"
+    return bool(found_core or fit.overview().interacts.any())
+
+
+def midpoints(start: float, end: float) -> FloatArray:
+    return start + (end - start) * (np.arange(_STEPS) + 0.5) / _STEPS
+
+
+def loss(log_estimate: FloatArray, log_truth: FloatArray) -> float:
+    """The series paper's relative L² error, from values at evenly spaced distances."""
+    return float(np.square(log_estimate - log_truth).sum() / np.square(log_truth).sum())
+
+
+def _truth(model: Any, pair: Between) -> Any:
+    """The pairwise model that holds the true φ(r), if there is one."""
+    from ..models import Multitype, PairwiseModel, Poisson
+
+    if isinstance(model, Multitype) and pair:
+        return model.interactions.get(pair) or model.interactions.get(pair[::-1]) or Poisson()
+    return model if isinstance(model, PairwiseModel) else None
+
+
+def _errors(fit: InteractionFit, pair: Between, truth: Any) -> dict[str, float]:
+    def logs(r: FloatArray) -> tuple[FloatArray, FloatArray]:
+        # A fitted hard core always overshoots a little. Inside it, log φ̂ is taken to be its value at the edge.
+        r = r[truth.phi(r) > 0]
+        with np.errstate(divide="ignore"):
+            return np.log(fit.phi(r.clip(fit.hard_core), pair).clip(0)), np.log(truth.phi(r))
+
+    def covered(r: FloatArray, simultaneous: bool) -> FloatArray:
+        low, high = fit.interval(r, 0.95 if not simultaneous else 1 - 0.05 / len(fit.pairs), simultaneous, pair)
+        return (low <= truth.phi(r)) & (truth.phi(r) <= high)
+
+    start, end = truth.hard_core, max(truth.reach, fit.reach)
+    whole = midpoints(start, end)
+    own = midpoints(start, truth.reach) if truth.reach > start else whole
+    estimated, true = logs(own)
+    return ({"loss": loss(estimated, true)} if true.any() else {}) | {
+        "squared_error": np.square(np.subtract(*logs(whole))).sum() * (end - start) / _STEPS,
+        "phi_error": np.square(fit.phi(whole, pair) - truth.phi(whole)).mean() * (end - start),
+        "coverage": covered(own, False).mean(),
+        "band_coverage": covered(whole[whole >= fit.hard_core], True).all(),
+    }

@@ -1,23 +1,70 @@
 """Estimate at which distances points repel or attract each other, and how sure one can be."""
 
 from . import limits
+from .checks import Check, Residuals, check, residuals
 from .errors import Cancelled, DataWarning, InputError, UnstableModelError
 from .estimators.estimator import Estimator
 from .estimators.fit import Fit, InteractionFit
-from .geometry import Box, Pattern, Raster
+from .geometry import Box, Pattern, Raster, close_pairs
+from .io import datasets, read
+from .models.anisotropic import Anisotropic
+from .models.gibbs import GibbsModel
 from .models.model import Model
+from .models.multitype import Multitype
+from .models.pairwise import (
+    DiggleGratton,
+    HardCore,
+    LennardJones,
+    Pairwise,
+    PairwiseModel,
+    PiecewiseStrauss,
+    Poisson,
+    Strauss,
+)
+from .models.series_paper import PIF1, PIF2, PIF3, PIF4
+from .models.triplets import Triplets
+from .statistics import SummaryFunction, summary_function
+from .studies import Study, StudyResult, detectability
 
 __all__ = [
+    "PIF1",
+    "PIF2",
+    "PIF3",
+    "PIF4",
+    "Anisotropic",
     "Box",
     "Cancelled",
+    "Check",
     "DataWarning",
+    "DiggleGratton",
     "Estimator",
     "Fit",
+    "GibbsModel",
+    "HardCore",
     "InputError",
     "InteractionFit",
+    "LennardJones",
     "Model",
+    "Multitype",
+    "Pairwise",
+    "PairwiseModel",
     "Pattern",
+    "PiecewiseStrauss",
+    "Poisson",
     "Raster",
+    "Residuals",
+    "Strauss",
+    "Study",
+    "StudyResult",
+    "SummaryFunction",
+    "Triplets",
     "UnstableModelError",
+    "check",
+    "close_pairs",
+    "datasets",
+    "detectability",
     "limits",
+    "read",
+    "residuals",
+    "summary_function",
 ]

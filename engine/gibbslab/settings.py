@@ -53,7 +53,9 @@ class Settings(param.Parameterized):
 
     def __repr__(self) -> str:
         defaults = type(self).param
-        changed = {n: v for n, v in self.settings().items() if repr(v) != repr(defaults[n].default)}
+        changed = {
+            n: v for n, v in self.settings().items() if n not in defaults or repr(v) != repr(defaults[n].default)
+        }
         return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in changed.items())})"
 
     __str__ = __repr__

@@ -1,13 +1,24 @@
 """Gibbs models: processes given by the chance of a point at a place, given all the others."""
 
+import math
 from collections.abc import Callable
+from typing import Any, Self
 
 import numpy as np
+import param
 from numpy.typing import ArrayLike
 
-from ..arrays import FloatArray
+from ..arrays import FloatArray, IntArray
 from ..errors import InputError
-from ..geometry import TIE
+from ..execution import Seed, generator
+from ..geometry import TIE, Box, Label, Neighbours, Pairs, Pattern, Raster, Window, WindowLike, as_window
+from ..geometry.distance_table import tabulate
+from ..geometry.raster import covariate_values
+from ..progress import Progress, reporting
+from ..sampling.chain import Target
+from ..sampling.equilibrium import COLLAPSED, runaway
+from .model import Model, checked_count
+from .simulation import Simulation
 
 
 def evaluate_phi(inner: Callable[[FloatArray], FloatArray], r: ArrayLike, hard_core: float, reach: float) -> FloatArray:
@@ -25,3 +36,135 @@ def evaluate_phi(inner: Callable[[FloatArray], FloatArray], r: ArrayLike, hard_c
     result[...] = np.where(np.isnan(flat), np.nan, flat > reach)
     result[..., within] = values
     return result.reshape(values.shape[:-1] + r.shape)[()]
+
+
+class GibbsModel(Model):
+    """A process with conditional intensity λ(u, x) = β exp(trend(u)) × the factors of u's neighbours in x."""
+
+    __abstract = True
+    reach: Any
+    hard_core: Any = 0.0
+
+    beta = param.Number(
+        100.0,
+        bounds=(0, None),
+        inclusive_bounds=(False, True),
+        softbounds=(10, 2000),
+        label="Activity β",
+        doc="Points per unit area if they ignored each other.",
+    )
+    trend = param.Parameter(None, precedence=-1, doc="A function of location, or a raster, added to log β.")
+
+    def __init__(self, **values: Any) -> None:
+        super().__init__(**values)
+        self._check()
+
+    def simulate(
+        self,
+        window: WindowLike,
+        rng: Seed = None,
+        n: int | None = None,
+        progress: Progress = None,
+        *,
+        edges: str | None = None,
+        intensity: float | None = None,
+        sweeps: int | None = None,
+    ) -> Pattern:
+        """A pattern in `window`, with exactly `n` points, about `intensity` per unit area, or as many as β gives.
+
+        `edges` are "stationary" (a view of a larger pattern; the default without `n`), "periodic" (the default with
+        `n` in a box) or "free". The chain runs until it has settled, or for `sweeps` steps a point.
+        """
+        window, rng = as_window(window), generator(rng)
+        if intensity is not None and n is not None:
+            raise InputError("Give either n or intensity, not both.")
+        if sweeps is not None and not (isinstance(sweeps, int) and sweeps > 0):
+            raise InputError(f"sweeps must be a whole number above 0, not {sweeps!r}.")
+        model = self if intensity is None else self.with_intensity(intensity, window.dim, rng)
+        with reporting(progress, "Simulating") as report:
+            return Simulation(model, window, rng, checked_count(n), edges).settled(sweeps, report)
+
+    def chain(self, window: WindowLike, rng: Seed = None, n: int | None = None) -> Simulation:
+        """A simulation to run a few sweeps at a time."""
+        return Simulation(self, as_window(window), generator(rng), checked_count(n))
+
+    def conditional_intensity(
+        self, places: FloatArray, pattern: Pattern, skip: IntArray | None = None, types: ArrayLike | None = None
+    ) -> FloatArray:
+        """λ(u, x) at n × d places (of the given `types`), leaving point `skip[i]` out of x for place i."""
+        places = np.asarray(places, float).reshape(-1, pattern.dim)
+        kinds = self._kinds(types, len(places))
+        result = np.empty(len(places))
+        for kind, (beta, trend) in enumerate(self._activities()):
+            at = kinds == kind
+            result[at] = beta if trend is None else beta * np.exp(covariate_values(trend, places[at], "trend"))
+        for rows, pairs in Neighbours(pattern.points, self.reach).batches(places, skip):
+            with np.errstate(divide="ignore"):
+                logs = np.log(self._factors(places[rows], kinds[rows], pattern, pairs))
+            result[rows] *= np.exp(np.bincount(pairs.place, logs, len(pairs.counts)))
+        return result
+
+    def with_intensity(self, intensity: float, dim: int = 2, rng: Seed = 0) -> Self:
+        """This model with the β that gives `intensity` points per unit area (where the trend is 0)."""
+        if not 0 < intensity < math.inf:
+            raise InputError(f"intensity must be above 0, not {intensity}.")
+        # By the Georgii–Nguyen–Zessin identity the intensity is the mean of λ, which a fixed count lets us measure.
+        rng, level = generator(rng), self.replace(trend=None)
+        side = max((2000 / intensity) ** (1 / dim), 4 * self.reach)
+        box = Box(np.zeros(dim), np.full(dim, side))
+        run = Simulation(level, box, rng, checked_count(round(intensity * box.volume)))
+        if COLLAPSED in run.settled().notes:
+            raise runaway(len(run.pattern()))
+        means = []
+        for _ in range(20):
+            run.run(4)
+            places, pattern = box.interior(self.reach).uniform(4000, rng), run.pattern()
+            kinds = [[kind] * len(places) for kind in self._types()] or [None]
+            means.append(sum(level.conditional_intensity(places, pattern, types=kind).mean() for kind in kinds))
+        if not np.mean(means) > 0:
+            raise InputError(f"An intensity of {intensity:g} leaves no room between the points of this model.")
+        return self._scaled(float(run.pattern().intensity / np.mean(means)))
+
+    def _check(self) -> None:
+        """Refuse settings that contradict each other."""
+        if not self.hard_core < self.reach:
+            raise InputError(f"The reach ({self.reach:g}) must be above the hard core ({self.hard_core:g}).")
+
+    def _types(self) -> tuple[Label, ...]:
+        return ()
+
+    def _kinds(self, types: ArrayLike | None, count: int) -> IntArray:
+        return np.zeros(count, np.int64)
+
+    def _activities(self) -> list[tuple[float, Any]]:
+        """β and the trend for each type."""
+        return [(self.beta, self.trend)]
+
+    def _scaled(self, factor: float) -> Self:
+        return self.replace(beta=self.beta * factor)
+
+    def _factors(self, places: FloatArray, kinds: IntArray, pattern: Pattern, pairs: Pairs) -> FloatArray:
+        """What each neighbour multiplies its place's chance by."""
+        return self._curves(pairs.distance)[:, 0]
+
+    def _curves(self, r: FloatArray) -> FloatArray:
+        """φ at each distance, in a column for each pair of types."""
+        raise NotImplementedError
+
+    def _jumps(self) -> list[float]:
+        """The distances at which φ is not continuous."""
+        return []
+
+    def _target(self, window: Window) -> Target:
+        box, activities = Box(window.low, window.high), self._activities()
+        level = all(trend is None for _, trend in activities)
+        rasters = []
+        for beta, trend in activities:
+            if trend is None:
+                logs = np.zeros(box.grid_shape(1 if level else 256**2))
+            elif np.isnan(logs := Raster.of(trend, window, name="trend").filled().values).any():
+                raise InputError("The trend has no value anywhere in this window.")
+            rasters.append(Raster(beta * np.exp(logs), box))
+        # Rings within the hard core let `untangle` tell a slight overlap from a deep one.
+        jumps = [*self._jumps(), *np.linspace(0, self.hard_core * (1 - 2 * TIE), 33 if self.hard_core else 0)]
+        return Target(rasters, tabulate(self._curves, 0.0, self.reach, jumps, 1024), self.reach)

@@ -1,0 +1,57 @@
+"""Interaction that depends on direction."""
+
+import dataclasses
+
+import numpy as np
+import param
+from numpy.typing import ArrayLike
+
+from ..arrays import FloatArray, IntArray
+from ..errors import InputError
+from ..geometry import Pairs, Pattern, Window
+from ..sampling.chain import Target
+from .gibbs import GibbsModel
+from .pairwise import PairwiseModel, Strauss
+
+
+class Anisotropic(GibbsModel):
+    """The φ of `base`, stretched along one direction in the xy plane. Without a `beta`, that of `base` is used."""
+
+    base = param.ClassSelector(class_=PairwiseModel, default=Strauss(gamma=0.2), precedence=-1, doc="The φ to stretch.")
+    stretch = param.Number(
+        2.0, bounds=(0.01, 100), softbounds=(1, 4), step=0.1, doc="How much further φ reaches along the direction."
+    )
+    angle = param.Number(0.0, softbounds=(0, 180), step=5, doc="The direction, in degrees anticlockwise from x.")
+
+    def __init__(self, **values: object) -> None:
+        base = values.get("base")
+        super().__init__(**({"beta": base.beta} if isinstance(base, PairwiseModel) else {}) | values)
+
+    @property
+    def reach(self) -> float:  # type: ignore[override]
+        return self.base.reach * max(self.stretch, 1)
+
+    @property
+    def hard_core(self) -> float:  # type: ignore[override]
+        return self.base.hard_core * min(self.stretch, 1)
+
+    def phi(self, offsets: ArrayLike) -> FloatArray:
+        """φ at offset vectors, whose coordinates are the last axis."""
+        vectors = np.atleast_1d(np.asarray(offsets, float))
+        return self.base.phi(np.linalg.norm(vectors @ self._metric(vectors.shape[-1]).T, axis=-1))
+
+    def _check(self) -> None:
+        self.base._check()
+
+    def _metric(self, dim: int) -> FloatArray:
+        if dim not in (2, 3):
+            raise InputError(f"A direction needs offsets in 2 or 3 dimensions, not {dim}.")
+        cos, sin = np.cos(np.radians(self.angle)), np.sin(np.radians(self.angle))
+        return np.array([[cos / self.stretch, sin / self.stretch, 0], [-sin, cos, 0], [0, 0, 1]])[:dim, :dim]
+
+    def _factors(self, places: FloatArray, kinds: IntArray, pattern: Pattern, pairs: Pairs) -> FloatArray:
+        return self.phi(pattern.points[pairs.index] - places[pairs.place])
+
+    def _target(self, window: Window) -> Target:
+        round_one = self.base.replace(beta=self.beta, trend=self.trend)._target(window)
+        return dataclasses.replace(round_one, metric=self._metric(window.dim))

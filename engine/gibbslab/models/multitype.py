@@ -1,0 +1,97 @@
+"""Several types of point, with a φ for each pair of types."""
+
+import itertools
+import math
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import param
+from numpy.typing import ArrayLike
+
+from ..arrays import FloatArray, IntArray
+from ..errors import InputError
+from ..geometry import TIE, Label, Pairs, Pattern
+from ..geometry.pattern import find_label
+from ..sampling.chain import pair_columns
+from .gibbs import GibbsModel
+from .pairwise import PairwiseModel, Poisson, Strauss
+
+
+class Multitype(GibbsModel):
+    """`beta` maps each type to its β, and `interactions` a pair of types to a pairwise model, whose φ they share.
+
+    Pairs that are not listed ignore each other. `trend` may map types to their own trends.
+    """
+
+    beta = param.Dict({"A": 100.0, "B": 100.0}, precedence=-1, doc="β for each type.")
+    interactions = param.Dict({("A", "B"): Strauss(gamma=0.2)}, precedence=-1, doc="A model for each pair of types.")
+
+    def __init__(self, **values: Any) -> None:
+        if isinstance(values.get("beta"), pd.Series):
+            values["beta"] = values["beta"].to_dict()
+        super().__init__(**({"interactions": {}} if "beta" in values else {}) | values)
+
+    @property
+    def reach(self) -> float:  # type: ignore[override]
+        return max(model.reach for model in self._models())
+
+    @property
+    def hard_core(self) -> float:  # type: ignore[override]
+        return min(model.hard_core for model in self._models())
+
+    @property
+    def pairs(self) -> list[tuple[Label, Label]]:
+        return list(itertools.combinations_with_replacement(self.beta, 2))
+
+    def phi(self, r: ArrayLike, between: tuple[Label, Label] | None = None) -> FloatArray:
+        """φ between two types."""
+        if between is None:
+            raise InputError(f"Say which two types with between=. The pairs are: {', '.join(map(str, self.pairs))}.")
+        return self._model(*(find_label(name, self.beta, "type") for name in between)).phi(r)
+
+    def _model(self, first: Label, second: Label) -> PairwiseModel:
+        return self.interactions.get((first, second)) or self.interactions.get((second, first)) or Poisson()
+
+    def _models(self) -> list[PairwiseModel]:
+        return [self._model(*pair) for pair in self.pairs]
+
+    def _check(self) -> None:
+        if not self.beta or not all(isinstance(b, int | float) and 0 < b < math.inf for b in self.beta.values()):
+            raise InputError(f"beta must map each type to a number above 0, not {self.beta!r}.")
+        for pair, model in self.interactions.items():
+            if not (isinstance(pair, tuple) and len(pair) == 2 and set(pair) <= set(self.beta)):
+                raise InputError(f"{pair!r} is not a pair of the types {list(self.beta)}.")
+            if not isinstance(model, PairwiseModel):
+                raise InputError(f"The interaction of {pair} must be a pairwise model, such as Strauss(...).")
+            if self.interactions.get(pair[::-1], model) is not model:
+                raise InputError(f"φ is symmetric: give {pair} in one order only.")
+
+    def _types(self) -> tuple[Label, ...]:
+        return tuple(self.beta)
+
+    def _kinds(self, types: ArrayLike | None, count: int) -> IntArray:
+        kinds = pd.Index(self._types()).get_indexer(np.broadcast_to(np.asarray(types, object), count))
+        if (kinds < 0).any():
+            raise InputError(f"Every place and point needs one of the model's types: {list(self.beta)}.")
+        return kinds
+
+    def _activities(self) -> list[tuple[float, Any]]:
+        trends = self.trend if isinstance(self.trend, dict) else dict.fromkeys(self.beta, self.trend)
+        return [(beta, trends.get(name)) for name, beta in self.beta.items()]
+
+    def _scaled(self, factor: float) -> Self:
+        return self.replace(beta={name: beta * factor for name, beta in self.beta.items()})
+
+    def _curves(self, r: FloatArray) -> FloatArray:
+        return np.column_stack([model.phi(r) for model in self._models()])
+
+    def _jumps(self) -> list[float]:
+        return [
+            at for model in self._models() for at in (*model._jumps(), model.hard_core * (1 - 2 * TIE), model.reach)
+        ]
+
+    def _factors(self, places: FloatArray, kinds: IntArray, pattern: Pattern, pairs: Pairs) -> FloatArray:
+        others = self._kinds(pattern.types, len(pattern))[pairs.index]
+        columns = pair_columns(len(self.beta))[kinds[pairs.place], others]
+        return self._curves(pairs.distance)[np.arange(len(columns)), columns]

@@ -1,0 +1,95 @@
+"""A Gibbs model's chain, seen through a window."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..geometry import Box, Pattern, Window, ball_volume
+from ..progress import Report, silent
+from ..sampling.chain import Chain, Target
+from ..sampling.equilibrium import COLLAPSED, runaway, settle, untangle
+from .model import check_simulated_count
+
+if TYPE_CHECKING:
+    from .gibbs import GibbsModel
+
+EDGES = ("stationary", "periodic", "free")
+
+
+class Simulation:
+    """A simulation under way. `n` is None for a random count, a fixed count, or an array with the kind of each point."""
+
+    def __init__(
+        self, model: "GibbsModel", window: Window, rng: np.random.Generator, n: Any = None, edges: str | None = None
+    ) -> None:
+        edges = edges or ("stationary" if n is None else "periodic" if isinstance(window, Box) else "free")
+        if edges not in EDGES:
+            raise InputError(f"edges must be one of {', '.join(EDGES)}; not {edges!r}.")
+        if edges == "periodic" and not isinstance(window, Box):
+            raise InputError("Periodic edges need a Box. Use stationary or free edges in a polygon.")
+        if edges == "stationary" and n is not None:
+            raise InputError("A view of the stationary process has a random count. With n, use periodic or free edges.")
+        self._window, self._rng, self._open_count, self._open_kinds = window, rng, n is None, np.ndim(n) == 0
+        self._notes: list[str] = []
+        margin = 2 * model.reach
+        region = Box(window.low - margin, window.high + margin) if edges == "stationary" else window
+        target = self._adopt(model, region)
+        kinds = rng.integers(len(target.activity), size=n or 0) if self._open_kinds else n
+        self._chain = Chain(target, region, region.uniform(len(kinds), rng), kinds, periodic=edges != "free")
+
+    def retarget(self, model: "GibbsModel") -> None:
+        """Carry on from the present points under another model with the same types."""
+        if model._types() != self.model._types():
+            raise InputError("A running simulation cannot change its types. Start a new one.")
+        self._chain.aim(self._adopt(model, self._chain.region))
+        self._notes = []
+
+    def run(self, sweeps: float = 1) -> None:
+        """Take `sweeps` steps for each point."""
+        if not self._open_count:
+            untangle(self._chain, self._rng)
+        steps = math.ceil(sweeps * max(len(self._chain), self._expected, 30))
+        if self._chain.advance(steps, self._rng, self._open_count, self._open_kinds)[1]:
+            if self._open_count:
+                raise runaway(len(self._chain))
+            self._notes = [COLLAPSED]
+
+    def settled(self, sweeps: int | None = None, report: Report = silent) -> Pattern:
+        """The pattern once the chain has forgotten its start."""
+        self._notes = settle(self._chain, self._rng, self._expected, self._open_count, self._open_kinds, sweeps, report)
+        return self.pattern()
+
+    def pattern(self) -> Pattern:
+        """The present points."""
+        points, names = self._chain.points, self.model._types()
+        seen = slice(None) if self._chain.region is self._window else self._window.contains(points)
+        types = np.array(names, None if all(isinstance(n, int) for n in names) else object)
+        return Pattern._checked(
+            points[seen], self._window, types[self._chain.kinds[seen]] if names else None, notes=self._notes
+        )
+
+    def _adopt(self, model: "GibbsModel", region: Window) -> Target:
+        model._check()
+        target = model._target(self._window)
+        expected = _approximate_intensity(target, region.dim) * region.volume if self._open_count else 0.0
+        check_simulated_count(expected)
+        self.model, self._expected = model, expected
+        return target
+
+
+def _approximate_intensity(target: Target, dim: int) -> float:
+    """The determinantal approximation of Coeurjolly and Lavancier, "Intensity approximation for pairwise interaction
+    Gibbs point processes using determinantal point processes", with any attraction left out. It sizes the sweeps."""
+    beta = sum(float(raster.values.mean()) for raster in target.activity)
+    ends = np.minimum(target.table.ends, target.reach)
+    deficit = (1 - (target.table.lines[:, 0] + ends[:, None] * target.table.lines[:, 1]).mean(axis=1)).clip(0, 1)
+    shells = np.diff(ball_volume(ends, dim), prepend=0)
+    first, second = deficit @ shells, deficit**2 @ shells
+    if second < 1e-9 * shells.sum():
+        return beta
+    kappa = min(max(shells[deficit == 1].sum() / second, second / shells.sum()), 1)
+    trials = beta * np.geomspace(1e-12, 1, 400)
+    terms = 1 + trials * first / kappa
+    return float(np.interp(math.log(beta), np.log(trials) - terms * np.log1p(-trials * first / terms), trials))

@@ -1,0 +1,158 @@
+"""A Gibbs chain in a window: the compiled steps with their set-up."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import FloatArray, IntArray
+from ..geometry import TIE, Box, Raster, Region, Window
+from ..geometry.distance_table import DistanceTable
+from .metropolis import Rules, Space, State, advance, tally
+
+_BATCH = 500_000  # steps between returns to Python
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """A conditional intensity, as tables."""
+
+    activity: list[Raster]  # β(u) for each kind of point, on one grid
+    table: DistanceTable  # φ for each pair of kinds, in the order of `pair_columns`
+    reach: float
+    metric: FloatArray | None = None  # turns an offset into the one whose length φ reads
+    triplet: float = 1.0
+
+    @property
+    def extent(self) -> float:
+        """The longest offset with any interaction."""
+        return self.reach if self.metric is None else self.reach / float(np.linalg.norm(self.metric, -2))
+
+
+def pair_columns(kinds: int) -> IntArray:
+    """For each two kinds, their place in the list (0, 0), (0, 1), …, (1, 1), … of pairs."""
+    first, second = np.triu_indices(kinds)
+    columns = np.empty((kinds, kinds), np.int64)
+    columns[first, second] = columns[second, first] = np.arange(len(first))
+    return columns
+
+
+class Chain:
+    """Points that move about `region`. The first `held` of them stay put, and may lie outside it."""
+
+    def __init__(
+        self, target: Target, region: Window, points: FloatArray, kinds: IntArray, held: int = 0, periodic: bool = False
+    ) -> None:
+        self.target, self.region, self._periodic = target, region, periodic
+        self._low = np.minimum(region.low, points[:held].min(axis=0, initial=np.inf))
+        self._sides = np.maximum(region.high, points[:held].max(axis=0, initial=-np.inf)) - self._low
+        self._start = _padded(points - self._low).clip(0), np.array(kinds, np.int64)
+        self._count = np.array([held, len(points)])
+        self._state = State(*self._start, self._count, *_scratch(0, 0))
+        self._make_room(0)
+
+    def __len__(self) -> int:
+        return int(self._count[1])
+
+    @property
+    def points(self) -> FloatArray:
+        return self._state.points[: len(self), 3 - self.region.dim :] + self._low
+
+    @property
+    def kinds(self) -> IntArray:
+        return self._state.kinds[: len(self)].copy()
+
+    def aim(self, target: Target) -> None:
+        """Carry on from the same points towards another distribution."""
+        self.target = target
+        self._make_room(0)
+
+    def restart(self) -> None:
+        """Go back to the first points."""
+        points, kinds = self._start
+        self._count[1] = len(points)
+        self._state.points[: len(points)], self._state.kinds[: len(points)] = points, kinds
+
+    def advance(
+        self, steps: int, rng: np.random.Generator, open_count: bool = False, open_kinds: bool = False
+    ) -> tuple[int, bool]:
+        """Take steps. Returns how many points were born or moved afar, and whether a clump has formed."""
+        renewed, trapped = 0, False
+        while steps > 0 and not (trapped and open_count):
+            batch = min(steps, max(_BATCH, len(self)))
+            if open_count and len(self) + batch >= len(self._state.points):
+                self._make_room(batch)
+            moved, clumped = advance(self._space, self._rules, self._state, rng, batch, open_count, open_kinds)
+            renewed, trapped, steps = renewed + moved, trapped or clumped, steps - batch
+        return renewed, trapped
+
+    def tally(self) -> tuple[FloatArray, IntArray]:
+        """The pairs with a free point, by pair of kinds and piece of the φ table; and each free point's pixel."""
+        pieces, _, columns = self.target.table.lines.shape
+        pairs, pixels = np.zeros((columns, pieces)), np.empty(len(self) - self._count[0], np.int64)
+        tally(self._space, self._rules, self._state, pairs, pixels)
+        return pairs, pixels
+
+    def _make_room(self, births: int) -> None:
+        """Lay out cells and arrays for the present points and `births` more."""
+        count = len(self)
+        self._space = self._lay_out(count + births // 4)
+        self._rules = self._tabulated(count + births // 4)
+        room = count + births + (count // 2 if births else 0) + 1
+        points, kinds = np.zeros((room, 3)), np.zeros(room, np.int64)
+        points[:count], kinds[:count] = self._state.points[:count], self._state.kinds[:count]
+        self._state = State(points, kinds, self._count, *_scratch(room, self._space.cells.prod()))
+
+    def _lay_out(self, count: int) -> Space:
+        region, sides = self.region, _padded(self._sides)
+        side = max(self.target.extent * (1 + TIE), sides.max() / (8 * count + 8))
+        while np.maximum(sides // side, 1).prod() > 8 * count + 8:
+            side *= 1.2
+        cells = np.maximum(sides // side, 1).astype(np.int64)
+        density = np.divide(cells, sides, out=np.zeros(3), where=sides > 0)
+        # Across an axis shorter than two reaches a pair would meet twice, so that one keeps free edges.
+        wraps = ((sides > 2 * self.target.extent * (1 + TIE)) & self._periodic).astype(np.int64)
+        low, span = _padded(region.low - self._low), _padded(region.sides)
+        return Space(sides, cells, density, wraps, low, span, region.volume, *_strips(region, self._low))
+
+    def _tabulated(self, count: int) -> Rules:
+        target, dim = self.target, self.region.dim
+        grid = target.activity[0]
+        metric = np.eye(3)
+        if target.metric is not None:
+            metric[3 - dim :, 3 - dim :] = target.metric
+        spacing = (self.region.volume / max(count - self._count[0], 1)) ** (1 / dim)
+        return Rules(
+            activity=np.array([raster.values.ravel() for raster in target.activity]),
+            pixels=np.array((1,) * (3 - dim) + grid.values.shape),
+            corner=_padded(grid.box.low - self._low),
+            resolution=_padded(grid.values.shape / grid.box.sides),
+            table=target.table,
+            column=pair_columns(len(target.activity)),
+            reach=target.reach * (1 + TIE),
+            stretched=target.metric is not None,
+            metric=metric,
+            triplet=float(target.triplet),
+            stride=float(min(spacing, 2 * target.extent, self.region.sides.min())),
+        )
+
+
+def _padded(coordinates: FloatArray) -> FloatArray:
+    padded = np.zeros((*coordinates.shape[:-1], 3))
+    padded[..., 3 - coordinates.shape[-1] :] = coordinates
+    return padded
+
+
+def _scratch(room: int, cells: int) -> tuple[IntArray, IntArray, FloatArray, IntArray]:
+    return np.empty(cells, np.int32), np.empty(room, np.int32), np.empty((room + 1, 4)), np.empty(room + 1, np.int32)
+
+
+def _strips(region: Window, origin: FloatArray) -> tuple[FloatArray, IntArray]:
+    """A polygon's edges, repeated for each horizontal strip that they touch, and where each strip's run starts."""
+    if isinstance(region, Box):
+        return np.empty((0, 4)), np.zeros(2, np.int64)
+    assert isinstance(region, Region)
+    strips = min(len(region.edges), 512)
+    heights = np.sort(region.edges[:, :, 1] - region.low[1], axis=1) / region.sides[1] * strips
+    levels = np.arange(strips)[:, None]
+    strip, edge = np.nonzero((heights[:, 0] <= levels + 1.001) & (heights[:, 1] >= levels - 0.001))
+    return (region.edges - origin).reshape(-1, 4)[edge], np.searchsorted(strip, np.arange(strips + 1))

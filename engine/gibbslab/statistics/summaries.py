@@ -1,0 +1,226 @@
+"""Classical summaries of a pattern: K, L, the pair correlation, G, F and J."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .. import limits
+from ..arrays import FloatArray, frozen
+from ..errors import InputError
+from ..geometry import TIE, Label, Neighbours, Pattern, Window, ball_volume, nearest_distances
+from .edges import isotropic_weights, translation_weights
+
+SUMMARIES = ("K", "L", "pcf", "G", "F", "J")
+_OF_PAIRS = ("K", "L", "pcf")
+_SPELLINGS = {"ripley": "isotropic", "translate": "translation", "kaplan-meier": "km", "rs": "border"}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SummaryFunction:
+    """A summary's `values` at distances `r`, beside those of a `poisson` process. NaN where the data say nothing."""
+
+    name: str
+    r: FloatArray
+    values: FloatArray
+    poisson: FloatArray
+    correction: str
+    between: tuple[Label, Label] | None = None
+    unit: str | None = None
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row for each distance."""
+        return pd.DataFrame({"r": self.r, self.name: self.values, "poisson": self.poisson})
+
+    def __repr__(self) -> str:
+        return f"<{self.name} function up to {self.r[-1]:.4g}, {self.correction} correction>"
+
+
+def summary_function(
+    pattern: Pattern,
+    name: str = "L",
+    r: ArrayLike | None = None,
+    correction: str | None = None,
+    between: tuple[Label, Label] | None = None,
+) -> SummaryFunction:
+    """Estimate "K", "L", "pcf" (the pair correlation), "G", "F" or "J" at increasing distances `r`.
+
+    The edge `correction` of the first three is "isotropic" (the default, but for three dimensions), "translation",
+    "border" or "none". That of the others is "km" (Kaplan–Meier, the default), "border" or "none".
+    `between=(a, b)` measures from the points of type a to those of type b; without it, types are pooled.
+    """
+    if not isinstance(pattern, Pattern):
+        raise InputError("Give one Pattern. Make one with gl.Pattern(xy) or gl.read(file).")
+    name = _checked_name(name)
+    correction = _checked_correction(name, correction, pattern.dim)
+    window, dim = pattern.window, pattern.dim
+    origins, targets = _ends(pattern, between)
+    intensity = len(targets) / window.volume
+    r = default_distances(window, intensity, name) if r is None else checked_distances(r)
+    poisson = ball_volume(r, dim)
+    if name == "pcf":
+        values, poisson = _pair_correlation(window, origins, targets, r, correction), np.ones(len(r))
+    elif name in _OF_PAIRS:
+        values = _k(window, origins, targets, r, correction)
+        if name == "L":
+            values, poisson = _radius(values, dim), r
+    else:
+        poisson = -np.expm1(-intensity * poisson)
+        values = (_f if name == "F" else _g)(window, origins, targets, r, correction)
+        if name == "J":
+            empty = 1 - _f(window, origins, targets, r, correction)
+            values, poisson = (1 - values) / np.where(empty > 1e-12, empty, np.nan), np.ones(len(r))
+    return SummaryFunction(name, frozen(r), frozen(values), frozen(poisson), correction, between, pattern.unit)
+
+
+def reach_from_k(pattern: Pattern) -> tuple[float, bool]:
+    """The distance at which border-corrected K is furthest from Poisson's, and whether the search ran to its limit.
+
+    K's noise grows with distance and would soon win, so the search stops at about 25 neighbours a point.
+    """
+    points, dim = _ends(pattern, None)[0], pattern.dim
+    limit = min(pattern.window.inradius / 2, float(_radius(25 / pattern.intensity, dim)))
+    while Neighbours(points, limit).typical_count() > 100:  # in tight clusters
+        limit *= 0.8
+    r = np.linspace(0, limit, 257)[1:]
+    k = _k(pattern.window, points, points, r, "border")
+    usable = k * pattern.intensity * len(pattern) >= 20  # a reach with under ten pairs leaves nothing to fit
+    if not usable.any():
+        return limit, True
+    reach = float(r[usable][np.abs(k - ball_volume(r, dim))[usable].argmax()])
+    return reach, reach > 0.9 * limit
+
+
+def default_distances(window: Window, intensity: float, name: str, count: int = 129) -> FloatArray:
+    """From 0 to a quarter of the window's width, or less where the summary has run its course by then."""
+    neighbours = {"G": 5.0, "F": 5.0, "J": 2.3}.get(name, 200.0)
+    return np.linspace(0, min(window.inradius / 2, float(_radius(neighbours / intensity, window.dim))), count)
+
+
+def checked_distances(r: ArrayLike) -> FloatArray:
+    try:
+        r = np.atleast_1d(np.asarray(r, float))
+    except (TypeError, ValueError):
+        raise InputError(f"Distances must be numbers, not {r!r}.") from None
+    if r.ndim > 1 or not len(r) or not np.isfinite(r).all() or r[0] < 0 or (np.diff(r) <= 0).any():
+        raise InputError("r must be a list of increasing, finite distances, none of them negative.")
+    return r
+
+
+def affordable_neighbours(origins: FloatArray, targets: FloatArray, reach: float) -> Neighbours:
+    """The search among `targets`, unless listing the pairs would take minutes."""
+    search = Neighbours(targets, reach)
+    if len(origins) * len(targets) > 1e8 and len(origins) * (count := search.typical_count()) > 1e8:
+        limits.enforce("NEIGHBOURS", count, "neighbours a point", "Use shorter distances.")
+    return search
+
+
+def _checked_name(name: str) -> str:
+    known = {summary.lower(): summary for summary in SUMMARIES} | {"pair correlation": "pcf", "pair_correlation": "pcf"}
+    if str(name).lower() not in known or name == "g":  # g is the pair correlation to some, and G to others
+        raise InputError(f"There is no summary {name!r}. The summaries are: {', '.join(SUMMARIES)}.")
+    return known[name.lower()]
+
+
+def _checked_correction(name: str, correction: str | None, dim: int) -> str:
+    first = ["isotropic", "translation"][dim // 3 :] if name in _OF_PAIRS else ["km"]
+    offered = [*first, "border", "none"]
+    chosen = offered[0] if correction is None else str(correction).lower()
+    if (chosen := _SPELLINGS.get(chosen, chosen)) not in offered:
+        raise InputError(f"{name} in {dim}-D has no correction {correction!r}. Use one of: {', '.join(offered)}.")
+    return chosen
+
+
+def _ends(pattern: Pattern, between: tuple[Label, Label] | None) -> tuple[FloatArray, FloatArray]:
+    """The points that distances are measured from and to: one and the same array, if they are the same points."""
+    origins = targets = pattern.points
+    if between is not None:
+        if isinstance(between, str) or len(between) != 2:
+            raise InputError(f"between takes two types, as in between=(a, b), not {between!r}.")
+        origins = pattern.select(between[0]).points
+        targets = origins if str(between[0]) == str(between[1]) else pattern.select(between[1]).points
+    if len(targets) < 1 + (origins is targets):
+        raise InputError(f"Too few points: a summary needs at least 2, and there are {len(targets)}.")
+    return origins, targets
+
+
+def _radius(volume: ArrayLike, dim: int) -> FloatArray:
+    return (np.asarray(volume) / ball_volume(1.0, dim)) ** (1 / dim)
+
+
+def _k(window: Window, origins: FloatArray, targets: FloatArray, r: FloatArray, correction: str) -> FloatArray:
+    same, bins = origins is targets, len(r) + 1
+    sums, reached = np.zeros(bins), r * (1 + TIE)
+    # An origin counts in the border correction at the distances before its `last`.
+    last = np.searchsorted(reached, window.boundary_distance(origins)) if correction == "border" else np.empty(0, int)
+    search = affordable_neighbours(origins, targets, r[-1])
+    for rows, pairs in search.batches(origins, np.arange(len(origins)) if same else None):
+        first, weights = np.searchsorted(reached, pairs.distance), None
+        if correction == "border":
+            sums -= np.bincount(np.maximum(first, np.repeat(last[rows], pairs.counts)), minlength=bins)
+        elif correction == "translation":
+            offsets = targets.take(pairs.index, axis=0) - np.repeat(origins[rows], pairs.counts, axis=0)
+            weights = translation_weights(window, offsets)
+        elif correction == "isotropic":
+            weights = isotropic_weights(window, origins[rows], pairs)
+        sums += np.bincount(first, weights, bins)
+    totals = sums.cumsum()[:-1] * window.volume
+    if correction == "border":
+        return _ratio(totals / len(targets), len(origins) - np.bincount(last, minlength=bins).cumsum()[:-1])
+    return totals / (len(origins) * (len(targets) - same))
+
+
+def _pair_correlation(
+    window: Window, origins: FloatArray, targets: FloatArray, r: FloatArray, correction: str
+) -> FloatArray:
+    """The smoothed growth of K over that of Poisson's K, which stays unbiased down to r = 0."""
+    bandwidth = 0.15 * (window.volume / len(targets)) ** (1 / window.dim)  # Stoyan's rule
+    fine = np.linspace(0, r[-1] + bandwidth, int(np.clip(16 * r[-1] / bandwidth, 32, 2**14)))
+    bandwidth = max(bandwidth, fine[1])
+    near = np.searchsorted(fine, r - bandwidth)[:, None] + np.arange(-1, int(2 * bandwidth / fine[1]) + 1)
+    exists, near = (near >= 0) & (near < len(fine) - 1), near.clip(0, len(fine) - 2)
+    weights = exists * (1 - ((fine[near] + fine[1] / 2 - r[:, None]) / bandwidth) ** 2).clip(0)
+    growth = np.diff([_k(window, origins, targets, fine, correction), ball_volume(fine, window.dim)])
+    observed, poisson = (weights * growth[:, near]).sum(axis=2)
+    return (observed / poisson).clip(0)
+
+
+def _g(window: Window, origins: FloatArray, targets: FloatArray, r: FloatArray, correction: str) -> FloatArray:
+    nearest = nearest_distances(targets, None if origins is targets else origins)
+    return _censored_distribution(nearest, window.boundary_distance(origins), r, correction)
+
+
+def _f(window: Window, origins: FloatArray, targets: FloatArray, r: FloatArray, correction: str) -> FloatArray:
+    places, margins = _test_places(window, 2 ** int(np.clip(np.log2(8 * len(targets)), 12, 20)))
+    return _censored_distribution(nearest_distances(targets, places), margins, r, correction)
+
+
+@functools.lru_cache(4)
+def _test_places(window: Window, count: int) -> tuple[FloatArray, FloatArray]:
+    """About `count` evenly spread places, and their distances from the boundary."""
+    places = window.grid_centres(window.grid_shape(min(count * window.sides.prod() / window.volume, 2**22)))
+    places = places[window.contains(places)]
+    return places, window.boundary_distance(places)
+
+
+def _censored_distribution(nearest: FloatArray, margin: FloatArray, r: FloatArray, correction: str) -> FloatArray:
+    """The distribution of the distance to the nearest point, which is known only if it is within the `margin`."""
+    reached = r * (1 + TIE)
+
+    def up_to(distances: FloatArray) -> FloatArray:
+        return np.searchsorted(np.sort(distances), reached, "right").astype(float)
+
+    if correction == "none":
+        return up_to(nearest) / len(nearest)
+    known = nearest <= margin * (1 + TIE)
+    if correction == "border":
+        return _ratio(up_to(nearest[known]) - up_to(margin[known]), len(margin) - up_to(margin))
+    events = np.sort(nearest[known])
+    at_risk = len(events) - np.arange(len(events)) + (~known).sum() - np.searchsorted(np.sort(margin[~known]), events)
+    return 1 - np.concatenate([[1], np.cumprod(1 - 1 / at_risk)])[np.searchsorted(events, reached, "right")]
+
+
+def _ratio(totals: FloatArray, counts: ArrayLike) -> FloatArray:
+    return totals / np.where(np.asarray(counts) > 0, counts, np.nan)

@@ -4,9 +4,11 @@ from .errors import InputError
 
 FILE_BYTES = 4 * 2**30
 UNPACKED_BYTES = 8 * 2**30
+PACKING_RATIO = 200  # unpacked size over packed size, above 64 MiB; real tables stay under 50
 POINTS = 50_000_000
 NEIGHBOURS = 1_000  # within the reach of a typical point
 GRID_NODES = 20_000_000  # of a quadrature grid, raster or mask
+MASK_RUNS = 200_000  # unbroken runs of pixels along the rows of a mask
 SIMULATED_POINTS = 5_000_000
 TYPES = 20  # fitted together
 

@@ -1,16 +1,120 @@
 """A window estimated from the points, for data that came without one."""
 
 import numpy as np
+import shapely
 
-from ..arrays import FloatArray
-from ..errors import InputError
-from .window import Box, Window
+from ..arrays import BoolArray, FloatArray
+from ..errors import InputError, warned
+from .window import Box, Window, as_window
+
+KINDS = ("box", "convex", "concave")
+_ENOUGH = 20_000  # points, to see the shape of any number
+_FLAT = (
+    "A window cannot be estimated from these points: they are too few or all on a line. A fit needs at least 10, "
+    "spread over an area; give points on a line as one coordinate."
+)
 
 
-def estimate_window(points: FloatArray) -> tuple[Window, list[str]]:
-    """The points' bounding box, widened by the gap expected at each end, and the notes that say so."""
-    low, high = points.min(axis=0, initial=np.inf), points.max(axis=0, initial=-np.inf)
+def estimate_window(points: FloatArray, kind: str = "box") -> tuple[Window, list[str]]:
+    """A box or hull around distinct, finite points, and the notes that say so.
+
+    Points never quite reach the edge of their window, so each kind is widened by the gap to be expected.
+    """
+    if kind not in KINDS:
+        raise InputError(f"A window is estimated as 'box', 'convex' or 'concave', not {kind!r}.")
+    low, high = np.array([(axis.min(initial=np.inf), axis.max(initial=-np.inf)) for axis in points.T]).T
     if not (high > low).all():
-        raise InputError("A window cannot be estimated from these points: they are too few or all on a line.")
-    margin = (high - low) / (len(points) - 1)
-    return Box(low - margin, high + margin), ["No window was given, so a box around the points is used."]
+        raise InputError(_FLAT)
+    with np.errstate(over="ignore"):
+        margin = (high - low) / (len(points) - 1)
+        box = Box(low - margin, high + margin)
+    if kind != "box":
+        if box.dim != 2:
+            raise InputError(f"A {kind} window needs points in 2 dimensions, and these have {box.dim}. Use 'box'.")
+        return _hull(points, box, kind), [f"The window is estimated: it is the points' {kind} hull, slightly widened."]
+    notes = ["No window was given, so it is estimated as a box around the points. Give the true one if you have it."]
+    if share := _empty_share(points, box):
+        hulls = ", or window='convex' or 'concave'" if box.dim == 2 else ""
+        notes.append(
+            warned(
+                f"The points do not fill the estimated box: about {share:.0%} of it is empty. If that part was not "
+                f"mapped, it will look like attraction. Give the true outline with window={hulls}."
+            )
+        )
+    return box, notes
+
+
+def _empty_share(points: FloatArray, box: Box) -> float:
+    """The share of the box that is plainly bare, or 0.
+
+    Clusters leave gaps of every size, whereas an outline leaves a few voids beside ground that is well covered. So
+    bare ground is judged against the gaps elsewhere, not against the mean spacing.
+    """
+    if len(points) < 30:
+        return 0.0
+    from scipy.ndimage import distance_transform_edt
+
+    plan = Box(box.low[:2], box.high[:2])
+    shape = plan.grid_shape(96**2)
+    some = (points[:: len(points) // _ENOUGH + 1, :2] - plan.low) / plan.sides * shape  # in cells
+    empty = np.ones(shape, bool)
+    empty.flat[np.ravel_multi_index(tuple(some.astype(np.intp).T), shape, mode="clip")] = False
+    gap = distance_transform_edt(empty)
+    radius = gap.max() / 2
+    if radius < 1:
+        return 0.0
+
+    def usual_gap(ground: BoolArray) -> float:
+        return max(np.quantile(gap[ground], 0.9), 0.5) if ground.any() else np.inf
+
+    # Bays and holes: all that an empty disc of half the largest radius can cover.
+    void = distance_transform_edt(gap <= radius) <= radius
+    if void.mean() > 0.08 and gap.max() > 6.5 * usual_gap(~void):
+        return float(void.mean())
+    if plan.dim == 1:
+        return 0.0
+    # Bare corners show in fewer points: the hull of n uniform ones misses the room of about (8/3) log n.
+    hull = shapely.convex_hull(shapely.linestrings(some))
+    missed = 1 - hull.area / gap.size
+    covered = shapely.intersects_xy(hull, *np.indices(shape) + 0.5)
+    count = min(
+        len(some), gap.size * np.log(10) / (np.pi * usual_gap(covered) ** 2)
+    )  # of uniform points with such gaps
+    clumped = count < 0.7 * len(some)
+    chance = 8 / 3 * np.log(max(count, 1)) + 12
+    return missed if missed > 0.1 and missed * count > chance * (2 if clumped else 1) else 0.0
+
+
+def _hull(points: FloatArray, box: Box, kind: str) -> Window:
+    # In units of the box, so that neither tiny nor far-off coordinates lose precision.
+    size = box.sides.max()
+    local = (points - box.low) / size
+    if kind == "convex":
+        shape, count = shapely.convex_hull(shapely.linestrings(local)), len(local)
+    else:
+        chosen = np.random.default_rng(0).choice(len(local), min(len(local), _ENOUGH), replace=False)
+        shape, count = _alpha_shape(local[chosen]), len(chosen)
+    if shape.area < 1e-9 * (box.sides / size).prod():
+        raise InputError(_FLAT)
+    # With v of n points on its boundary, a hull misses about v/n of the window (Efron; Ripley and Rasson).
+    # A concave one, which has more points on its boundary, was found by simulation to miss about 0.6 v/n.
+    on_edge = min((shapely.get_num_coordinates(shape) - 1) * (1 if kind == "convex" else 0.6), count / 2)
+    margin = shape.area * on_edge / (count - on_edge) / shape.length
+    shape = shape.buffer(margin, quad_segs=2)
+    if kind == "concave":
+        shapely.prepare(shape)
+        strays = local[~shapely.intersects_xy(shape, *local.T)]
+        shape = shapely.union_all([shape, *shapely.buffer(shapely.points(strays), margin, quad_segs=2)])
+    return as_window(shapely.transform(shape, lambda xy: xy * size + box.low))
+
+
+def _alpha_shape(points: FloatArray) -> shapely.Geometry:
+    """The Delaunay triangles, without those around an empty disc that is too large to be chance."""
+    triangles = shapely.get_parts(shapely.delaunay_triangles(shapely.multipoints(points)))
+    if not len(triangles):
+        raise InputError(_FLAT)
+    corners = shapely.get_coordinates(triangles).reshape(-1, 4, 2)
+    sides = np.linalg.norm(np.diff(corners, axis=1), axis=2)
+    radius = sides.prod(axis=1) / (4 * shapely.area(triangles)).clip(1e-300)
+    # For Poisson points the discs' areas are Gamma(2), so about one in ten million passes this limit.
+    return shapely.coverage_union_all(triangles[radius <= 2.2 * np.quantile(radius, 0.9)])

@@ -10,6 +10,7 @@ import shapely
 
 from ..errors import InputError
 from ..geometry import Box, Pattern, Raster
+from .rasters import read_raster
 
 __all__ = ["Info", "covariates", "info", "load", "names"]
 
@@ -61,12 +62,7 @@ def info(name: str) -> Info:
 
 def covariates(name: str) -> dict[str, Raster]:
     """An example's covariates, ready for `trend=`. Most examples have none."""
-    return {
-        key: Raster(
-            np.loadtxt(_FOLDER / f"{name}.{key}.asc.gz", skiprows=5)[::-1].T, Box((-2.5, -2.5), (1002.5, 502.5))
-        )
-        for key in _entry(name).get("covariates", ())
-    }
+    return {key: read_raster(_FOLDER / f"{name}.{key}.asc.gz") for key in _entry(name).get("covariates", ())}
 
 
 def _catalogue() -> dict[str, Any]:

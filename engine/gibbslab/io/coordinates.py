@@ -1,0 +1,242 @@
+"""From a table's columns to coordinates: which columns, which rows, and in what unit."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import BoolArray, FloatArray, IntArray
+from ..errors import InputError, warned
+from . import columns
+from .cells import Numbers, decimal_mark, is_missing, is_number, texts, to_numbers
+from .columns import Axes, find_column, listed
+from .formats import open_tables, pick_sheet
+from .table import Format, Table
+
+Column = str | int | None
+Height = Column | Literal[False]
+
+_SUMMARY = re.compile(
+    r"(?i)((grand|sub) ?)?(totals?|sum|summe|gesamt|mean|average|avg|median|count|sd|std|st(d|andard)\W*dev\w*|min|max"
+    r"|minimum|maximum)\W*"
+)
+_FILL_VALUES = (-999, -9999, -99999)
+
+
+@dataclass
+class Rows:
+    """The rows of a table that stand for points, with the other `columns` that were asked for."""
+
+    points: FloatArray
+    columns: pd.DataFrame
+    unit: str | None
+    notes: list[str] = field(default_factory=list)
+
+    def take(self, chosen: BoolArray | IntArray) -> Self:
+        return replace(self, points=self.points[chosen], columns=self.columns.iloc[chosen], notes=list(self.notes))
+
+
+def tables_of_points(source: Any, form: Format, x: Column = None, y: Column = None) -> dict[str, Table]:
+    """The sheet asked for, or every one with coordinates, or failing that the first that holds a table."""
+    openers = open_tables(source, form)
+    if form.sheet is not None:
+        name = pick_sheet(list(openers), form.sheet)
+        return {name: openers[name]()}
+    tables, usable, errors = {}, {}, []
+    for name, opener in openers.items():
+        try:
+            tables[name] = opener()
+            choose_axes(tables[name], x, y)
+            usable[name] = tables[name]
+        except InputError as error:
+            errors.append(error)
+    if not tables:
+        raise errors[0]
+    # Beside a sheet with named coordinates, a bare column of numbers is no rival.
+    usable = {n: t for n, t in usable.items() if t.axes or columns.coordinate_columns(t.names)} or usable
+    if usable and len(usable) < len(openers):
+        for table in usable.values():
+            table.notes.append(f"No coordinates were found in {listed(n for n in openers if n not in usable)}.")
+    return usable or dict([next(iter(tables.items()))])
+
+
+def choose_axes(table: Table, x: Column = None, y: Column = None, z: Height = None) -> tuple[Axes, list[str]]:
+    """The columns of coordinates, and notes on any guess that was made."""
+    names, notes = table.names, []
+    asked = zip("xyz", (x, y, z), strict=True)
+    given = {axis: find_column(name, names, axis) for axis, name in asked if name is not None and name is not False}
+    known = [table.axes] if table.axes else columns.coordinate_columns(names)
+    if "x" in given and "y" in given:
+        pair = given["x"], given["y"]
+        degree_axes = [columns.degree_axis(name) for name in pair]
+        axes = Axes(pair[::-1] if degree_axes == [1, 0] else pair, degree_axes in ([0, 1], [1, 0]))
+        for unused in (found.names[2] for found in known if found.names[:2] == pair and found.names[2:] and z is None):
+            notes.append(f"Column {unused!r} was not used, as only x and y were named. For 3-D, give z= too.")
+    else:
+        known = [a for a in known if all(a.names[at] == given.get(axis, a.names[at]) for at, axis in enumerate("xy"))]
+        # A program may write the heading of a measurement that it never made.
+        known = [a for a in known if all(any(map(is_number, texts(table.head[n]))) for n in a.names[:2])] or known
+        if known:
+            axes = known[0]
+            if rivals := [" and ".join(other.names[:2]) for other in known[1:]]:
+                notes.append(
+                    f"The coordinates were taken from {' and '.join(map(repr, axes.names[:2]))}, not from "
+                    f"{listed(rivals, 4)}. Choose others with x= and y=."
+                )
+        elif "x" in given:
+            axes = Axes((given["x"],))
+            notes.append(f"Only x was named, so the points lie on a line, at {given['x']!r}. For 2-D, give y= too.")
+        elif "y" in given:
+            raise InputError(f"Give x= as well as y=. The columns are {listed(names, 40)}.")
+        else:
+            axes = _unnamed_axes(table, notes)
+    if z is not None:
+        axes = axes._replace(names=axes.names[:2] + ((given["z"],) if "z" in given else ()))
+    if len(set(axes.names)) < len(axes.names):
+        raise InputError(f"x=, y= and z= must be different columns, not {listed(axes.names)}.")
+    if twins := [name for name in names if name.rpartition(" (")[0] in axes.names and re.search(r"\(\d+\)$", name)]:
+        if "x" not in given and table.axes is None:
+            raise InputError(
+                f"The coordinates' names occur twice, so there may be tables side by side. Choose among "
+                f"{listed([*axes.names, *twins])} with x= and y=."
+            )
+    return axes, notes
+
+
+def load_rows(table: Table, axes: Axes, others: Sequence[str], decimal: str | None, unit: str | None) -> Rows:
+    """The coordinates as numbers, without blank rows, footers and totals. Any other text among them is an error."""
+    names = list(axes.names)
+    frame = table.load(list(dict.fromkeys([*table.names[:2], *names, *others])))
+    mark = decimal or decimal_mark(frame[names], table.head, table.separator)
+    numbers = [to_numbers(frame[name], mark, decimal is not None) for name in names]
+    rows = Rows(np.column_stack([n.values for n in numbers]), frame, unit, list(table.notes))
+    wrong = np.column_stack([n.wrong for n in numbers])
+    if np.isnan(rows.points).any():
+        filled = _filled(frame, np.isnan(rows.points).all(axis=1))
+        rows, wrong = rows.take(filled), wrong[filled]
+    end = _end_of_data(rows, wrong)
+    if end < len(rows.points):
+        first = next(filter(None, texts(rows.columns.iloc[end])), "")[:40]
+        note = f"The last {len(rows.points) - end} row(s), from {first!r} on, are a footer or totals and were left out."
+        rows.notes.append(warned(note) if np.isfinite(rows.points[end:]).all(axis=1).any() else note)
+        rows, wrong = rows.take(np.arange(end)), wrong[:end]
+    if wrong.any():
+        raise _text_error(rows.columns[names], wrong, mark)
+    if not len(rows.points):
+        raise InputError("There are no points: the table has no rows of numbers.")
+    for axis in rows.points.T:
+        if (lowest := np.fmin.reduce(axis)) in _FILL_VALUES and ((axis < 0) == (axis == lowest)).all():
+            axis[axis == lowest] = np.nan
+            rows.notes.append(f"The coordinate {lowest:g} was taken to mean a missing value.")
+    rows.unit = unit or _stated_unit(table, axes, numbers, rows)
+    return rows
+
+
+def stated_units(table: Table, axes: Axes) -> list[str | None]:
+    """Each coordinate's unit, from its name, a row of units, or a column called Unit."""
+    column = next((name for name in table.names if columns.key(name) in ("unit", "units")), None)
+    shared = columns.unit_named(texts(table.head[column])[0]) if column and len(table.head) else None
+    return [columns.unit_of(name) or table.units.get(name) or shared for name in axes.names]
+
+
+def _stated_unit(table: Table, axes: Axes, numbers: list[Numbers], rows: Rows) -> str | None:
+    units = [n.unit or unit for n, unit in zip(numbers, stated_units(table, axes), strict=True)]
+    if len(units) == 3 and (columns.DEGREES in units or not np.fmax.reduce(z := rows.points[:, 2]) > np.fmin.reduce(z)):
+        units.pop()
+    if len(stated := set(filter(None, units))) > 1:
+        raise InputError(
+            f"The columns {listed(axes.names)} are in different units ({listed(units)}). Convert them to one, leave "
+            "out the third with z=False, or say what they are all in with unit=."
+        )
+    return next(iter(stated), None)
+
+
+def _unnamed_axes(table: Table, notes: list[str]) -> Axes:
+    """Bare columns are x, y and z, once a running number and a column of class codes are set aside."""
+    numeric = {}
+    for name in table.names:
+        cells = [cell for cell in texts(table.head[name]) if not is_missing(cell)]
+        if 2 * sum(map(is_number, cells)) > len(cells):
+            numeric[name] = cells
+    if not len(table.head):
+        raise InputError(f"There are no points: the table has no rows of numbers below {listed(table.names)}.")
+    first = next(iter(numeric), None)
+    if len(numeric) > 1 and first == table.names[0] and len(counts := numeric[first]) > 2:
+        whole = [int(cell) for cell in _whole_numbers(counts)]
+        rising = len(whole) == len(counts) and all(a < b for a, b in zip(whole, whole[1:], strict=False))
+        row_names = first == "column 1" and table.names[1] != "column 2"
+        if row_names or (rising and (len(numeric) > 2 or whole[-1] - whole[0] == len(whole) - 1 > 8)):
+            del numeric[first]
+            notes.append(f"The first column, {first!r}, was taken for a running number.")
+    if len(numeric) in (3, 4):
+        last = numeric[name := list(numeric)[-1]]
+        if len(_whole_numbers(last)) == len(last) and 1 < len(set(last)) <= min(10, len(last) / 3):
+            del numeric[name]
+            notes.append(f"Column {name!r} has a few whole numbers and was not used. Give it as type= or z= if it is.")
+    alone = len(numeric) == 1 and (len(table.names) == 1 or first not in numeric) and columns.is_lone_x(*numeric)
+    if not (alone or (1 <= len(numeric) <= 3 and all(map(columns.is_bare, numeric)))):
+        raise InputError(
+            f"No coordinates were recognised among the columns {listed(table.names, 40)}. Name them with x= and y=."
+        )
+    if len(numeric) == 1 and len(table.names) > 1 and first in numeric:
+        raise InputError(f"Only {first!r} holds numbers. Check the others, or for points on a line give x={first!r}.")
+    roles = ", ".join(f"{name!r} as {axis}" for name, axis in zip(numeric, "xyz", strict=False))
+    line = "There is one column of numbers, so the points lie on a line" if len(numeric) == 1 else None
+    notes.append(f"{line or 'The columns have no names'}: took {roles}. Choose others with x=, y= and z=.")
+    return Axes(tuple(numeric))
+
+
+def _whole_numbers(cells: list[str]) -> list[float]:
+    values = pd.to_numeric(pd.Series(cells, dtype=object), errors="coerce").to_numpy(float)
+    return values[np.isfinite(values) & (values == values.round())].tolist()
+
+
+def _filled(frame: pd.DataFrame, suspect: BoolArray) -> BoolArray:
+    """Which rows have anything in them. Outside text, a row of missing values is a missing point."""
+    filled = ~suspect
+    for name in frame:
+        cells = frame[name].iloc[suspect]
+        filled[suspect] |= (cells.isna() | (cells.astype(str).str.strip() != "")).to_numpy(bool)
+    return filled
+
+
+def _end_of_data(rows: Rows, wrong: BoolArray) -> int:
+    """The position at which a footer starts: rows of prose, or of totals, with no more points below them."""
+    end = count = len(rows.points)
+    complete = np.isfinite(rows.points[-500:]).all(axis=1)
+    for back in range(1, min(count - 1, 500) + 1):
+        at = count - back
+        cells = texts(rows.columns.iloc[at])
+        words = [(name, cell) for name, cell in zip(rows.columns, cells, strict=True) if not is_number(cell)]
+        words = [(name, cell) for name, cell in words if not is_missing(cell)]
+        # "Max" may also be somebody's plot or tree, but then it is not alone in its column.
+        summary = any(_SUMMARY.fullmatch(cell) and (rows.columns[name] == cell).sum() == 1 for name, cell in words)
+        if not summary and complete[-back]:
+            break
+        prose = any(re.search(r"[\s:=]", cell) for _, cell in words) or (len(words) == 1 == sum(map(bool, cells)))
+        set_apart = rows.columns.index[at] - rows.columns.index[at - 1] > 1
+        placed = np.isfinite(rows.points[at])
+        unplaced_prose = prose and not placed.any() and sum(map(bool, cells)) == 1
+        labelled = prose and wrong[at].any() and not placed[0] and not re.search(r"\d", words[0][1][-1:] * placed.any())
+        if summary or unplaced_prose or labelled or (set_apart and wrong[at, 0]):
+            end = at
+    if end > 3 and np.isclose(rows.points[end - 1, 0], np.nansum(rows.points[: end - 1, 0]), rtol=1e-6, atol=0):
+        totals, last = np.nansum(rows.points[: end - 1], axis=0), rows.points[end - 1]
+        end -= bool(np.allclose(last, totals, rtol=1e-6, atol=0) and last[0] > 2 * np.nanmax(rows.points[: end - 1, 0]))
+    return end
+
+
+def _text_error(frame: pd.DataFrame, wrong: BoolArray, mark: str) -> InputError:
+    at, axis = np.argwhere(wrong)[0]
+    name, cell = frame.columns[axis], str(frame.iat[at, axis]).strip()
+    place = f"Row {frame.index[at]} has {cell[:60]!r} in column {name!r}"
+    if columns.key(cell) == columns.key(name):
+        return InputError(f"{place}: the header comes again, as when files are joined. Read each as its own sample.")
+    more = f" ({wrong.sum() - 1:,} more cells are like it)" if wrong.sum() > 1 else ""
+    advice = "Correct or empty the cell, or choose other columns with x= and y=."
+    if is_number(cell):
+        advice = f"The decimal mark was taken to be {mark!r}: write all numbers alike, or give decimal=."
+    return InputError(f"{place}, which is not a number{more}. {advice}")

@@ -1,0 +1,74 @@
+"""Text in any usual encoding and with any line ends, as UTF-8 with plain newlines."""
+
+import codecs
+import re
+
+from ..errors import InputError
+from .sources import File
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CODE_PAGES = ["cp1252", "cp1251", "cp1253", "cp932", "gbk", "cp949", "big5"]
+_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+
+
+def plain_text(file: File, encoding: str | None = None) -> tuple[bytes, list[str]]:
+    """The file's text, and a note if its encoding had to be guessed."""
+    data, notes = file.data, list[str]()
+    if encoding := encoding or _wide_encoding(data):
+        try:
+            data = data.decode(encoding).encode()
+        except (LookupError, ValueError) as error:
+            raise InputError(f"{file.name} is not {encoding} text ({error}). Name another with encoding=.") from None
+    if len(re.findall(rb"[\x01-\x08\x0e-\x19]", data[:4096])) > 2 + len(data[:4096]) / 100:
+        raise InputError(f"{file.name} is not text, nor any other format that gibbslab reads. Export it as CSV.")
+    if not data.isascii():
+        try:
+            data.decode()
+        except UnicodeDecodeError:
+            data, guess = _from_code_page(data)
+            notes.append(f"The file is not UTF-8, and was read as {guess}. If names look wrong, give encoding=.")
+        data = data.replace(codecs.BOM_UTF8, b"")
+    for padding in (b"\0", b"\x1a"):  # left by fixed-width and DOS exports
+        if padding in data:
+            if re.search(rb"\d%b+\d" % padding, data):
+                raise InputError(f"{file.name} has zero bytes among its digits. It is damaged, or needs encoding=.")
+            data = data.replace(padding, b"")
+    if b"\r" in data:
+        data = data.replace(b"\r", b"") if _only_windows_ends(data) else re.sub(rb"\r+\n?", b"\n", data)
+    if not data or data.isspace():
+        raise InputError(f"{file.name} is empty: there are no points in it.")
+    return data, notes
+
+
+def _only_windows_ends(data: bytes) -> bool:
+    return re.search(rb"\r[^\r\n]", data) is None
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[0:2000:2].count(0), data[1:2000:2].count(0)
+    if max(even, odd) > len(data[:2000]) / 4 > 10 * min(even, odd):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _from_code_page(data: bytes) -> tuple[bytes, str]:
+    words = list(dict.fromkeys(re.findall(rb"[@-~]{0,20}[\x80-\xff][@-~\x80-\xff ]*", data[: 2**22])))[:500]
+    sample = b"\n".join(words)
+    letters = re.findall(r"[^\0-\x7f]", sample.decode(errors="surrogateescape"))
+    if 2 * sum(ord(letter) not in _WESTERN for letter in letters) >= len(letters) > 0:
+        return data.decode(errors="surrogateescape").translate(_WESTERN).encode(), "UTF-8 with stray cp1252 letters"
+    guess = "cp1252"
+    if re.search(rb"[\x80-\xff]{3}", sample):  # Western words have accents here and there; other scripts, in runs
+        from charset_normalizer import from_bytes
+
+        best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+        guess = best.encoding if best else guess
+    return data.decode(guess, "replace").encode(), guess

@@ -1,0 +1,127 @@
+"""Shapes with attributes: GeoJSON, and with the `gis` extra GeoPackage, shapefile and GeoDataFrame."""
+
+import io
+import re
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from ..errors import InputError, import_extra, warned
+from .columns import Axes
+from .projection import LONGITUDE_LATITUDE, could_be_degrees
+from .sources import File, parsing
+from .table import Table, check_rows, frame_table
+
+GIS_KINDS = ("geopackage", "shapefile")
+_GEOMETRIES = ("Point", "MultiPoint", "LineString", "MultiLineString", "Polygon", "MultiPolygon", "GeometryCollection")
+
+
+class Features(NamedTuple):
+    shapes: Any  # an array of shapely geometries, with None for a missing one
+    attributes: pd.DataFrame
+    crs: Any = None
+    presumed_degrees: bool = False  # GeoJSON's standard says degrees, but many programs put other things in it
+
+    def where(self, chosen: Any) -> "Features":
+        return self._replace(shapes=self.shapes[chosen], attributes=self.attributes[chosen])
+
+    @property
+    def drawn(self) -> Any:
+        """Which of them QuPath calls annotations: regions drawn by hand, as against detected cells."""
+        kinds = self.attributes.get("objectType", pd.Series("", self.attributes.index))
+        return (kinds.astype(str) == "annotation").to_numpy(bool)
+
+
+def is_geo_frame(source: Any) -> bool:
+    return isinstance(source, pd.DataFrame | pd.Series) and hasattr(type(source), "to_crs")
+
+
+def is_geojson(content: Any) -> bool:
+    first = content[0] if isinstance(content, list) and content else content
+    return isinstance(first, dict) and first.get("type") in ("FeatureCollection", "Feature", *_GEOMETRIES)
+
+
+def from_geo_frame(frame: Any) -> Features:
+    with parsing("The GeoDataFrame"):
+        shapes = frame.geometry
+    attributes = pd.DataFrame(frame).drop(columns=shapes.name) if frame.ndim == 2 else pd.DataFrame(index=frame.index)
+    return Features(np.array(shapes, object), attributes.reset_index(drop=True), shapes.crs)
+
+
+def from_geoparquet(file: File) -> Features:
+    return from_geo_frame(import_extra("geopandas", "gis", "GeoParquet").read_parquet(io.BytesIO(file.data)))
+
+
+def from_geojson(content: Any, name: str) -> Features:
+    with parsing(name):
+        items = content if isinstance(content, list) else content.get("features", [content])
+        check_rows(len(items))
+        geometries = (item.get("geometry") if item["type"] == "Feature" else item for item in items)
+        shapes = np.array([shapely.geometry.shape(geometry) if geometry else None for geometry in geometries], object)
+        attributes = pd.DataFrame([_flat(item.get("properties") or {}) for item in items], range(len(items)))
+    # Only a code is taken from the file: a full definition could name other files.
+    stated = str(content.get("crs")) if isinstance(content, dict) else ""
+    code = re.search(r"EPSG\W[\d.]*?\W?(\d{4,6})\b", stated, re.I)
+    crs = LONGITUDE_LATITUDE if "CRS84" in stated else f"EPSG:{code[1]}" if code else None
+    in_pixels = bool({"objectType", "object_type", "isLocked"} & set(attributes))  # QuPath's
+    return Features(shapes, attributes, crs, presumed_degrees=crs is None and not in_pixels)
+
+
+def layers(file: File) -> dict[str, Callable[[], Features]]:
+    """A way to read each layer of a GeoPackage or shapefile."""
+    if file.kind == "shapefile" and not file.data.startswith(b"PK"):
+        raise InputError(f"{file.name} is one part of a shapefile. Zip it together with its .shx, .dbf and .prj files.")
+    pyogrio = import_extra("pyogrio", "gis", f"Reading a {file.kind}")
+    import_extra("geopandas", "gis", f"Reading a {file.kind}")
+
+    def call(function: Callable[..., Any], **options: Any) -> Any:
+        with parsing(file.name), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*non conformant file extension")  # bytes in memory have none
+            return function(file.data, **options)
+
+    def read(layer: str) -> Features:
+        check_rows(call(pyogrio.read_info, layer=layer)["features"])
+        return from_geo_frame(call(pyogrio.read_dataframe, layer=layer))
+
+    names = [name for name, geometry in call(pyogrio.list_layers) if geometry]
+    return {file.name if file.kind == "shapefile" else name: partial(read, name) for name in names}
+
+
+def point_table(features: Features) -> Table:
+    """The points among the features or, if there are none, the centres of the polygons."""
+    notes = []
+    dimensions = shapely.get_dimensions(features.shapes)
+    wanted = dimensions == 0
+    if not wanted.any():
+        wanted = (dimensions == 2) & ~features.drawn
+        if wanted.sum() < 3:
+            raise InputError("The file holds no points. If it is the outline of the study area, give it as window=.")
+        features = features._replace(shapes=shapely.centroid(features.shapes))
+        notes.append("The file holds polygons, and their centres were taken as the points.")
+    if others := int((~wanted & (dimensions >= 0)).sum()):
+        notes.append(warned(f"{others:,} other shapes were left out. To use outlines, give the file as window= too."))
+    features = features.where(wanted | (dimensions < 0))
+    solid = bool(shapely.has_z(features.shapes).any())
+    points, owner = shapely.get_coordinates(features.shapes, include_z=solid, return_index=True)
+    unplaced = np.setdiff1d(np.arange(len(features.shapes)), owner)
+    points = np.vstack([points, np.full((len(unplaced), points.shape[1]), np.nan)])
+    coordinates = pd.DataFrame(points, columns=list("xyz"[: points.shape[1]]))
+    attributes = features.attributes.iloc[np.append(owner, unplaced)].reset_index(drop=True)
+    crs = features.crs
+    if features.presumed_degrees and could_be_degrees(points):
+        crs = LONGITUDE_LATITUDE
+        notes.append("GeoJSON is in longitude and latitude by its standard. If this file is not, give unit=.")
+    table = frame_table(pd.concat([coordinates, attributes], axis=1), notes=notes, crs=crs)
+    # On a map, z is the height of the ground and no third dimension of the pattern.
+    table.axes = Axes(tuple(coordinates.columns[: 3 if crs is None else 2]))
+    return table
+
+
+def _flat(properties: dict[str, Any]) -> dict[str, Any]:
+    """QuPath gives a class as {"name": ..., "color": ...}."""
+    return {key: value.get("name") if isinstance(value, dict) else value for key, value in properties.items()}

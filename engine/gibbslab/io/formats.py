@@ -1,0 +1,168 @@
+"""The tables in a source, whatever its format."""
+
+import csv
+import io
+import json
+import math
+import re
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from . import features
+from .columns import listed
+from .delimited import text_table
+from .encodings import plain_text
+from .sources import File, check_unpacked, is_file, open_zip, parsing, read_member, unpack
+from .table import HEAD_ROWS, Format, Table, array_table, check_rows, column_names, frame_table
+
+Opener = Callable[[], Table]
+
+
+def open_tables(source: Any, form: Format) -> dict[str, Opener]:
+    """A way to open each table by name: the sheets of a workbook, the files in a zip, or just the one."""
+    if features.is_geo_frame(source):
+        return {"table": lambda: features.point_table(features.from_geo_frame(source))}
+    if isinstance(source, pd.DataFrame | pd.Series | Mapping):
+        return {"table": lambda: _records_table(source)}
+    if not is_file(source):
+        return {"table": lambda: array_table(source)}
+    files = unpack(source)
+    tables = {
+        f"{file.name}/{name}" if len(files) > 1 and name != file.name else name: opener
+        for file in files
+        for name, opener in _tables_in(file, form)
+    }
+    if not tables:
+        raise InputError(f"{files[0].name} holds no table.")
+    return tables
+
+
+def pick_sheet(names: list[str], sheet: str | int) -> str:
+    if isinstance(sheet, int) and str(sheet) not in names and 0 <= sheet < len(names):
+        return names[sheet]
+    for name in sorted(names, key=lambda name: name != str(sheet)):
+        if name.casefold() == str(sheet).casefold():
+            return name
+    raise InputError(f"There is no sheet {sheet!r}. sheet= takes one of {listed(names)}.")
+
+
+def read_npy(data: bytes, name: str) -> Any:
+    """An array, read without pickle, and only if its header asks for no more memory than the file holds."""
+    stream = io.BytesIO(data)
+    with parsing(name):
+        old = np.lib.format.read_magic(stream) == (1, 0)
+        shape, _, dtype = (np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0)(stream)
+        if dtype.hasobject:
+            raise InputError(f"{name} holds pickled objects, which are not safe to load. Save plain numbers instead.")
+        if math.prod(shape) * max(dtype.itemsize, 1) > len(data):
+            raise ValueError(f"it is too short for an array of shape {shape}")
+        return np.load(io.BytesIO(data), allow_pickle=False)
+
+
+def parse_json(text: bytes, name: str) -> Any:
+    """What a JSON text holds, or None for other text."""
+    if not re.match(rb'\s*(\{\s*["}]|\[\s*[\[{\]])', text):
+        return None
+    with parsing(name):
+        return json.loads(text)
+
+
+def _tables_in(file: File, form: Format) -> Iterator[tuple[str, Opener]]:
+    if file.kind == "workbook":
+        yield from _sheets(file, form)
+    elif file.kind in features.GIS_KINDS:
+        for name, layer in features.layers(file).items():
+            yield name, partial(lambda layer: features.point_table(layer()), layer)
+    else:
+        yield file.name, partial(_single_table, file, form)
+
+
+def _single_table(file: File, form: Format) -> Table:
+    if file.kind == "parquet":
+        return _parquet_table(file)
+    if file.kind == "npy":
+        return array_table(read_npy(file.data, file.name))
+    if file.kind != "text":
+        raise InputError(f"{file.name} is an image. Give a table of the points' coordinates; a mask goes in window=.")
+    text, notes = plain_text(file, form.encoding)
+    content = parse_json(text, file.name)
+    if content is None:
+        table = text_table(text, form)
+    elif features.is_geojson(content):
+        table = features.point_table(features.from_geojson(content, file.name))
+    else:
+        table = _records_table(content)
+    table.notes[:0] = notes
+    return table
+
+
+def _records_table(records: Any) -> Table:
+    with parsing("The table"):
+        frame = pd.DataFrame(records)
+    return frame_table(frame)
+
+
+def _parquet_table(file: File) -> Table:
+    import pyarrow as pa
+    from pyarrow import parquet
+
+    with parsing(file.name):
+        stored = parquet.ParquetFile(pa.BufferReader(file.data))
+        rows, fields = stored.metadata.num_rows, stored.schema_arrow.names
+        check_rows(rows)
+        check_unpacked(sum(stored.metadata.row_group(i).total_byte_size for i in range(stored.num_row_groups)))
+        if b"geo" in (stored.schema_arrow.metadata or {}):
+            return features.point_table(features.from_geoparquet(file))
+        names = column_names(fields)
+        first = next(stored.iter_batches(HEAD_ROWS), stored.schema_arrow.empty_table())
+        head = first.to_pandas(ignore_metadata=True).set_axis(names, axis=1)
+
+    def load(wanted: list[str]) -> pd.DataFrame:
+        with parsing(file.name):
+            frame = stored.read([fields[names.index(name)] for name in wanted]).to_pandas(ignore_metadata=True)
+            return frame.set_axis(wanted, axis=1).set_axis(pd.RangeIndex(1, len(frame) + 1))
+
+    return Table(head, load)
+
+
+def _sheets(file: File, form: Format) -> Iterator[tuple[str, Opener]]:
+    from python_calamine import CalamineWorkbook
+
+    if file.data.startswith(b"PK"):
+        _check_sheet_sizes(file)
+    with parsing(file.name):
+        book = CalamineWorkbook.from_filelike(io.BytesIO(file.data))
+
+    def sheet_table(name: str) -> Table:
+        """A sheet has titles, units and totals just as text does, so it is read as text."""
+        with parsing(f"Sheet {name!r}"):
+            rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+        text = io.StringIO()
+        csv.writer(text, lineterminator="\n").writerows([_cell_text(cell) for cell in row] for row in rows)
+        plain, _ = plain_text(File(f"Sheet {name!r}", text.getvalue().encode(), "text"), "utf-8")
+        if all(not any(row[1:]) for row in rows):  # a CSV pasted into one column still has its own separator
+            return text_table(plain, form)
+        return text_table(plain, Format(separator=",", wanted=form.wanted))
+
+    return ((name, partial(sheet_table, name)) for name in book.sheet_names)
+
+
+def _cell_text(cell: object) -> str:
+    return repr(cell).removesuffix(".0") if isinstance(cell, float) else " ".join(str(cell).splitlines())
+
+
+def _check_sheet_sizes(file: File) -> None:
+    """A sheet takes memory for the whole rectangle out to its farthest cell, however few cells are filled."""
+    archive = open_zip(file)
+    for name in archive.namelist():
+        if re.search(r"worksheets/[^/]*\.xml$", name):
+            sheet = read_member(archive, name)
+            letters = max(set(re.findall(rb""" r=["']([A-Z]+)\d""", sheet)), key=lambda c: (len(c), c), default=b"A")
+            columns = sum((letter - 64) * 26**at for at, letter in enumerate(reversed(letters[:8])))
+            rows = max(map(int, set(re.findall(rb""" r=["'][A-Z]*(\d{1,12})""", sheet))), default=0)
+            check_unpacked(48 * rows * columns, 48 * len(sheet))

@@ -1,0 +1,104 @@
+"""Map coordinates in which distances are true. Longitude and latitude are never treated as a plane."""
+
+from types import ModuleType
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+
+from ..arrays import FloatArray
+from ..errors import InputError, import_extra
+from .columns import unit_named
+from .sources import parsing
+
+LONGITUDE_LATITUDE = "EPSG:4326"
+_TRUE_ENOUGH = 0.01  # the share by which a projection may stretch distances unremarked
+_WORST = 0.1
+_NOT_DEGREES = "If they are not degrees, give their unit with unit=."
+
+
+class Plane(NamedTuple):
+    crs: Any
+    unit: str | None
+    notes: list[str]
+
+
+def in_degree_range(points: FloatArray) -> bool:
+    return not ((points[:, 0] < -180) | (points[:, 0] > 360) | (np.abs(points[:, 1]) > 90)).any()
+
+
+def could_be_degrees(points: FloatArray) -> bool:
+    """Within the range of degrees, and not starting at the origin as a plot does: at 0°, 0° there is only sea."""
+    points = points[np.isfinite(points[:, :2]).all(axis=1), :2]
+    if not len(points) or not in_degree_range(points):
+        return False
+    low, high = points.min(axis=0), points.max(axis=0)
+    return bool((np.maximum(low, -high) > 0.25 * (high - low)).any())
+
+
+def is_geographic(crs: Any) -> bool:
+    return crs is not None and (crs is LONGITUDE_LATITUDE or bool(_crs(crs).is_geographic))
+
+
+def plane_for(points: FloatArray, crs: Any) -> Plane:
+    """The points' own projection if it keeps distances; otherwise their UTM zone, or else one centred on them."""
+    points = points[np.isfinite(points[:, :2]).all(axis=1), :2]
+    if not len(points):
+        raise InputError("There are no points: every row has a missing coordinate.")
+    if is_geographic(crs) and not in_degree_range(points):
+        swapped = "Longitude goes in x= and latitude in y=: they look swapped. " * in_degree_range(points[:, ::-1])
+        raise InputError(f"The coordinates are out of range for longitude and latitude. {swapped}{_NOT_DEGREES}")
+    given = _crs(crs)
+    own = Plane(given, unit_named(given.axis_info[0].unit_name.split()[-1]) if given.axis_info else None, [])
+    if not (given.is_geographic or given.is_projected):
+        return own
+    extremes = points[np.r_[points.argmin(axis=0), points.argmax(axis=0), : len(points) : len(points) // 50 + 1]]
+    degrees = transform(extremes, given, LONGITUDE_LATITUDE)
+    if not np.isfinite(degrees).all():
+        raise InputError(f"The coordinates lie outside their projection, {given.name}. Correct it, or give unit=.")
+    if given.is_projected and _stretch(degrees, given) < _TRUE_ENOUGH:
+        return own
+    longitude = np.degrees(np.angle(np.exp(1j * np.radians(degrees[:, 0])).mean()))  # also across the date line
+    latitude = degrees[:, 1].mean()
+    name = f"EPSG:{(32601 if latitude >= 0 else 32701) + int(longitude + 180) // 6 % 60}"
+    if not _stretch(degrees, _crs(name)) < _TRUE_ENOUGH:
+        name = f"+proj=aeqd +lon_0={longitude:.2f} +lat_0={latitude:.2f} +datum=WGS84"
+    stretch = _stretch(degrees, _crs(name))
+    if not stretch < _WORST:
+        raise InputError(f"The points cover too much of the globe to project onto a plane. Take a part. {_NOT_DEGREES}")
+    what = "Longitude and latitude" if given.is_geographic else f"{given.name} stretches distances, so the coordinates"
+    note = f"{what} were projected to metres ({name}); distances are true to {max(stretch, 0.001):.1%}."
+    return Plane(_crs(name), "m", [note])
+
+
+def transform(points: FloatArray, source: Any, target: Any) -> FloatArray:
+    with parsing("The coordinate system"):
+        transformer = _pyproj().Transformer.from_crs(_crs(source), _crs(target), always_xy=True)
+        x, y = transformer.transform(*(points[0, :2] if len(points) == 1 else points[:, :2].T))
+    return np.column_stack([x, y, points[:, 2:]])
+
+
+def transform_shape(shape: shapely.Geometry, source: Any, target: Any) -> shapely.Geometry:
+    """Straight edges bend in another projection, so long ones are cut up first."""
+    if _crs(source) == _crs(target):
+        return shape
+    return shapely.transform(shapely.segmentize(shape, shape.length / 64), lambda xy: transform(xy, source, target))
+
+
+def _stretch(degrees: FloatArray, crs: Any) -> float:
+    """The largest relative error of a short step, north or east, from any of these places."""
+    start = np.vstack([degrees, degrees])
+    steps = np.full(len(start), 10.0)
+    *end, _ = _pyproj().Geod(ellps="WGS84").fwd(*start.T, np.repeat([0.0, 90.0], len(degrees)), steps)
+    with np.errstate(invalid="ignore"):
+        moved = transform(np.column_stack(end), LONGITUDE_LATITUDE, crs) - transform(start, LONGITUDE_LATITUDE, crs)
+    return float(np.abs(np.hypot(*moved.T) * crs.axis_info[0].unit_conversion_factor / steps - 1).max())
+
+
+def _pyproj() -> ModuleType:
+    return import_extra("pyproj", "gis", "Unless you project longitude and latitude to metres yourself, reading a map")
+
+
+def _crs(crs: Any) -> Any:
+    with parsing("The coordinate system"):
+        return _pyproj().CRS.from_user_input(crs)

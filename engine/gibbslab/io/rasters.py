@@ -1,0 +1,107 @@
+"""Covariates from files: GeoTIFF, ESRI ASCII grids, tables of x, y and a value, images and arrays."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import FloatArray, IntArray
+from ..errors import InputError
+from ..geometry import Box, Raster, as_window
+from .cells import decimal_mark, is_number, texts, to_numbers
+from .columns import find_column, listed
+from .coordinates import Column, choose_axes, load_rows, tables_of_points
+from .encodings import plain_text
+from .formats import read_npy
+from .images import Grid, check_cells, read_image
+from .sources import File, is_file, parsing, unpack
+from .table import Format, Table
+
+_ASCII_HEADER = re.compile(rb"(?i)(?:\s*(?:ncols|nrows|[xy]llc(?:orner|enter)|cellsize|d[xy]|nodata_value)\s+\S+){5,}")
+
+
+def read_raster(source: Any, window: Any = None, *, value: Column = None, crs: Any = None) -> Raster:
+    """A covariate for `trend=`, from a GeoTIFF, an ESRI ASCII grid, a table of x, y and a value, an image or an array.
+
+    window: what a plain image or array covers, with x along its columns and y along its rows. By default, its pixels.
+    value: the column to take, in a table that has several.
+    crs: the projection to bring a GeoTIFF onto, such as "EPSG:32617". One in degrees goes to its own UTM zone.
+    """
+    if isinstance(source, Raster):
+        return source
+    if hasattr(source, "dims"):
+        check_cells(source.size)
+        return Raster.from_xarray(source)
+    if is_file(source):
+        files = unpack(source)
+        if len(files) > 1:
+            raise InputError(f"The raster's archive holds {listed(file.name for file in files)}. Give just one.")
+        grid = _from_file(files[0], value, crs)
+    elif isinstance(source, pd.DataFrame):
+        grid = _from_table(source, value)
+    else:
+        with parsing("The array"):
+            grid = Grid(np.asarray(source))
+    if grid.values.ndim != 2 or grid.values.dtype.kind not in "biuf" or not grid.values.size:
+        raise InputError(f"A raster needs rows and columns of numbers, not an array of shape {grid.values.shape}.")
+    check_cells(grid.values.size)
+    extent = Box((0, 0), grid.values.shape[::-1]) if window is None else as_window(window)
+    return Raster(grid.values.T, grid.box or Box(extent.low, extent.high))
+
+
+def _from_file(file: File, value: Column, crs: Any) -> Grid:
+    if file.kind in ("image", "tiff"):
+        return read_image(file, crs)
+    if file.kind == "npy":
+        return Grid(read_npy(file.data, file.name))
+    if file.kind == "text" and (header := _ASCII_HEADER.match(text := plain_text(file)[0])):
+        with parsing(file.name):
+            return _from_ascii_grid(header[0].decode().lower().replace(",", ".").split(), text[header.end() :])
+    return _from_table(file.data, value)
+
+
+def _from_ascii_grid(header: list[str], body: bytes) -> Grid:
+    stated = dict(zip(header[::2], map(float, header[1::2]), strict=True))
+    shape = np.array([stated["ncols"], stated["nrows"]])
+    check_cells(shape.prod())
+    values = np.array(body.replace(b",", b".").replace(b"NA", b"nan").split(), float).reshape(shape[::-1].astype(int))
+    values[values == stated.get("nodata_value")] = np.nan
+    step = np.array([stated.get("cellsize") or stated[name] for name in ("dx", "dy")])
+    low = [stated.get(f"{a}llcorner", stated.get(f"{a}llcenter", np.nan) - step[i] / 2) for i, a in enumerate("xy")]
+    return Grid(values[::-1], Box(low, low + step * shape))
+
+
+def _from_table(source: Any, value: Column) -> Grid:
+    table: Table = next(iter(tables_of_points(source, Format()).values()))
+    axes = choose_axes(table, z=False)[0]
+    if axes.degrees or len(axes.names) < 2:
+        raise InputError("A raster's table needs columns x and y, in the points' own units and not in degrees.")
+    numeric = [n for n in table.names[table.names[0] == "column 1" :] if any(map(is_number, texts(table.head[n])))]
+    others = [name for name in numeric if name not in axes.names]
+    if value is None and len(others) != 1:
+        raise InputError(f"Say with value= which column holds the covariate. The columns are {listed(table.names)}.")
+    name = others[0] if value is None else find_column(value, table.names, "value")
+    rows = load_rows(table, axes, [name], None, None)
+    numbers = to_numbers(rows.columns[name], decimal_mark(rows.columns[[name]], table.head, table.separator))
+    if numbers.wrong.any() or not np.isfinite(rows.points).all():
+        raise InputError(f"A raster's table needs numbers in every row of {listed([*axes.names, name])}.")
+    (column, x_range), (row, y_range) = (_on_lattice(axis) for axis in rows.points.T)
+    check_cells((row.max() + 1.0) * (column.max() + 1.0))
+    values = np.full((row.max() + 1, column.max() + 1), np.nan)
+    if len(np.unique(row * values.shape[1] + column)) < len(row):
+        raise InputError("The raster's table has several rows for one place. Keep one value for each.")
+    values[row, column] = numbers.values
+    return Grid(values, Box(*np.transpose([x_range, y_range])))
+
+
+def _on_lattice(centres: FloatArray) -> tuple[IntArray, tuple[float, float]]:
+    """Each centre's cell along one axis, and the outer edges of the cells."""
+    levels = np.unique(centres)
+    if len(levels) > 1:
+        gaps = np.diff(levels)
+        step = (levels[-1] - levels[0]) / (gaps / gaps.min()).round().sum()
+        position = (centres - levels[0]) / step
+        if np.abs(position - position.round()).max() < 0.05 and position.max() < 10 * len(levels):
+            return position.round().astype(np.int64), (levels[0] - step / 2, levels[-1] + step / 2)
+    raise InputError("The table's x and y do not form an evenly spaced grid. Interpolate the covariate onto one.")

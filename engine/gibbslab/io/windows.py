@@ -1,0 +1,219 @@
+"""Windows from files: GeoJSON, WKT, GIS layers, tables of vertices and mask images."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from .. import limits
+from ..arrays import BoolArray, FloatArray
+from ..errors import InputError
+from ..geometry import Box, Region, Window, as_window
+from . import columns, features, projection, samples
+from .cells import decimal_mark, to_numbers
+from .coordinates import choose_axes, load_rows, tables_of_points
+from .encodings import plain_text
+from .formats import parse_json, read_npy
+from .images import Grid, read_image
+from .sources import File, is_file, parsing, unpack
+from .table import Format, Table
+
+_WKT = re.compile(r"(?i)\s*(?:SRID=(\d+);)?\s*((?:MULTI)?POLYGON|GEOMETRYCOLLECTION)\s*(?:ZM?|M)?\s*\(")
+_RING = re.compile(
+    "(ring|part|polygon|poly|hole|piece|region|roi|shape|outline|contour|group|subgroup|l)(id|name|\\d)?|id"
+)
+
+
+class Outline(NamedTuple):
+    """A window in the coordinates of its file."""
+
+    window: Window
+    crs: Any = None
+    notes: Sequence[str] = ()
+
+    def on_plane(self, points_crs: Any = None, plane: Any = None) -> Window:
+        """The window on the `plane` that its points went to. With no system of its own, it is in theirs."""
+        corners = np.array([self.window.low, self.window.high])
+        crs = self.crs
+        if crs is None and plane is not None and self.window.dim == 2:
+            already_projected = projection.is_geographic(points_crs) and not projection.in_degree_range(corners)
+            crs = None if already_projected else points_crs
+        if crs is None or (plane is None and not projection.is_geographic(crs)):
+            return self.window
+        plane = projection.plane_for(corners, crs).crs if plane is None else plane
+        return as_window(projection.transform_shape(self.window.shape, crs, plane))
+
+
+def read_window(source: Any, pixel_size: float = 1.0) -> Window:
+    """A window from GeoJSON, WKT, a GIS layer, a table of vertices or a mask image.
+
+    In a mask, the pixels that are not black are inside; x counts columns and y rows, each `pixel_size` long.
+    A layer that says it is in longitude and latitude is projected to metres, as `read` projects points.
+    """
+    if not 0 < pixel_size < np.inf:
+        raise InputError(f"pixel_size must be above 0, not {pixel_size}.")
+    return read_outline(source, pixel_size).on_plane()
+
+
+def read_outline(source: Any, pixel_size: float = 1.0) -> Outline:
+    if isinstance(source, Window | shapely.Geometry):
+        return Outline(as_window(source))
+    if features.is_geo_frame(source):
+        return _from_features(features.from_geo_frame(source))
+    if isinstance(source, Mapping) and features.is_geojson(dict(source)):
+        return _from_features(features.from_geojson(dict(source), "The window"))
+    if isinstance(source, np.ndarray) and _is_mask(source):
+        return _from_mask(Grid(source), pixel_size)
+    if isinstance(source, str) and (_WKT.match(source) or source.lstrip().startswith("{")):
+        source = source.encode(errors="replace")
+    if is_file(source):
+        files = unpack(source)
+        if len(files) > 1:
+            raise InputError(f"The window's archive holds {columns.listed(f.name for f in files)}. Give just one.")
+        if outline := _from_file(files[0], pixel_size):
+            return outline
+        source = files[0].data
+    try:
+        return _from_vertices(next(iter(tables_of_points(source, Format()).values())))
+    except InputError as error:
+        cause = re.sub(r" Name them with x= and y=\.", "", str(error))
+        raise InputError(
+            f"The window cannot be read. {cause} A window is a Box, a polygon, GeoJSON, WKT, a mask image, or a table "
+            "of vertices in columns x and y."
+        ) from None
+
+
+def _from_file(file: File, pixel_size: float) -> Outline | None:
+    """The outline, unless the file is a table."""
+    if file.kind in ("image", "tiff"):
+        return _from_mask(read_image(file), pixel_size)
+    if file.kind == "npy" and _is_mask(array := read_npy(file.data, file.name)):
+        return _from_mask(Grid(array), pixel_size)
+    if file.kind in features.GIS_KINDS:
+        layers = {name: read() for name, read in features.layers(file).items()}
+        layers = {name: layer for name, layer in layers.items() if (shapely.get_dimensions(layer.shapes) > 0).any()}
+        if len(layers) != 1:
+            raise InputError(
+                f"{file.name} must have one layer of polygons, and has {columns.listed(layers) or 'none'}."
+            )
+        return _from_features(*layers.values())
+    if file.kind != "text":
+        return None
+    text = plain_text(file)[0]
+    if features.is_geojson(content := parse_json(text, file.name)):
+        return _from_features(features.from_geojson(content, file.name))
+    # Also where the text is a table with a column of WKT.
+    starts = list(_WKT.finditer(words := text.decode()))
+    if not starts:
+        return None
+    shapes, done = [], 0
+    for start in starts:
+        if start.start(2) >= done:
+            done = _closing_bracket(words, start.end())
+            with parsing("The window's WKT"):
+                shapes.append(shapely.from_wkt(words[start.start(2) : done]))
+    crs = f"EPSG:{starts[0][1]}" if starts[0][1] and int(starts[0][1]) else None
+    return _from_features(features.Features(np.array(shapes, object), pd.DataFrame(index=range(len(shapes))), crs))
+
+
+def _closing_bracket(text: str, position: int) -> int:
+    depth = 1
+    for bracket in re.compile(r"[()]").finditer(text, position):
+        if not (depth := depth + (1 if bracket[0] == "(" else -1)):
+            return bracket.end()
+        if depth > 8:
+            break
+    raise InputError("The brackets in the window's WKT don't match. It may be cut short: save it again.")
+
+
+def _from_features(found: features.Features) -> Outline:
+    shapes = found.shapes[found.drawn] if found.drawn.any() else found.shapes
+    parts = shapely.get_parts(shapely.get_parts(shapes))
+    polygons = [part for part in parts if part.geom_type == "Polygon" and not part.is_empty]
+    if polygons:
+        with parsing("The window's outline"):
+            shape = shapely.union_all([Region(polygon).shape for polygon in polygons])
+    elif rings := [shapely.get_coordinates(part) for part in parts if part.is_closed and part.length]:
+        shape = _fill_rings(rings)
+    else:
+        raise InputError("The window's file holds no polygon. Give the outline of the area that was mapped.")
+    notes = [f"The window is the union of {len(polygons):,} polygons."] if len(polygons) > 1 else []
+    return Outline(as_window(shape), found.crs, notes)
+
+
+def _from_vertices(table: Table) -> Outline:
+    """Rings end where a column names another, at a row with no coordinates, or on coming back to their start."""
+    if table.window is not None:
+        return Outline(table.window)
+    by_key = {columns.key(name): name for name in table.names}
+    ends = [[by_key.get(axis + end) or by_key.get(end + axis) for axis in "xyz"] for end in ("min", "max")]
+    if ends[0][0] and len(table.head) == 1:
+        mark = decimal_mark(table.head, table.head, table.separator)
+        return Outline(Box(*([to_numbers(table.head[name], mark).values[0] for name in end if name] for end in ends)))
+    axes = choose_axes(table)[0]
+    labels = [name for name in table.names if _RING.fullmatch(columns.key(name))]
+    rows = load_rows(table, axes, labels, None, None)
+    crs = projection.LONGITUDE_LATITUDE if axes.degrees or rows.unit == columns.DEGREES else None
+    if len(rows.points) == 2:
+        return Outline(Box(*rows.points), crs)
+    if rows.points.shape[1] == 1:
+        raise InputError("An interval is given by its two ends.")
+    labels = [name for name in labels if 3 * rows.columns[name].nunique() <= len(rows.points)]
+    rings = []
+    for positions in samples.split(rows, labels).values() if labels else [np.arange(len(rows.points))]:
+        rings += _cut_rings(rows.points[positions, :2])
+    return Outline(as_window(_fill_rings(rings)), crs)
+
+
+def _cut_rings(corners: FloatArray) -> list[FloatArray]:
+    rings, start, listed = [], 0, corners.tolist()
+    for at, corner in enumerate(listed):
+        if not np.isfinite(corner).all() or (at > start + 2 and corner == listed[start]):
+            rings.append(corners[start:at])
+            start = at + 1
+    rest = corners[start:]
+    if rings and len(rest) > 1 and listed[-1] == listed[0]:  # one ring, which touched its start in passing
+        rest = np.vstack([corners[:1], rest])
+    return [ring for ring in (*rings, rest) if len(ring)]
+
+
+def _fill_rings(rings: list[FloatArray]) -> shapely.Geometry:
+    """A ring inside another is a hole in it, whichever way it winds."""
+    if not rings or min(map(len, rings)) < 3:
+        raise InputError("An outline needs at least three vertices in each ring, or just the two corners of a box.")
+    filled = shapely.Polygon()
+    with parsing("The window's outline"):
+        for ring in sorted((Region(shapely.Polygon(ring)).shape for ring in rings), key=lambda ring: -ring.area):
+            filled = filled - ring if filled.covers(ring) and not filled.equals(ring) else filled | ring
+    return filled
+
+
+def _is_mask(array: Any) -> bool:
+    return array.ndim == 2 and array.dtype.kind in "biuf" and (array.dtype == bool or array.shape[1] > 4)
+
+
+def _from_mask(grid: Grid, pixel_size: float) -> Outline:
+    limits.enforce("GRID_NODES", grid.values.size, "pixels in a mask", "Scale it down, and give pixel_size=.")
+    if not grid.values.size:
+        raise InputError("The mask has no pixels.")
+    values = np.nan_to_num(grid.values)
+    shades = np.unique(values[:: len(values) // 500 + 1])
+    background = values.max() / 2 if grid.lossy else shades[0] if len(shades) == 2 else 0
+    inside = values > background
+    if not inside.any():
+        raise InputError("The mask is all black. The pixels inside the window must be white, or above 0.")
+    box = grid.box or Box((0, 0), np.array(inside.shape[::-1]) * pixel_size)
+    shape = shapely.transform(_trace(inside), lambda xy: box.low + xy * (box.sides / inside.shape[::-1]))
+    return Outline(as_window(shape), grid.crs, [f"The window is the mask's light part, {inside.mean():.0%} of it."])
+
+
+def _trace(inside: BoolArray) -> shapely.Geometry:
+    """The union of the pixels, by way of their runs along each row."""
+    edges = np.diff(inside, axis=1, prepend=False, append=False)
+    runs = np.count_nonzero(edges) // 2
+    limits.enforce("MASK_RUNS", runs, "runs of pixels in a mask", "It looks like a photograph: give a clean mask.")
+    row, column = np.nonzero(edges)
+    return shapely.union_all(shapely.box(column[::2], row[::2], column[1::2], row[::2] + 1)).simplify(0)

@@ -103,8 +103,9 @@ def _hull(points: FloatArray, box: Box, kind: str) -> Window:
     shape = shape.buffer(margin, quad_segs=2)
     if kind == "concave":
         shapely.prepare(shape)
-        strays = local[~shapely.intersects_xy(shape, *local.T)]
-        shape = shapely.union_all([shape, *shapely.buffer(shapely.points(strays), margin, quad_segs=2)])
+        strays = shapely.points(local[~shapely.intersects_xy(shape, *local.T)])
+        near = shapely.dwithin(shape, strays, 3 * margin)  # these are joined to the rest, and the others are islands
+        shape = shapely.union_all([shape, *shapely.buffer(strays, np.where(near, 3.5, 1) * margin, quad_segs=2)])
     return as_window(shapely.transform(shape, lambda xy: xy * size + box.low))
 
 

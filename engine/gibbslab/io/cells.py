@@ -17,9 +17,17 @@ _NO_LABEL = ("", "na", "n/a", "nan", "null", "<na>", "#n/a")
 _SHEET_ERRORS = ("#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!", "#nv")
 _NO_NUMBER = (*_NO_LABEL, *_SHEET_ERRORS, "none", "missing", "n.a.", "nd", "-", "--", "–", "—", ".", "?", "\\n")
 _INFINITE = ("inf", "-inf", "+inf", "infinity", "-infinity", "-nan")
-_NUMBER = re.compile(r"[-+−]?(?:\d{1,3}(?:[\s'’]\d{3})+[.,]?\d*|[.,]?\d[\d.,]*)(?:[eE][-+−]?\d+)?(?: ?([^\W\d]+|°))?")
 _OTHER_MARK = {".": ",", ",": "."}
 FORMULA_START = r"'*\s*[=+\-@＝＋－＠]|'*[\t\r\n]"
+
+
+def _written_with(decimal: str) -> str:
+    whole = rf"[0-9]+|[1-9][0-9]{{0,2}}(?:[{_OTHER_MARK[decimal]} '’][0-9]{{3}})+"
+    fraction = r"\.[0-9]*" if decimal == "." else ",[0-9]+"
+    return rf"[-+]?(?:(?:{whole})(?:{fraction})?|[{decimal}][0-9]+)(?:[eE][-+]?[0-9]+)?"
+
+
+_NUMBER = re.compile(rf"(?:{_written_with('.')}|{_written_with(',')})(?: ?([^\W\d]+|°))?")
 
 
 class Numbers(NamedTuple):
@@ -31,8 +39,8 @@ class Numbers(NamedTuple):
 
 
 def is_number(cell: str) -> bool:
-    """Whether this is a number in some country's writing."""
-    match = _NUMBER.fullmatch(cell)
+    """Whether this is a number in some country's writing, perhaps with its unit."""
+    match = _NUMBER.fullmatch(cell if cell.isascii() else unicodedata.normalize("NFKC", cell).replace("−", "-"))
     return match is not None and (match[1] is None or unit_named(match[1]) is not None)
 
 
@@ -141,11 +149,6 @@ def same_label(label: Label, wanted: object) -> bool:
         return first == second or float(first.replace(",", ".")) == float(second.replace(",", "."))
     except ValueError:
         return False
-
-
-def _written_with(decimal: str) -> str:
-    whole = rf"[0-9]+|[1-9][0-9]{{0,2}}(?:[{_OTHER_MARK[decimal]} '’][0-9]{{3}})+"
-    return rf"[-+]?(?:(?:{whole})(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE][-+]?[0-9]+)?"
 
 
 def _sure_mark(cells: Iterable[str]) -> str | None:

@@ -1,5 +1,6 @@
 """From a table's columns to coordinates: which columns, which rows, and in what unit."""
 
+import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -97,12 +98,12 @@ def choose_axes(table: Table, x: Column = None, y: Column = None, z: Height = No
         axes = axes._replace(names=axes.names[:2] + ((given["z"],) if "z" in given else ()))
     if len(set(axes.names)) < len(axes.names):
         raise InputError(f"x=, y= and z= must be different columns, not {listed(axes.names)}.")
-    if twins := [name for name in names if name.rpartition(" (")[0] in axes.names and re.search(r"\(\d+\)$", name)]:
-        if "x" not in given and table.axes is None:
-            raise InputError(
-                f"The coordinates' names occur twice, so there may be tables side by side. Choose among "
-                f"{listed([*axes.names, *twins])} with x= and y=."
-            )
+    twins = [name for name in names if re.sub(r" \(\d+\)$", "", name) in axes.names]
+    if len(twins) > len(axes.names) and "x" not in given and table.axes is None:
+        raise InputError(
+            f"The coordinates' names occur twice, so there may be tables side by side. Choose among {listed(twins)} "
+            "with x= and y=."
+        )
     return axes, notes
 
 
@@ -117,7 +118,7 @@ def load_rows(table: Table, axes: Axes, others: Sequence[str], decimal: str | No
     if np.isnan(rows.points).any():
         filled = _filled(frame, np.isnan(rows.points).all(axis=1))
         rows, wrong = rows.take(filled), wrong[filled]
-    end = _end_of_data(rows, wrong)
+    end = _end_of_data(rows, names, wrong)
     if end < len(rows.points):
         first = next(filter(None, texts(rows.columns.iloc[end])), "")[:40]
         note = f"The last {len(rows.points) - end} row(s), from {first!r} on, are a footer or totals and were left out."
@@ -166,7 +167,7 @@ def _unnamed_axes(table: Table, notes: list[str]) -> Axes:
     first = next(iter(numeric), None)
     if len(numeric) > 1 and first == table.names[0] and len(counts := numeric[first]) > 2:
         whole = [int(cell) for cell in _whole_numbers(counts)]
-        rising = len(whole) == len(counts) and all(a < b for a, b in zip(whole, whole[1:], strict=False))
+        rising = len(whole) == len(counts) and all(a < b for a, b in itertools.pairwise(whole))
         row_names = first == "column 1" and table.names[1] != "column 2"
         if row_names or (rising and (len(numeric) > 2 or whole[-1] - whole[0] == len(whole) - 1 > 8)):
             del numeric[first]
@@ -176,12 +177,13 @@ def _unnamed_axes(table: Table, notes: list[str]) -> Axes:
         if len(_whole_numbers(last)) == len(last) and 1 < len(set(last)) <= min(10, len(last) / 3):
             del numeric[name]
             notes.append(f"Column {name!r} has a few whole numbers and was not used. Give it as type= or z= if it is.")
-    alone = len(numeric) == 1 and (len(table.names) == 1 or first not in numeric) and columns.is_lone_x(*numeric)
+    alone = len(numeric) == 1 and columns.is_lone_x(*numeric)
+    alone = alone and all(name in numeric or columns.is_type(name) or columns.is_bare(name) for name in table.names)
     if not (alone or (1 <= len(numeric) <= 3 and all(map(columns.is_bare, numeric)))):
         raise InputError(
             f"No coordinates were recognised among the columns {listed(table.names, 40)}. Name them with x= and y=."
         )
-    if len(numeric) == 1 and len(table.names) > 1 and first in numeric:
+    if len(numeric) == 1 and len(table.names) > 1 and first in numeric and not alone:
         raise InputError(f"Only {first!r} holds numbers. Check the others, or for points on a line give x={first!r}.")
     roles = ", ".join(f"{name!r} as {axis}" for name, axis in zip(numeric, "xyz", strict=False))
     line = "There is one column of numbers, so the points lie on a line" if len(numeric) == 1 else None
@@ -203,7 +205,7 @@ def _filled(frame: pd.DataFrame, suspect: BoolArray) -> BoolArray:
     return filled
 
 
-def _end_of_data(rows: Rows, wrong: BoolArray) -> int:
+def _end_of_data(rows: Rows, names: list[str], wrong: BoolArray) -> int:
     """The position at which a footer starts: rows of prose, or of totals, with no more points below them."""
     end = count = len(rows.points)
     complete = np.isfinite(rows.points[-500:]).all(axis=1)
@@ -213,20 +215,25 @@ def _end_of_data(rows: Rows, wrong: BoolArray) -> int:
         words = [(name, cell) for name, cell in zip(rows.columns, cells, strict=True) if not is_number(cell)]
         words = [(name, cell) for name, cell in words if not is_missing(cell)]
         # "Max" may also be somebody's plot or tree, but then it is not alone in its column.
-        summary = any(_SUMMARY.fullmatch(cell) and (rows.columns[name] == cell).sum() == 1 for name, cell in words)
+        summary = any(_SUMMARY.fullmatch(cell) and _is_unique(rows.columns, name, cell) for name, cell in words)
         if not summary and complete[-back]:
             break
-        prose = any(re.search(r"[\s:=]", cell) for _, cell in words) or (len(words) == 1 == sum(map(bool, cells)))
+        placed, lone = np.isfinite(rows.points[at]), sum(map(bool, cells)) == 1 == len(words)
+        lone = lone and (wrong[at].any() or (" " in words[0][1] and _is_unique(rows.columns, *words[0])))
+        # A slip in the last point, such as "about 12", must be reported and not taken for prose.
+        stray = texts(rows.columns[names].iloc[at])[wrong[at].argmax()] if wrong[at].any() else ""
+        prose = re.search(r"[\s:=]", stray) and not placed[0] and not (placed.any() and re.search(r"\d", stray))
         set_apart = rows.columns.index[at] - rows.columns.index[at - 1] > 1
-        placed = np.isfinite(rows.points[at])
-        unplaced_prose = prose and not placed.any() and sum(map(bool, cells)) == 1
-        labelled = prose and wrong[at].any() and not placed[0] and not re.search(r"\d", words[0][1][-1:] * placed.any())
-        if summary or unplaced_prose or labelled or (set_apart and wrong[at, 0]):
+        if summary or lone or prose or (set_apart and wrong[at, 0]):
             end = at
     if end > 3 and np.isclose(rows.points[end - 1, 0], np.nansum(rows.points[: end - 1, 0]), rtol=1e-6, atol=0):
         totals, last = np.nansum(rows.points[: end - 1], axis=0), rows.points[end - 1]
         end -= bool(np.allclose(last, totals, rtol=1e-6, atol=0) and last[0] > 2 * np.nanmax(rows.points[: end - 1, 0]))
     return end
+
+
+def _is_unique(frame: pd.DataFrame, name: str, cell: str) -> bool:
+    return bool((frame[name].astype(str) == cell).sum() <= 1)
 
 
 def _text_error(frame: pd.DataFrame, wrong: BoolArray, mark: str) -> InputError:

@@ -18,7 +18,9 @@ from .layout import COMMENT, Layout, find_layout, split
 from .sources import parsing
 from .table import HEAD_ROWS, Format, Table, check_rows, column_names, frame_table
 
-_QUOTED_LINE = re.compile(rb'^"((?:[^"\n]++|"")*+)"[ \t;]*$', re.M)
+_QUOTED_LINE = re.compile(rb'^"((?:[^"\n]++|"")*+)"[ \t;,]*$', re.M)
+_OPEN_CELL = re.compile(rb'(?:^|[\t;|,])"(?:[^"]|"")*+$')
+_REST_OF_CELL = re.compile(rb'(?:[^"]|""){0,500}+"(?:[\t;|,].*)?(?:\n|$)')
 _NUMBER = rb"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _PPDATA = re.compile(rb"\s*(\d{1,9})[ \t]*\n(.*)\n[ \t]*((?:%b[ \t]+){4}%b)[ \t]*\n" % (_NUMBER, _NUMBER))
 
@@ -39,9 +41,11 @@ def text_table(text: bytes, form: Format) -> Table:
     notes, units = [], {}
     for row in layout.below:
         units |= {name: unit for name, cell in zip(names, row, strict=False) if (unit := unit_named(cell))}
-    if layout.below:
-        shown = ", ".join(filter(None, layout.below[0]))[:40]
-        notes.append(f"{len(layout.below)} row(s) of words below the header were not read as points ({shown!r}).")
+    if layout.skipped:
+        shown = ", ".join(filter(None, layout.skipped[0]))[:40]
+        notes.append(f"{len(layout.skipped)} row(s) of titles or units, from {shown!r} on, were not read as points.")
+    if any("\n" in line for line in lines[: layout.start]):
+        _check_quotes("\n".join(lines[: layout.start]), layout._replace(start=0))
     offset = sum(len(line.encode()) + 1 for line in lines[: layout.start])
     load = partial(_load, text, offset, layout, names)
     return Table(pd.DataFrame(rows, columns=names, dtype=object), load, notes, units, layout.separator)
@@ -56,11 +60,17 @@ def _first_lines(text: bytes) -> list[str]:
             break
         if len(line) == 2**20:
             raise InputError("The file has a line of over a million characters, so it is no table of points.")
+        while _ends_in_quotes(line) and (rest := _REST_OF_CELL.match(text, stream.tell())):
+            line += stream.read(len(rest[0]))
         lines.append(line.decode().removesuffix("\n"))
         numbers += bool(re.search(rb"\d.*[ \t;,|].*\d|^\W*\d", line[:300])) and not re.match(COMMENT, lines[-1])
         if stream.tell() > 2**22:
             break
     return lines
+
+
+def _ends_in_quotes(line: bytes) -> bool:
+    return len(line) < 2**14 and line.count(b'"') % 2 == 1 and _OPEN_CELL.search(line) is not None
 
 
 def _is_wrapped_header(line: str) -> bool:

@@ -14,7 +14,7 @@ import shapely
 from ..errors import InputError, import_extra, warned
 from .columns import Axes
 from .projection import LONGITUDE_LATITUDE, could_be_degrees
-from .sources import File, parsing
+from .sources import File, check_unpacked, parsing
 from .table import Table, check_rows, frame_table
 
 GIS_KINDS = ("geopackage", "shapefile")
@@ -53,8 +53,18 @@ def from_geo_frame(frame: Any) -> Features:
     return Features(np.array(shapes, object), attributes.reset_index(drop=True), shapes.crs)
 
 
-def from_geoparquet(file: File) -> Features:
-    return from_geo_frame(import_extra("geopandas", "gis", "GeoParquet").read_parquet(io.BytesIO(file.data)))
+def from_geoparquet(file: File) -> Features | None:
+    """The features in a Parquet file, or None if it is a plain table."""
+    import pyarrow as pa
+    from pyarrow import parquet
+
+    with parsing(file.name):
+        stored = parquet.ParquetFile(pa.BufferReader(file.data))
+        check_rows(stored.metadata.num_rows)
+        check_unpacked(sum(stored.metadata.row_group(i).total_byte_size for i in range(stored.num_row_groups)))
+        if b"geo" not in (stored.schema_arrow.metadata or {}):
+            return None
+        return from_geo_frame(import_extra("geopandas", "gis", "GeoParquet").read_parquet(io.BytesIO(file.data)))
 
 
 def from_geojson(content: Any, name: str) -> Features:

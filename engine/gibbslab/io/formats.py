@@ -18,7 +18,7 @@ from .columns import listed
 from .delimited import text_table
 from .encodings import plain_text
 from .sources import File, check_unpacked, is_file, open_zip, parsing, read_member, unpack
-from .table import HEAD_ROWS, Format, Table, array_table, check_rows, column_names, frame_table
+from .table import HEAD_ROWS, Format, Table, array_table, column_names, frame_table
 
 Opener = Callable[[], Table]
 
@@ -111,13 +111,11 @@ def _parquet_table(file: File) -> Table:
     import pyarrow as pa
     from pyarrow import parquet
 
+    if found := features.from_geoparquet(file):  # which also checks the limits
+        return features.point_table(found)
     with parsing(file.name):
         stored = parquet.ParquetFile(pa.BufferReader(file.data))
-        rows, fields = stored.metadata.num_rows, stored.schema_arrow.names
-        check_rows(rows)
-        check_unpacked(sum(stored.metadata.row_group(i).total_byte_size for i in range(stored.num_row_groups)))
-        if b"geo" in (stored.schema_arrow.metadata or {}):
-            return features.point_table(features.from_geoparquet(file))
+        fields = stored.schema_arrow.names
         names = column_names(fields)
         first = next(stored.iter_batches(HEAD_ROWS), stored.schema_arrow.empty_table())
         head = first.to_pandas(ignore_metadata=True).set_axis(names, axis=1)

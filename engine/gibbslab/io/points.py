@@ -261,8 +261,9 @@ class _Reading:
             labels = to_labels(rows.columns[self.type]).remove_unused_categories()
             types = np.asarray(labels)
             spellings = pd.Series(labels.categories.astype(str))
-            if (alike := spellings[spellings.str.casefold().duplicated(keep=False)]).size:
-                notes.append(f"The types {listed(alike)} differ only in letter case, and were kept apart.")
+            alike = spellings[spellings.str.normalize("NFKC").str.casefold().str.rstrip(".").duplicated(keep=False)]
+            if len(alike):
+                notes.append(warned(f"The types {listed(alike)} are spelled nearly alike, but were kept apart."))
         if isinstance(frame, Outline):
             window = frame.on_plane(self.crs, self.plane.crs if self.plane else None)
             return Pattern(rows.points, window, types, rows.unit, [*notes, *frame.notes])
@@ -276,7 +277,7 @@ class _Reading:
 
 
 def estimate_window(points: Any, kind: str = "box") -> Window:
-    """A window around points or a pattern: a "box", or their "convex" or "concave" hull, widened by the expected gap."""
+    """A window around points or a pattern: a "box", or their "convex" or "concave" hull, slightly widened."""
     return outline.estimate_window(points.points if isinstance(points, Pattern) else _unframed(points).points, kind)[0]
 
 

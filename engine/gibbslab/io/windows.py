@@ -92,6 +92,8 @@ def _from_file(file: File, pixel_size: float) -> Outline | None:
         return _from_mask(read_image(file), pixel_size)
     if file.kind == "npy" and _is_mask(array := read_npy(file.data, file.name)):
         return _from_mask(Grid(array), pixel_size)
+    if file.kind == "parquet" and (found := features.from_geoparquet(file)):
+        return _from_features(found)
     if file.kind in features.GIS_KINDS:
         layers = {name: read() for name, read in features.layers(file).items()}
         layers = {name: layer for name, layer in layers.items() if (shapely.get_dimensions(layer.shapes) > 0).any()}
@@ -145,7 +147,7 @@ def _from_features(found: features.Features) -> Outline:
 
 
 def _from_vertices(table: Table) -> Outline:
-    """Rings end where a column names another, at a row with no coordinates, or on coming back to their start."""
+    """Rings end where a column names another, at a blank or missing row, or on coming back to their start."""
     if table.window is not None:
         return Outline(table.window)
     by_key = {columns.key(name): name for name in table.names}
@@ -162,9 +164,10 @@ def _from_vertices(table: Table) -> Outline:
     if rows.points.shape[1] == 1:
         raise InputError("An interval is given by its two ends.")
     labels = [name for name in labels if 3 * rows.columns[name].nunique() <= len(rows.points)]
-    rings = []
-    for positions in samples.split(rows, labels).values() if labels else [np.arange(len(rows.points))]:
-        rings += _cut_rings(rows.points[positions, :2])
+    parts = np.split(np.arange(len(rows.points)), np.flatnonzero(np.diff(rows.columns.index) > 1) + 1)
+    if labels or min(map(len, parts)) < 3:
+        parts = list(samples.split(rows, labels).values()) if labels else [np.concatenate(parts)]
+    rings = [ring for positions in parts for ring in _cut_rings(rows.points[positions, :2])]
     return Outline(as_window(_fill_rings(rings)), crs)
 
 

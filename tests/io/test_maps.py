@@ -1,0 +1,182 @@
+"""GIS formats, longitude and latitude, and rasters."""
+
+import io
+import json
+import shutil
+import sys
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyproj
+import pytest
+import rasterio
+import shapely
+import xarray as xr
+from PIL import Image
+
+import gibbslab as gl
+
+UTM = "EPSG:32617"
+CORNER = np.array([626_000, 1_012_000])
+
+
+@pytest.fixture
+def trees(xy):
+    return gpd.GeoDataFrame({"sp": ["oak", "elm"] * 20}, geometry=shapely.points(xy + CORNER), crs=UTM)
+
+
+@pytest.fixture
+def plot():
+    return gpd.GeoSeries([shapely.box(*CORNER - 300, *CORNER + 2200)], crs=UTM)
+
+
+def degrees(trees):
+    return shapely.get_coordinates(trees.to_crs(4326).geometry)
+
+
+@pytest.mark.parametrize("crs", [UTM, "EPSG:4326"])
+@pytest.mark.parametrize("suffix", ["gpkg", "shp", "zip", "geojson", "parquet", "frame"])
+def test_every_format_gives_metres(trees, plot, xy, tmp_path, suffix, crs):
+    def saved(frame, name):
+        frame, path = gpd.GeoDataFrame(frame.to_crs(crs), geometry=frame.to_crs(crs).geometry), tmp_path / name
+        path.mkdir()
+        if suffix == "frame":
+            return frame
+        if suffix == "parquet":
+            frame.to_parquet(path / "a.parquet")
+        else:
+            frame.to_file(path / f"a.{suffix.replace('zip', 'shp')}")
+        return shutil.make_archive(path, "zip", path) if suffix == "zip" else path / f"a.{suffix}"
+
+    window = saved(gpd.GeoDataFrame(geometry=plot), "plot")
+    pattern = gl.read(saved(trees, "trees"), window, type="sp")
+    assert np.allclose(pattern.points, xy + CORNER, rtol=0, atol=1e-3)
+    assert (pattern.unit, pattern.type_names) == ("m", ("elm", "oak"))
+    assert pattern.window.area == pytest.approx(2500**2, rel=1e-4)
+    assert gl.read_window(window).area == pytest.approx(2500**2, rel=1e-4)
+    assert any("projected to metres" in note for note in pattern.notes) == (crs != UTM)
+
+
+@pytest.mark.parametrize("names", [("lon", "lat"), ("Longitude", "Latitude"), ("decimalLongitude", "decimalLatitude")])
+@pytest.mark.parametrize("centre", [(10, 60), (-70, -33), (180, -17), (30, 89.9)])
+def test_projected_distances_are_those_on_the_globe(names, centre):
+    lon, lat = (centre + np.random.default_rng(0).uniform(-0.01, 0.01, (20, 2))).T
+    lon = (lon + 180) % 360 - 180
+    frame = pd.DataFrame({names[1]: lat, names[0]: lon})
+    true = pyproj.Geod(ellps="WGS84").inv(lon[1:], lat[1:], lon[:-1], lat[:-1])[2]
+    for pattern in (gl.read(frame), gl.read(frame, x=names[1], y=names[0])):
+        assert np.allclose(np.hypot(*np.diff(pattern.points, axis=0).T), true, rtol=2e-3)
+
+
+def test_a_window_with_no_system_of_its_own_follows_the_points(trees, plot):
+    frame = pd.DataFrame(degrees(trees), columns=["lon", "lat"])
+    for window in (plot.to_crs(4326)[0], plot[0]):
+        assert gl.read(frame, window).window.area == pytest.approx(2500**2, rel=1e-4)
+
+
+def test_web_mercator_is_not_taken_for_metres(xy):
+    north = gpd.GeoSeries(shapely.points(xy + np.array([500_000, 6_650_000])), crs=32632)
+    assert np.allclose(gl.read(north.to_crs(3857)).points, shapely.get_coordinates(north), rtol=0, atol=1e-3)
+
+
+def test_degrees_under_other_names_raise_a_doubt_that_unit_settles(trees, xy):
+    with pytest.warns(gl.DataWarning, match="unit='degrees'"):
+        gl.read(degrees(trees))
+    assert np.allclose(gl.read(degrees(trees), unit="degrees").points, xy + CORNER, rtol=0, atol=1e-3)
+
+
+def test_columns_called_lon_and_lat_that_are_not(xy):
+    frame = pd.DataFrame(xy, columns=["lon", "lat"])
+    with pytest.raises(gl.InputError, match=r"out of range.*unit="):
+        gl.read(frame)
+    assert np.array_equal(gl.read(frame, unit="m").points, xy)
+    with pytest.raises(gl.InputError, match="too much of the globe"):
+        gl.read(frame / [15, 30])
+
+
+def test_without_the_extra_degrees_are_refused(trees, monkeypatch):
+    frame = pd.DataFrame(degrees(trees), columns=["lon", "lat"])
+    monkeypatch.setitem(sys.modules, "pyproj", None)
+    with pytest.raises(gl.InputError, match=r"project.*pip install"):
+        gl.read(frame)
+
+
+def test_geojson_that_names_no_system(trees, xy):
+    def plain(points):
+        return shapely.to_geojson(shapely.multipoints(points)).encode()
+
+    assert np.allclose(gl.read(plain(degrees(trees))).points, xy + CORNER, rtol=0, atol=1e-3)
+    for planar in (xy, np.abs(xy) / 100):
+        assert np.array_equal(gl.read(plain(planar)).points, planar)
+
+
+def test_cells_exported_by_qupath(xy):
+    cells = [
+        {
+            "type": "Feature",
+            "geometry": shapely.geometry.mapping(shapely.Point(point).buffer(0.1)),
+            "properties": {"objectType": "cell", "classification": {"name": "Tumor", "color": [200, 0, 0]}},
+        }
+        for point in xy / 100 + 50
+    ]
+    pattern = gl.read(json.dumps(cells).encode(), type="classification")
+    assert np.allclose(pattern.points, xy / 100 + 50)
+    assert pattern.type_names == ("Tumor",)
+
+
+HEIGHTS = np.array([[1.0, 2, 3], [4, np.nan, 6]])  # the southern row first, on cells 10 wide from (100, 200)
+CENTRES = np.stack(np.meshgrid([105, 115, 125], [205, 215]), axis=-1).reshape(-1, 2).astype(float)
+
+
+def geotiff(values, transform, crs):
+    with rasterio.MemoryFile() as file:
+        height, width = values.shape
+        with file.open(
+            driver="GTiff",
+            width=width,
+            height=height,
+            count=1,
+            dtype="float32",
+            crs=crs,
+            transform=transform,
+            nodata=-1,
+        ) as raster:
+            raster.write(np.nan_to_num(values, nan=-1), 1)
+        return file.read()
+
+
+RASTERS = {
+    "GeoTIFF": geotiff(HEIGHTS[::-1], rasterio.Affine(10, 0, 100, 0, -10, 220), UTM),
+    "ASCII grid": b"ncols 3\nnrows 2\nxllcorner 100\nyllcorner 200\ncellsize 10\nNODATA_value -9\n4 -9 6\n1 2 3\n",
+    "ASCII grid by centres": b"NCOLS 3\r\nNROWS 2\r\nXLLCENTER 105\r\nYLLCENTER 205\r\nCELLSIZE 10\r\n4 nan 6 1 2 3",
+    "table": pd.DataFrame({"elev": HEIGHTS.ravel(), "y": CENTRES[:, 1], "x": CENTRES[:, 0]}).dropna().to_csv().encode(),
+    "bare table": b"105 205 1\n115 205 2\n125 205 3\n105 215 4\n125 215 6\n",
+    "DataArray": xr.DataArray(HEIGHTS, {"y": [205, 215], "x": [105, 115, 125]}),
+    "array": HEIGHTS,
+}
+
+
+@pytest.mark.parametrize("source", RASTERS)
+def test_rasters_lie_the_right_way_up(source):
+    raster = gl.read_raster(RASTERS[source], gl.Box((100, 200), (130, 220)) if source == "array" else None)
+    assert raster.box == gl.Box((100, 200), (130, 220))
+    assert np.array_equal(raster(CENTRES), HEIGHTS.ravel(), equal_nan=True)
+
+
+def test_an_image_as_a_raster_is_in_pixels():
+    Image.fromarray(np.array([[1, 2, 3], [4, 5, 6000]], np.uint16)).save(file := io.BytesIO(), "PNG")
+    assert gl.read_raster(file)(np.array([[2.5, 1.5], [0.5, 1.5]])).tolist() == [6000, 4]
+
+
+def test_a_raster_in_degrees_meets_points_in_degrees(trees):
+    lon, lat = degrees(trees).T
+    west, north = lon.min() - 0.01, lat.max() + 0.01
+    rows = np.repeat(np.arange(100.0)[:, None], 100, axis=1)
+    raster = gl.read_raster(geotiff(rows, rasterio.Affine(5e-4, 0, west, 0, -5e-4, north), "EPSG:4326"))
+    assert np.allclose(raster(gl.read(trees.to_crs(4326)).points), (north - lat) / 5e-4 - 0.5, atol=1.1)
+
+
+def test_scattered_values_are_no_raster(xy):
+    with pytest.raises(gl.InputError, match="evenly spaced"):
+        gl.read_raster(pd.DataFrame({"x": xy[:, 0], "y": xy[:, 1], "ph": 7.0}))

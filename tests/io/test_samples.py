@@ -1,0 +1,103 @@
+"""Images, plots and times in one table are never overlaid."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import gibbslab as gl
+
+
+def csv(xy, **columns):
+    return pd.DataFrame({"x": xy[:, 0], "y": xy[:, 1], **columns}).to_csv(index=False).encode()
+
+
+@pytest.mark.parametrize(
+    "column", ["Image", "ImageNumber", "Sample Name", "FRAME", "plot_id", "Time (s)", "Slice", "fov", "Year"]
+)
+def test_the_error_names_the_column_and_both_ways_out(xy, column):
+    data = csv(xy, **{column: [1] * 25 + [2] * 15})
+    with pytest.raises(gl.InputError, match=r"where=.*read_samples") as error:
+        gl.read(data)
+    assert repr(column) in str(error.value)
+    for value in (2, "2", 2.0, [2]):
+        assert np.array_equal(gl.read(data, where={column: value}).points, xy[25:])
+    samples = gl.read_samples(data)
+    assert list(samples) == [1, 2]
+    assert np.array_equal(samples[1].points, xy[:25])
+    assert len(gl.read(data, overlay=True)) == 40
+    assert gl.inspect(data).samples == [column]
+
+
+def test_a_column_of_image_files_is_known_by_its_values(xy):
+    assert list(gl.read_samples(csv(xy, Aufnahme=["b.tif", "a.tif"] * 20))) == ["b.tif", "a.tif"]
+
+
+def test_picking_one_column_does_not_hide_another(xy):
+    data = csv(xy, Well=["A", "B"] * 20, Frame=[0] * 20 + [1] * 20, Slide="one")
+    with pytest.raises(gl.InputError, match="'Frame'"):
+        gl.read(data, where={"well": "A"})
+    assert list(gl.read_samples(data)) == ["A / 0", "B / 0", "A / 1", "B / 1"]
+    with pytest.warns(gl.DataWarning, match="differ in 'Frame' are overlaid"):
+        assert list(gl.read_samples(data, by="Well")) == ["A", "B"]
+
+
+def test_districts_identifiers_and_types_are_not_samples():
+    xy = np.random.default_rng(0).random((400, 2)) * 100
+    quadrat = (xy // 25) @ [10, 1]
+    assert len(gl.read(csv(xy, quadrat=quadrat, sample=range(400), time=xy[::-1, 0]))) == 400
+    assert gl.read(csv(xy, plot=[1, 2] * 200), type="plot").type_names == (1, 2)
+
+
+def test_a_localisation_table_pools_its_frames_and_channels(xy):
+    frame = pd.DataFrame({"X (nm)": xy[:, 0], "Y (nm)": xy[:, 1], "Frame": [1, 2] * 20, "Channel": [0] * 30 + [1] * 10})
+    pattern = gl.read(frame.assign(Photons=300))
+    assert (len(pattern), pattern.unit) == (40, "nm")
+    assert any("frames and channels were pooled" in note for note in pattern.notes)
+    with pytest.raises(gl.InputError, match="'Frame'"):
+        gl.read(frame)
+    with pytest.raises(gl.InputError, match="'File'"):
+        gl.read(frame.assign(Photons=300, File=["a"] * 20 + ["b"] * 20))
+
+
+def test_tracking_software_with_three_more_header_rows(xy):
+    rows = "".join(f"ID{i},{x},{y},0.0,{i % 2}.0,{i % 2}\n" for i, (x, y) in enumerate(xy))
+    header = "LABEL,POSITION_X,POSITION_Y,POSITION_Z,POSITION_T,FRAME\n" + "Label,X,Y,Z,T,Frame\n" * 2
+    data = f"{header},(pixel),(pixel),(pixel),(frame),\n{rows}".encode()
+    with pytest.raises(gl.InputError, match="'FRAME'"):
+        gl.read(data)
+    pattern = gl.read(data, where={"FRAME": 0})
+    assert np.array_equal(pattern.points, xy[::2])
+    assert pattern.unit == "pixel"
+
+
+def test_a_value_that_no_row_has(xy):
+    with pytest.raises(gl.InputError, match=r"No row has 'c'.*'a', 'b'"):
+        gl.read(csv(xy, Image=["a", "b"] * 20), where={"Image": "c"})
+
+
+def test_windows_for_samples(xy):
+    data, box = csv(xy, Image=["a"] * 20 + ["b"] * 19 + ["c"]), gl.Box((-300, -300), (2200, 2200))
+    with pytest.warns(gl.DataWarning, match="too few points.*'c'"):
+        estimated = gl.read_samples(data, window="convex")
+    assert list(estimated) == ["a", "b"]
+    assert estimated["a"].window != estimated["b"].window
+    assert [pattern.window for pattern in gl.read_samples(data, window=box).values()] == [box] * 3
+    large = gl.Box((-400, -400), (3000, 3000))
+    assert gl.read_samples(data, window={"a": box, "b": large, "c": box})["b"].window == large
+    with pytest.raises(gl.InputError, match="'c'"):
+        gl.read_samples(data, window={"a": box, "b": box})
+
+
+def test_each_file_of_a_list_is_a_sample(xy, tmp_path):
+    (tmp_path / "left.csv").write_bytes(csv(xy[:25]))
+    (tmp_path / "right.csv").write_bytes(csv(xy[25:]))
+    samples = gl.read_samples(sorted(tmp_path.iterdir()))
+    assert {name: len(pattern) for name, pattern in samples.items()} == {"left": 25, "right": 15}
+
+
+def test_inspect_reports_and_does_not_refuse(xy):
+    found = gl.inspect(csv(xy, z=0, colour=["red", "blue"] * 20, Phenotype=["T"] * 30 + ["B"] * 10))
+    assert (found.x, found.y, found.z, found.types, found.samples) == ("x", "y", None, ["Phenotype", "colour"], [])
+    unknown = gl.inspect(b"a,b\n1.5,2\n3,4\n")
+    assert (unknown.x, list(unknown.table.columns)) == (None, ["a", "b"])
+    assert "x= and y=" in unknown.notes[0]

@@ -1,5 +1,6 @@
 """Summary functions of a pattern, and block subsampling."""
 
+from .subsampling import Subsample, sandwich, subsample
 from .summaries import SummaryFunction, summary_function
 
-__all__ = ["SummaryFunction", "summary_function"]
+__all__ = ["Subsample", "SummaryFunction", "sandwich", "subsample", "summary_function"]

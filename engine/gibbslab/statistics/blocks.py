@@ -1,18 +1,18 @@
 """The variance of a sum over a window, from how its shares vary between blocks (Biscio and Waagepetersen)."""
 
 import math
-import numbers
 from collections.abc import Sequence
-from functools import cached_property, reduce
+from functools import cached_property, lru_cache, reduce
 from typing import Any
 
 import numpy as np
 import shapely
 
 from .. import limits
-from ..arrays import BoolArray, FloatArray
+from ..arrays import BoolArray, FloatArray, IntArray
 from ..errors import InputError
 from ..geometry import Box, Window
+from ..geometry.grid import Grid
 
 _SLACK = 1e-9  # of a block's side: edges closer than this are one, whatever the units
 
@@ -26,12 +26,11 @@ class Blocks:
     def __init__(
         self, window: Window, block: float | None = None, overlap: float = 0, count: int | None = None, reach: float = 0
     ) -> None:
-        if not isinstance(overlap, numbers.Real) or not 0 <= overlap < 1:
+        if not isinstance(overlap, int | float | np.number) or not 0 <= overlap < 1:
             raise InputError(f"overlap must be at least 0 and below 1, such as 0.5, not {overlap!r}.")
-        if block is None:
-            block = _automatic_side(window, count, reach)
-        elif not isinstance(block, numbers.Real) or not 0 < block < math.inf:
+        if block is not None and not (isinstance(block, int | float | np.number) and 0 < block < math.inf):
             raise InputError(f"block is the side of a block, and must be a number above 0, not {block!r}.")
+        block = _automatic_side(window, count, reach) if block is None else block
         self.window, self.block, self.overlap = window, float(block), float(overlap)
         self.sides = np.minimum(self.block, window.sides)  # a narrow strip is cut along its length only
         steps = self.sides * (1 - overlap)
@@ -53,15 +52,27 @@ class Blocks:
         grid = np.stack(np.meshgrid(*self._starts, indexing="ij"), axis=-1).reshape(-1, self.window.dim)
         return self.window.low + grid[self._whole]
 
-    def cell_sums(self, places: FloatArray, values: FloatArray) -> FloatArray:
-        """The n × p `values` summed by the cell of their place, as cells × p. Parts of the data simply add up."""
+    def cells(self, places: FloatArray) -> IntArray:
+        """The row of `cell_sums` that each place adds to."""
         index = [
             np.searchsorted(edges[1:-1], along - low + _SLACK * side)
             for edges, along, low, side in zip(self._edges, places.T, self.window.low, self.sides, strict=True)
         ]
-        cell, values = np.ravel_multi_index(index, self.shape), np.asarray(values, float)
+        return np.asarray(np.ravel_multi_index(index, self.shape))
+
+    def cell_sums(self, places: FloatArray, values: FloatArray) -> FloatArray:
+        """The n × p `values` summed by the cell of their place, as cells × p. Parts of the data simply add up."""
+        cell, values = self.cells(places), np.asarray(values, float)
         columns = values.T if values.ndim > 1 else [values]
-        return np.stack([np.bincount(cell, column, math.prod(self.shape)) for column in columns], axis=1, dtype=float)
+        return np.stack(
+            [np.bincount(cell, column, math.prod(self.shape)) for column in columns], axis=1, dtype=np.float64
+        )
+
+    def grid_sums(self, grid: Grid, values: FloatArray) -> FloatArray:
+        """`cell_sums` for the terms of an integral. A term is shared among the cells that its own grid cell meets."""
+        axes = zip(self._edges, grid.edges, self.window.low, strict=True)
+        matrices = [_sharing(own.tobytes(), (fine - low).tobytes()) for own, fine, low in axes]
+        return _along_axes(matrices, grid.padded(values), grid.shape)
 
     def block_sums(self, cell_sums: FloatArray) -> FloatArray:
         """Each block's share of the total, as blocks × p, those cut by the window's edge included."""
@@ -86,7 +97,7 @@ class Blocks:
         if (self.dof < 1 - 1e-6 or self.fractions.max() > 0.51) if corrected else self.count < 2:
             raise InputError(
                 f"The window holds too few blocks of side {self.block:.4g} to subsample. "
-                f"Use a block of about {_side_for(self.window, 16):.3g} or less."
+                f"Use a block of about {side_for(self.window, 16):.3g} or less."
             )
 
     @cached_property
@@ -109,7 +120,7 @@ class Blocks:
 
     @cached_property
     def _cell_fractions(self) -> FloatArray:
-        volumes = cell_volumes(self.window, [low + e for low, e in zip(self.window.low, self._edges, strict=True)])
+        volumes = _cell_volumes(self.window, [low + e for low, e in zip(self.window.low, self._edges, strict=True)])
         return volumes.ravel() / volumes.sum()
 
     @cached_property
@@ -129,7 +140,7 @@ class Blocks:
         return f"Blocks({self.count} of side {self.block:.4g}, overlap {self.overlap:g})"
 
 
-def cell_volumes(window: Window, edges: Sequence[FloatArray]) -> FloatArray:
+def _cell_volumes(window: Window, edges: Sequence[FloatArray]) -> FloatArray:
     """How much of the window lies in each cell of a grid over its bounding box, given each axis's cell edges."""
     volumes = reduce(np.multiply.outer, map(np.diff, edges))
     if isinstance(window, Box):
@@ -146,13 +157,13 @@ def cell_volumes(window: Window, edges: Sequence[FloatArray]) -> FloatArray:
 
 def _automatic_side(window: Window, count: int | None, reach: float) -> float:
     """About 1.5 √n blocks balance bias against noise. They span four reaches if 16 such fit, and at least two."""
-    by_count = _side_for(window, max(16, 1.5 * math.sqrt(count or 0)))
-    side = max(by_count, min(4 * reach, _side_for(window, 16)), 2 * reach)
+    by_count = side_for(window, max(16, 1.5 * math.sqrt(count or 0)))
+    side = max(by_count, min(4 * reach, side_for(window, 16)), 2 * reach)
     longest = float(window.sides.max())
     return longest / max(1, math.floor(longest / side + 1e-6))
 
 
-def _side_for(window: Window, blocks: float) -> float:
+def side_for(window: Window, blocks: float) -> float:
     """The side at which the window holds about that many blocks."""
     sides = np.sort(window.sides)
     volume = window.volume / blocks
@@ -167,13 +178,24 @@ def _starts(length: float, side: float, step: float) -> FloatArray:
     """Where blocks begin along an axis, from the window's corner, running on over both ends."""
     if side >= length * (1 - _SLACK):
         return np.zeros(1)
-    return step * np.arange(1 - math.ceil(side / step - 1e-6), math.ceil(length / step - 1e-6))
+    return step * np.arange(1 - math.ceil(side / step - 1e-6), math.ceil(length / step - 1e-6), dtype=np.float64)
 
 
 def _cell_edges(starts: FloatArray, side: float, length: float) -> FloatArray:
     inner = np.sort(np.concatenate([starts, starts + side]))
     inner = inner[(np.diff(inner, prepend=-np.inf) > 1e-7 * side) & (inner > 1e-7 * side)]
     return np.concatenate([[0], inner[inner < length - 1e-7 * side], [length]])
+
+
+@lru_cache(64)
+def _sharing(coarse_bytes: bytes, fine_bytes: bytes) -> Any:
+    """The fraction of each interval between `fine` edges (columns) that is in each between `coarse` ones (rows)."""
+    from scipy.sparse import csr_array
+
+    coarse, fine = np.frombuffer(coarse_bytes), np.frombuffer(fine_bytes)
+    cuts = np.union1d(coarse.clip(fine[0], fine[-1]), fine)
+    row, column = (np.searchsorted(edges[1:-1], (cuts[:-1] + cuts[1:]) / 2) for edges in (coarse, fine))
+    return csr_array((np.diff(cuts) / np.diff(fine)[column], (row, column)), (len(coarse) - 1, len(fine) - 1))
 
 
 def _along_axes(matrices: Sequence[Any], values: FloatArray, shape: Sequence[int]) -> FloatArray:

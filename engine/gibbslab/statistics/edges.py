@@ -12,7 +12,14 @@ from ..geometry import Box, Pairs, Region, Window
 _HEAVIEST = 100.0  # one pair never stands for more, as in spatstat
 
 
-def translation_weights(window: Window, offsets: FloatArray) -> FloatArray:
+def pair_weights(window: Window, places: FloatArray, points: FloatArray, pairs: Pairs, correction: str) -> FloatArray:
+    """The "isotropic" or "translation" weight of each pair of a place and one of the points."""
+    if correction == "isotropic":
+        return _isotropic_weights(window, places, pairs)
+    return _translation_weights(window, points.take(pairs.index, axis=0) - np.repeat(places, pairs.counts, axis=0))
+
+
+def _translation_weights(window: Window, offsets: FloatArray) -> FloatArray:
     """|W| / |W ∩ (W + offset)| for each of n × d offsets."""
     if isinstance(window, Box):
         kept = np.ones(len(offsets))
@@ -27,7 +34,7 @@ def translation_weights(window: Window, offsets: FloatArray) -> FloatArray:
     return 1 / kept.clip(1 / _HEAVIEST)
 
 
-def isotropic_weights(window: Window, places: FloatArray, pairs: Pairs) -> FloatArray:
+def _isotropic_weights(window: Window, places: FloatArray, pairs: Pairs) -> FloatArray:
     """Ripley's weight for each pair: 1 / the fraction inside the window of the circle about its place."""
     if window.dim == 1:
         margin = np.repeat(window.boundary_distance(places), pairs.counts)

@@ -11,7 +11,7 @@ from .. import limits
 from ..arrays import FloatArray, frozen
 from ..errors import InputError
 from ..geometry import TIE, Label, Neighbours, Pattern, Window, ball_volume, nearest_distances
-from .edges import isotropic_weights, translation_weights
+from .edges import pair_weights
 
 SUMMARIES = ("K", "L", "pcf", "G", "F", "J")
 _OF_PAIRS = ("K", "L", "pcf")
@@ -54,7 +54,7 @@ def summary_function(
     if not isinstance(pattern, Pattern):
         raise InputError("Give one Pattern. Make one with gl.Pattern(xy) or gl.read(file).")
     name = _checked_name(name)
-    correction = _checked_correction(name, correction, pattern.dim)
+    correction = checked_correction(name, correction, pattern.dim)
     window, dim = pattern.window, pattern.dim
     origins, targets = _ends(pattern, between)
     intensity = len(targets) / window.volume
@@ -65,7 +65,7 @@ def summary_function(
     elif name in _OF_PAIRS:
         values = _k(window, origins, targets, r, correction)
         if name == "L":
-            values, poisson = _radius(values, dim), r
+            values, poisson = ball_radius(values, dim), r
     else:
         poisson = -np.expm1(-intensity * poisson)
         values = (_f if name == "F" else _g)(window, origins, targets, r, correction)
@@ -75,13 +75,13 @@ def summary_function(
     return SummaryFunction(name, frozen(r), frozen(values), frozen(poisson), correction, between, pattern.unit)
 
 
-def reach_from_k(pattern: Pattern) -> tuple[float, bool]:
+def reach_from_k(pattern: Pattern, neighbours: float = 25) -> tuple[float, bool]:
     """The distance at which border-corrected K is furthest from Poisson's, and whether the search ran to its limit.
 
-    K's noise grows with distance and would soon win, so the search stops at about 25 neighbours a point.
+    K's noise grows with distance and would soon win, so the search stops where a point has that many `neighbours`.
     """
     points, dim = _ends(pattern, None)[0], pattern.dim
-    limit = min(pattern.window.inradius / 2, float(_radius(25 / pattern.intensity, dim)))
+    limit = min(pattern.window.inradius / 2, float(ball_radius(neighbours / pattern.intensity, dim)))
     while Neighbours(points, limit).typical_count() > 100:  # in tight clusters
         limit *= 0.8
     r = np.linspace(0, limit, 257)[1:]
@@ -96,7 +96,7 @@ def reach_from_k(pattern: Pattern) -> tuple[float, bool]:
 def default_distances(window: Window, intensity: float, name: str, count: int = 129) -> FloatArray:
     """From 0 to a quarter of the window's width, or less where the summary has run its course by then."""
     neighbours = {"G": 5.0, "F": 5.0, "J": 2.3}.get(name, 200.0)
-    return np.linspace(0, min(window.inradius / 2, float(_radius(neighbours / intensity, window.dim))), count)
+    return np.linspace(0, min(window.inradius / 2, float(ball_radius(neighbours / intensity, window.dim))), count)
 
 
 def checked_distances(r: ArrayLike) -> FloatArray:
@@ -124,7 +124,7 @@ def _checked_name(name: str) -> str:
     return known[name.lower()]
 
 
-def _checked_correction(name: str, correction: str | None, dim: int) -> str:
+def checked_correction(name: str, correction: str | None, dim: int) -> str:
     first = ["isotropic", "translation"][dim // 3 :] if name in _OF_PAIRS else ["km"]
     offered = [*first, "border", "none"]
     chosen = offered[0] if correction is None else str(correction).lower()
@@ -146,7 +146,7 @@ def _ends(pattern: Pattern, between: tuple[Label, Label] | None) -> tuple[FloatA
     return origins, targets
 
 
-def _radius(volume: ArrayLike, dim: int) -> FloatArray:
+def ball_radius(volume: ArrayLike, dim: int) -> FloatArray:
     return (np.asarray(volume) / ball_volume(1.0, dim)) ** (1 / dim)
 
 
@@ -160,11 +160,8 @@ def _k(window: Window, origins: FloatArray, targets: FloatArray, r: FloatArray, 
         first, weights = np.searchsorted(reached, pairs.distance), None
         if correction == "border":
             sums -= np.bincount(np.maximum(first, np.repeat(last[rows], pairs.counts)), minlength=bins)
-        elif correction == "translation":
-            offsets = targets.take(pairs.index, axis=0) - np.repeat(origins[rows], pairs.counts, axis=0)
-            weights = translation_weights(window, offsets)
-        elif correction == "isotropic":
-            weights = isotropic_weights(window, origins[rows], pairs)
+        elif correction != "none":
+            weights = pair_weights(window, origins[rows], targets, pairs, correction)
         sums += np.bincount(first, weights, bins)
     totals = sums.cumsum()[:-1] * window.volume
     if correction == "border":

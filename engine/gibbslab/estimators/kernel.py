@@ -1,0 +1,193 @@
+"""Morsli's kernel estimator of φ(r), and what it shares with the directional one."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import param
+from numpy.typing import ArrayLike
+
+from ..arrays import FloatArray
+from ..errors import InputError, warned
+from ..execution import Executor, Seed
+from ..geometry import TIE, Label, Pattern
+from ..models.pairwise import Pairwise
+from ..progress import Report, stage
+from ..statistics.summaries import reach_from_k
+from .estimator import Data, Estimator, Samples, check_neighbours
+from .fit import Between, Fit, InteractionFit
+from .kernel_isolation import Isolation, directions
+from .kernel_smoothing import NARROWEST, KernelCurve, Smoother
+
+_FEWEST_PAIRS = 10  # for any estimate
+_ENOUGH_PAIRS = 50  # for one without a warning, times the number of coordinates of φ
+_POSITIVE = {"bounds": (0, None), "inclusive_bounds": (False, True), "allow_None": True}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ClearPairFit(Fit):
+    """A kernel estimate from `clear_pairs` pairs that have no other point within the reach. With too few it is NaN."""
+
+    reach: float
+    hard_core: float = 0.0
+    beta: float
+    bandwidth: float
+    clear_pairs: int
+    curve: KernelCurve
+
+    @property
+    def starved(self) -> bool:
+        """Whether there is no estimate at all."""
+        return bool(np.isnan(self.curve.values).all())
+
+    @property
+    def model(self) -> Any:
+        """The fitted process."""
+        if self.starved:
+            raise InputError(f"There is no model to simulate. {self.finding()}")
+        return self._model()
+
+    def simulate(self, rng: Seed = None, sample: Label | None = None) -> Pattern:
+        """A pattern from the fitted model, at the observed count in the observed window."""
+        return self.model.simulate(self.pattern.window, rng, n=len(self.pattern), progress=False)
+
+    def refit(self, data: Data, rng: Seed = 0) -> Self:
+        """The fit of other data, with this reach and bandwidth."""
+        return self.estimator.replace(reach=self.reach, bandwidth=self.bandwidth).fit(data, rng, progress=False)
+
+    @property
+    def _subsampled(self) -> bool:
+        return self.estimator.intervals == "subsampled"
+
+    def _model(self) -> Any:
+        raise NotImplementedError
+
+    def _empty_space(self, offsets: FloatArray) -> FloatArray:
+        if not (np.linalg.norm(offsets, axis=-1) <= self.reach * (1 + TIE)).all():
+            raise InputError(f"The empty-space term is defined only up to the reach, {self.reach:g}.")
+        isolation = Isolation(self.pattern, self.reach)
+        return isolation.clear_counts(offsets)[0] / isolation.core.volume
+
+    def _no_estimate(self) -> str:
+        return "φ could not be estimated: too few pairs or points are clear of all others. Use Smooth for these data."
+
+    def _heading(self) -> str:
+        return f"{super()._heading()}, bandwidth {self.bandwidth:.3g}, {self.clear_pairs:,} clear pairs"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class KernelFit(ClearPairFit, InteractionFit):
+    """φ̂(r) = R̂(r) / (β̂ Ĵ(r))."""
+
+    def std_error(self, r: ArrayLike) -> FloatArray:
+        """The standard error of φ̂, subsampled or asymptotic as the estimator's `intervals` says."""
+        at = np.asarray(r, float) / self.reach
+        return np.where(at > 1 + TIE, 0, self.curve.std_error(at.reshape(-1, 1), self._subsampled).reshape(at.shape))
+
+    def empty_space(self, r: ArrayLike) -> FloatArray:
+        """Ĵ(r): the density of clear points, times the clear fraction of the sphere of radius r about them."""
+        around = directions(256 if self.pattern.dim > 1 else 2, self.pattern.dim)
+        return self._empty_space(np.reshape(r, (-1, 1, 1)) * around).reshape(np.shape(r))
+
+    def finding(self, between: Between = None) -> str:
+        return self._no_estimate() if self.starved else super().finding(between)
+
+    def _phi(self, r: FloatArray, pair: int) -> FloatArray:
+        return self.curve.phi(r[:, None] / self.reach)
+
+    def _interval(self, r: FloatArray, level: float, simultaneous: bool, pair: int) -> tuple[FloatArray, FloatArray]:
+        low, high = self.curve.limits(r[:, None] / self.reach, level, simultaneous, self._subsampled)
+        return low, high
+
+    def _model(self) -> Pairwise:
+        controls = np.column_stack([r := self.distances(101), self.phi(r)])
+        return Pairwise(beta=self.beta, phi=controls[~np.isnan(controls[:, 1])], reach=self.reach)
+
+
+class ClearPairEstimator(Estimator):
+    """The settings and the steps that both kernel estimators share."""
+
+    __abstract = True
+    _directional: ClassVar[bool]
+    _result: ClassVar[type[ClearPairFit]]
+
+    reach = param.Number(
+        None, **_POSITIVE, label="Reach", doc="Points further apart ignore each other. Leave empty to take it from K."
+    )
+    bandwidth = param.Number(
+        None, **_POSITIVE, label="Bandwidth", doc="Half the kernel's width. Leave empty to choose it from the data."
+    )
+    order = param.Selector(
+        default=2, objects=[2, 4], precedence=1, label="Kernel order", doc="4 has less bias and more noise than 2."
+    )
+    intervals = param.Selector(
+        default="subsampled",
+        objects=["subsampled", "asymptotic"],
+        precedence=1,
+        doc="The asymptotic ones are the papers', and leave out the noise in β and in the empty space.",
+    )
+
+    def _fit(self, samples: Samples, rng: np.random.Generator, report: Report, executor: Executor) -> ClearPairFit:
+        (pattern,) = samples.values()
+        reach, notes = (self.reach, []) if self.reach else _reach_with_notes(pattern)
+        axes = pattern.dim if self._directional else 1
+        bandwidth = self.bandwidth and self.bandwidth / reach
+        if bandwidth and not NARROWEST[axes - 1] * (1 - TIE) <= bandwidth <= 1:
+            raise InputError(
+                f"With a reach of {reach:.4g} the bandwidth must be from {NARROWEST[axes - 1] * reach:.3g} to "
+                f"{reach:.4g}, not {self.bandwidth:g}. Leave it out to choose it from the data."
+            )
+        pattern.window.interior(reach, 2)
+        check_neighbours(pattern, reach)
+        isolation = Isolation(pattern, reach)
+        count, curve = len(isolation.ends), KernelCurve.unknown(axes, self._directional)
+        if count >= _FEWEST_PAIRS and len(isolation.clear_in_core) and isolation.beta > 0:
+            smoother = Smoother(isolation, self._directional, self.order, bandwidth)
+            bandwidth = bandwidth or smoother.cross_validated_bandwidth(stage(report, 0.1, 0.6))
+            curve = smoother.curve(bandwidth, stage(report, 0.6, 1))
+            if smoother.blocks.dof < 3 and self.intervals == "subsampled":
+                notes.append("The window is too small beside the reach to subsample, so the intervals are asymptotic.")
+        return self._result(
+            estimator=self,
+            samples=samples,
+            remarks=(*notes, *_starvation(isolation, curve, axes)),
+            reach=float(reach),
+            beta=isolation.beta,
+            bandwidth=self.bandwidth or (bandwidth or 1.0) * reach,
+            clear_pairs=count,
+            curve=curve,
+        )
+
+
+class Kernel(ClearPairEstimator):
+    """Smooths the distances of pairs that have no other point within the reach. It needs sparse patterns."""
+
+    _directional = False
+    _result = KernelFit
+
+
+def _reach_with_notes(pattern: Pattern) -> tuple[float, list[str]]:
+    reach, at_limit = reach_from_k(pattern, neighbours=2.5)  # with more neighbours, hardly any pair is clear
+    widest = pattern.window.inradius / 4
+    notes = [f"The reach, {min(reach, widest):.4g}, was taken from where Ripley's K is furthest from Poisson's."]
+    if at_limit or reach > widest:
+        notes.append(
+            "That search ran to the longest reach that this method can use here. If the points interact over longer "
+            "distances, the estimate is biased: give the reach, or use Smooth."
+        )
+    return min(reach, widest), notes
+
+
+def _starvation(isolation: Isolation, curve: KernelCurve, axes: int) -> list[str]:
+    count, clear, unknown = len(isolation.ends), len(isolation.clear_in_core), np.isnan(curve.values)
+    found = (
+        f"The kernel estimator uses only pairs and points with no other point within the reach, and found {count:,} "
+        f"such pair{'' if count == 1 else 's'} and {clear:,} such point{'' if clear == 1 else 's'}."
+    )
+    advice = "Smooth uses every pair: use it instead."
+    if unknown.all():
+        return [warned(f"{found} That is too few for an estimate, so φ is NaN. {advice}")]
+    gaps = ["φ is NaN where no clear point has clear space at that offset (F̂ = 0)."] if unknown.any() else []
+    if count < _ENOUGH_PAIRS * axes or clear < _ENOUGH_PAIRS / 2:
+        return [warned(f"{found} That is too few to trust the estimate. {advice}"), *gaps]
+    return gaps

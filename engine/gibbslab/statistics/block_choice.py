@@ -1,0 +1,72 @@
+"""A block size from the data: how the standard error changes with the block, and where that has settled."""
+
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import FloatArray
+from ..geometry import Window
+from .blocks import Blocks, side_for
+
+Covariance = Callable[[Blocks], tuple[FloatArray, Any]]  # gives the covariance and its degrees of freedom
+
+_FEWEST_BLOCKS = 9
+_half_overlapping = functools.lru_cache(32)(functools.partial(Blocks, overlap=0.5))  # slow to lay out in a polygon
+
+
+@dataclass(frozen=True, eq=False)
+class BlockCurve:
+    """`variances` (sides × components) from half-overlapping blocks of increasing `sides`."""
+
+    sides: FloatArray
+    variances: FloatArray
+    dof: FloatArray
+
+    @classmethod
+    def of(cls, covariance: Covariance, window: Window, count: int) -> "BlockCurve":
+        """From blocks of about eight of the `count` points each, up to those of which the window holds nine."""
+        longest = window.sides.max()
+        wanted = [side_for(window, blocks) for blocks in np.geomspace(np.clip(count / 8, 49, 2500), _FEWEST_BLOCKS, 7)]
+        sides = np.unique(longest / np.ceil(longest / np.array(wanted) - 0.25))
+        ladder = [_half_overlapping(window, side) for side in sides]
+        return cls(sides, np.array([covariance(b)[0].diagonal() for b in ladder]), np.array([b.dof for b in ladder]))
+
+    def shortfall(self, side: Any) -> Any:
+        """The fraction of the variance that blocks of this side miss (or add), averaged over the components.
+
+        A block loses the dependence across its faces, so its variance is σ² (1 − c / side). This fits c.
+        """
+        return np.abs(self._losses()).mean() / side
+
+    def best(self, reach: float = 0) -> float:
+        """The side with the least sum of that bias and the widening that a t quantile brings, about 2.4 / dof."""
+        cost = self.shortfall(self.sides) + 2.4 / self.dof
+        return float(self.sides[np.where(self.sides >= min(2 * reach, self.sides[-1]), cost, np.inf).argmin()])
+
+    def doubts(self, side: float) -> tuple[str, ...]:
+        """A note if the variance is plainly still growing at this side."""
+        if self._losses().mean() < 0.25 * side:
+            return ()
+        return (
+            f"The standard error still grows with the block at a side of {side:.3g}. Either the points depend on each "
+            "other over longer distances, and the intervals are too narrow, or the mean differs from place to place "
+            "in a way that is not modelled.",
+        )
+
+    def to_frame(self, names: Sequence[str]) -> pd.DataFrame:
+        """Columns block, component and std_error."""
+        columns = {"block": np.repeat(self.sides, len(names)), "component": list(names) * len(self.sides)}
+        return pd.DataFrame({**columns, "std_error": np.sqrt(self.variances.ravel())})
+
+    def _losses(self) -> FloatArray:
+        varying = self.variances[:, (self.variances > 0).all(axis=0)]
+        if not varying.size:
+            return np.zeros(1)
+        weights = np.sqrt(self.dof)[:, None]
+        design = np.column_stack([np.ones(len(self.sides)), -self.sides[0] / self.sides])
+        level, slope = np.linalg.lstsq(design * weights, varying / varying.mean(axis=0) * weights)[0]
+        return self.sides[0] * slope / level.clip(0.5)

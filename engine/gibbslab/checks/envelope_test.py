@@ -64,7 +64,7 @@ def check(
     with reporting(progress, "Checking") as report:
         share = 1 / (simulations + 1) if composite else 1
         simulated = _simulate(fit, summariser, count, own, executor, stage(report, 0, share))
-        curves, defined = _defined([summariser(fit.samples), *(one.curve for one in simulated)])
+        curves, defined = _defined([summariser(fit.samples), *(one.curve for one in simulated)], envelope)
         ranking = rank(curves, envelope)
         notes = _notes(fit, summariser, simulated, defined)
         if composite:
@@ -120,14 +120,17 @@ def _simulate(
     return [one for batch in batches for one in batch]
 
 
-def _defined(curves: list[FloatArray]) -> tuple[FloatArray, BoolArray]:
-    """The curves at the distances where all of them have a value."""
-    defined = np.isfinite(curves).all(axis=0)
+def _defined(curves: list[FloatArray], envelope: str) -> tuple[FloatArray, BoolArray]:
+    """The curves at the distances where they can be compared."""
+    table = np.array(curves)
+    defined = np.asarray(np.isfinite(table).all(axis=0))
     if not defined.any():
-        raise InputError(
-            "There is no distance at which every simulation has this summary. Use shorter distances, or L."
-        )
-    return np.array(curves)[:, defined], defined
+        raise InputError("There is no distance at which every simulation has this summary. Use shorter ones, or L.")
+    if envelope == "studentised":
+        # Where most curves are equal, one stray close pair is many standard deviations, and hides any real misfit.
+        varied = defined & ((table == np.median(table, axis=0)).sum(axis=0) <= (len(table) + 1) // 2)
+        defined = varied if varied.any() else defined
+    return table[:, defined], defined
 
 
 def _test_a_refit(
@@ -142,7 +145,7 @@ def _test_a_refit(
             summariser({keys[key]: pattern for key, pattern in simulate_samples(refit, rng).items()})
             for _ in range(count)
         ]
-        return rank(_defined([summariser(samples), *curves])[0], envelope).standing
+        return rank(_defined([summariser(samples), *curves], envelope)[0], envelope).standing
     except (InputError, UnstableModelError) as error:
         return str(error)
 
@@ -177,9 +180,8 @@ def _notes(fit: Fit, summariser: Summariser, simulated: list[Simulated], defined
     if left_out := [str(sample) for sample in fit.samples if sample not in summariser.weights]:
         notes.append(f"These samples have too few points for the summary and were left out: {', '.join(left_out)}.")
     if not defined.all():
-        notes.append(
-            f"{(~defined).sum()} of the {len(defined)} distances were left out: some curves have no value there."
-        )
+        reason = "some curves have no value there, or most have the same one"
+        notes.append(f"{(~defined).sum()} of the {len(defined)} distances were left out: {reason}.")
     if noted := [one.notes for one in simulated if one.notes]:
         notes.append(f"{len(noted)} of the {len(simulated)} simulations carry a note. The first: {' '.join(noted[0])}")
     return notes

@@ -66,14 +66,14 @@ def residuals(
     if not isinstance(fit, Fit):
         raise InputError(f"residuals needs a fit, as from gl.fit(pattern), not {fit.__class__.__name__}.")
     name = next(iter(fit.samples)) if sample is None else find_label(sample, fit.samples, "sample")
-    pattern, types = fit.samples[name], getattr(fit, "types", ())
+    pattern, types = fit.samples[name], list(getattr(fit, "types", ()))
     inner = pattern.window.interior(getattr(fit, "reach", 0.0))
     if bandwidth is None:
         bandwidth = pattern.window.volume ** (1 / pattern.dim) / 12
     if not 0 < bandwidth < np.inf:
         raise InputError(f"The bandwidth must be a distance above 0, not {bandwidth}.")
     if type is not None:
-        types = (find_label(type, types, "type"),)
+        types = [find_label(type, types, "type")]
     points = pattern.points if type is None else pattern.points[pattern.types == types[0]]
     points = points[inner.contains(points)]
 
@@ -95,11 +95,11 @@ def residuals(
     return Residuals(Raster(field.reshape(shape), box), bandwidth, len(points), total, pattern, tuple(notes))
 
 
-def _intensity(fit: Any, sample: Label, types: tuple[Label, ...], places: FloatArray) -> FloatArray:
+def _intensity(fit: Any, sample: Label, types: list[Label], places: FloatArray) -> FloatArray:
     """The fitted conditional intensity, summed over `types`."""
     model, pattern = fit.model_for(sample) if len(fit.samples) > 1 else fit.model, fit.samples[sample]
     if not hasattr(model, "conditional_intensity"):  # no interaction, so it is the intensity
         return fit.activity().filled()(places)
     if not types:
         return model.conditional_intensity(places, pattern)
-    return sum(model.conditional_intensity(places, pattern, types=np.full(len(places), label)) for label in types)
+    return np.sum([model.conditional_intensity(places, pattern, types=[label]) for label in types], axis=0)

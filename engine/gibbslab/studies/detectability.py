@@ -12,7 +12,7 @@ from ..estimators.fit import InteractionFit
 from ..execution import Executor, Seed, spawn
 from ..geometry import Box, WindowLike
 from ..progress import Progress
-from .measures import Trial, claims_interaction
+from .measures import Trial, claims_interaction, has_range
 from .result import StudyResult
 from .study import Study
 
@@ -50,12 +50,12 @@ def detectability(
     pilot, main = spawn(rng, 2)
     if windows is None:
         spacing = (intensity or _intensity(model, dim, pilot)) ** (-1 / dim)
-        smallest = max(spacing * _FEWEST_POINTS ** (1 / dim), 4 * (model.reach or spacing))
+        smallest = max(spacing * _FEWEST_POINTS ** (1 / dim), 4 * model.reach)
         windows = [_cube(float(f"{smallest * 2 ** (step / dim):.2g}"), dim) for step in range(_SIZES)]
     if estimator is None:
         from ..estimators.smooth import Smooth
 
-        estimator = Smooth(reach=model.reach if model.reach > model.hard_core else None, method="pseudolikelihood")
+        estimator = Smooth(reach=model.reach if has_range(model) else None, method="pseudolikelihood")
     study = Study(
         {type(model).__name__: model},
         windows,

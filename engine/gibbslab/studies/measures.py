@@ -11,6 +11,8 @@ from ..arrays import FloatArray
 from ..estimators.estimator import Estimator
 from ..estimators.fit import Between, InteractionFit
 from ..geometry import Window
+from ..models.multitype import Multitype
+from ..models.pairwise import PairwiseModel, Poisson
 
 Measures = Mapping[str, Any] | Sequence[Mapping[str, Any]]
 
@@ -33,7 +35,7 @@ class Trial:
         return self.estimator.fit(self.data, self.rng, progress=False)
 
 
-def accuracy(trial: Trial) -> dict[str, float]:
+def accuracy(trial: Trial) -> dict[str, Any]:
     """The default measures. With types, each is the mean over the pairs, but the band must cover all of them.
 
     - `detected`: whether the fit claims an interaction; `reach` and `hard_core`: those it chose.
@@ -65,6 +67,11 @@ def claims_interaction(fit: InteractionFit) -> bool:
     return bool(found_core or fit.overview().interacts.any())
 
 
+def has_range(model: Any) -> bool:
+    """Whether a model interacts beyond its hard core, so that it has a reach to give an estimator."""
+    return model.reach > max(model.hard_core, Poisson.reach)
+
+
 def midpoints(start: float, end: float) -> FloatArray:
     return start + (end - start) * (np.arange(_STEPS) + 0.5) / _STEPS
 
@@ -76,10 +83,8 @@ def loss(log_estimate: FloatArray, log_truth: FloatArray) -> float:
 
 def _truth(model: Any, pair: Between) -> Any:
     """The pairwise model that holds the true φ(r), if there is one."""
-    from ..models import Multitype, PairwiseModel, Poisson
-
-    if isinstance(model, Multitype) and pair:
-        return model.interactions.get(pair) or model.interactions.get(pair[::-1]) or Poisson()
+    if isinstance(model, Multitype):
+        return model._model(*pair) if pair else None
     return model if isinstance(model, PairwiseModel) else None
 
 
@@ -96,7 +101,7 @@ def _errors(fit: InteractionFit, pair: Between, truth: Any) -> dict[str, float]:
 
     start, end = truth.hard_core, max(truth.reach, fit.reach)
     whole = midpoints(start, end)
-    own = midpoints(start, truth.reach) if truth.reach > start else whole
+    own = midpoints(start, truth.reach) if has_range(truth) else whole
     estimated, true = logs(own)
     return ({"loss": loss(estimated, true)} if true.any() else {}) | {
         "squared_error": np.square(np.subtract(*logs(whole))).sum() * (end - start) / _STEPS,

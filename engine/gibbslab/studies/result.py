@@ -40,6 +40,12 @@ class StudyResult:
         cells = counts.reset_index().merge(pd.DataFrame(columns).reset_index(), how="left", on=CELL)
         return cells[[*keys, *cells.columns.drop(keys)]]
 
+    def each_cell(self, reduce: Callable[[pd.DataFrame], pd.Series]) -> pd.DataFrame:
+        """A row for each model, window and estimator: what `reduce` makes of its rows that did not fail."""
+        cells = self.table[self.table.failure == ""].groupby(CELL, sort=False)
+        rows = [dict(zip(CELL, cell, strict=True)) | dict(reduce(runs)) for cell, runs in cells]
+        return pd.DataFrame(rows, columns=None if rows else CELL)
+
     def summary(self) -> pd.DataFrame:
         """The study's own summary if it has one, or else `cells()`."""
         return self.summarise(self) if self.summarise else self.cells()
@@ -51,17 +57,17 @@ class StudyResult:
     @property
     def notes(self) -> tuple[str, ...]:
         """Every run that a mean leaves out, and why."""
-        notes = []
-        for (model, window, estimator), rows in self.table.groupby(CELL, sort=False):
-            where = f"of {rows.run.nunique()} runs of {estimator} on {model} in {window}"
-            failed, good = rows[rows.failure != ""], rows[rows.failure == ""]
-            if len(failed):
-                notes.append(f"{len(failed)} {where} failed. The first: {failed.failure.iloc[0]}")
-            groups = [good[name] for name in self.by if name in good] or good.model
-            gaps = good[self.measures].isna() & good[self.measures].notna().groupby(groups).transform("any")
-            if gaps.any(axis=None):
-                count, names = good.run[gaps.any(axis=1)].nunique(), ", ".join(gaps.columns[gaps.any()])
-                notes.append(f"{count} {where} gave no value for {names}; the means leave them out.")
+        notes, failed = [], self.table.failure != ""
+        for (model, window, estimator), rows in self.table[failed].groupby(CELL, sort=False):
+            where = f"of {self.table.run.nunique()} runs of {estimator} on {model} in {window}"
+            notes.append(f"{len(rows)} {where} failed. The first: {rows.failure.iloc[0]}")
+        good = self.table[~failed]
+        values, groups = good[self.measures], [good[name] for name in (*CELL, *self.by) if name in good]
+        gaps = (values.isna() & values.notna().groupby(groups).transform("any")).sum()
+        if len(gaps := gaps[gaps > 0]):
+            named = ", ".join(f"{name} ({count})" for name, count in gaps.iloc[:5].items())
+            more = f" and {len(gaps) - 5} more" if len(gaps) > 5 else ""
+            notes.append(f"Of {len(good):,} rows, some have no value for {named}{more}. The means leave them out.")
         return tuple(notes)
 
     def __repr__(self) -> str:

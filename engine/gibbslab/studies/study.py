@@ -151,7 +151,13 @@ def _plain(name: str, value: Any) -> float | str:
     return int(value) if isinstance(value, bool) else value
 
 
-def _named(values: Any, kind: str, name_of: Callable[[Any], str] = repr) -> dict[str, Any]:
+def _short_name(value: Any) -> str:
+    """Seeds follow from names, so a name must not hold a function's address."""
+    text = repr(value)
+    return text if len(text) <= 80 and " at 0x" not in text else type(value).__name__
+
+
+def _named(values: Any, kind: str, name_of: Callable[[Any], str] = _short_name) -> dict[str, Any]:
     if not isinstance(values, Mapping):
         values = values if isinstance(values, Sequence) else [values]
         names = [name_of(value) for value in values]

@@ -1,0 +1,40 @@
+"""Each measurement runs in a fresh process, whose peak memory is taken. This one stays small, so as not to count."""
+
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+from types import SimpleNamespace
+
+HERE = Path(__file__).parent
+RSS_BYTES = 1 if sys.platform == "darwin" else 1024  # the unit of ru_maxrss
+
+
+def run(*command, **environment):
+    """A command's `output`, `wall` time and `peak` memory."""
+    start = time.perf_counter()
+    process = subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, text=True, env=os.environ | environment)
+    output = process.stdout.read()
+    _, status, usage = os.wait4(process.pid, 0)
+    if code := os.waitstatus_to_exitcode(status):
+        raise subprocess.CalledProcessError(code, command)
+    return SimpleNamespace(output=output, wall=time.perf_counter() - start, peak=usage.ru_maxrss * RSS_BYTES)
+
+
+def figures(result):
+    """Each line "name value" that a job printed becomes an attribute."""
+    for name, *values in filter(None, map(str.split, result.output.splitlines())):
+        try:
+            setattr(result, name, float(*values))
+        except (TypeError, ValueError):
+            setattr(result, name, " ".join(values))
+    return result
+
+
+def ours(*arguments):
+    return figures(run(sys.executable, HERE / "ours.py", *arguments))
+
+
+def spatstat(*arguments):
+    return figures(run("Rscript", HERE / "peer.R", *arguments))

@@ -1,0 +1,82 @@
+"""The `gibbslab` command. Results go to standard output or --out; findings, notes and progress to standard error."""
+
+import re
+import sys
+import warnings
+from typing import Any, NoReturn
+
+import click
+
+import gibbslab as gl
+
+from .checking import check, residuals
+from .describing import examples, points, subsample, summarise
+from .fitting import compare, fit
+from .serving import serve
+from .simulating import detect, simulate, study
+
+
+class Shell(click.Group):
+    """Ends any bad input with one line and exit status 2."""
+
+    def main(self, *arguments: Any, **settings: Any) -> NoReturn:  # type: ignore[override]
+        status: Any
+        settings["standalone_mode"] = False
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", gl.DataWarning)  # each is a note too, and is shown as one
+                status = super().main(*arguments, **settings)
+        except click.exceptions.NoArgsIsHelpError as error:
+            click.echo(error.format_message())
+            status = 0
+        except click.ClickException as error:
+            _fail(error.format_message())
+        except (gl.InputError, gl.UnstableModelError) as error:
+            _fail(self._in_shell_terms(str(error)))
+        except OSError as error:
+            _fail(f"{error.filename}: {error.strerror}." if error.filename else str(error))
+        except click.Abort:
+            click.echo("Stopped.", err=True)
+            status = 130
+        sys.exit(status or 0)
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def _in_shell_terms(self, message: str) -> str:
+        """The library's messages name keywords, such as `where=`. Add the options that stand for them."""
+        options = {name for command in self.commands.values() for option in command.params for name in option.opts}
+        named = dict.fromkeys(f"--{word.replace('_', '-')}" for word in re.findall(r"\b([a-z_]+)=", message))
+        known = [option for option in named if option in options] + ["--samples"] * ("read_samples" in message)
+        return f"{message} In the shell: {', '.join(known)}." if known else message
+
+
+def _fail(message: str) -> NoReturn:
+    click.echo(f"Error: {' '.join(message.split())}", err=True)
+    sys.exit(2)
+
+
+@click.group("gibbslab", cls=Shell, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(package_name="gibbslab")
+def main() -> None:
+    """At which distances do your points repel or attract each other, and how sure can you be?
+
+    Start with `gibbslab serve`, or `gibbslab fit longleaf`.
+    """
+
+
+for _command in (
+    serve,
+    fit,
+    check,
+    residuals,
+    compare,
+    summarise,
+    subsample,
+    simulate,
+    detect,
+    study,
+    points,
+    examples,
+):
+    main.add_command(_command)

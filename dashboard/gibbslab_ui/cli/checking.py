@@ -1,0 +1,58 @@
+"""`gibbslab check` and `gibbslab residuals`."""
+
+from typing import Any
+
+import click
+
+import gibbslab as gl
+
+from .describing import distances, summary_options
+from .results import Subcommand, deliver, executor_for, level_option, output_options, say, work_options
+from .sources import data_options, estimator_options, obtain_fit
+
+
+@click.command(cls=Subcommand)
+@summary_options
+@click.option("--simulations", type=int, default=199, show_default=True)
+@click.option(
+    "--envelope", type=click.Choice(["erl", "studentised"]), default="erl", help="erl is extreme rank length."
+)
+@click.option("--composite", is_flag=True, help="Allow for the fitting, by refitting each simulation. Slow.")
+@click.option("--inner-simulations", type=int, help="Of each refit in the composite test.")
+@level_option
+@output_options
+@work_options
+@estimator_options
+@data_options
+def check(**options: Any) -> None:
+    """Test whether a fit reproduces its data, by a global envelope.
+
+    Takes a saved fit (.gibbs), or data to fit first. A rejected model is a result, so the exit status is still 0.
+    """
+    named = {name: options[name] for name in ("envelope", "between", "level", "inner_simulations", "progress")}
+    with executor_for(options) as executor:
+        fit = obtain_fit(options, executor)
+        settings = options["summary"], options["simulations"], options["composite"], options["seed"]
+        result = gl.check(fit, *settings, r=distances(options), executor=executor, **named)
+    deliver(result, result.to_frame().assign(p_value=result.p_value), options)
+    say(result.summary(), fit.notes)
+
+
+@click.command(cls=Subcommand)
+@click.option("--smoothing", type=float, help="The standard deviation of the smoothing kernel.")
+@click.option("--of-sample", metavar="NAME", help="The sample to map; by default the first.")
+@click.option("--of-type", metavar="TYPE", help="The type to map; by default all together.")
+@output_options
+@work_options
+@estimator_options
+@data_options
+def residuals(**options: Any) -> None:
+    """Map where the data have more or fewer points than a fit expects.
+
+    Takes a saved fit (.gibbs), or data to fit first.
+    """
+    with executor_for(options) as executor:
+        fit = obtain_fit(options, executor)
+    result = gl.residuals(fit, options["smoothing"], options["of_sample"], options["of_type"])
+    deliver(result, result.to_frame(), options)
+    say(result.summary(), fit.notes)

@@ -1,0 +1,89 @@
+"""`gibbslab summarise`, `subsample`, `points` and `examples`: looking at data without a model."""
+
+from typing import Any
+
+import click
+import numpy as np
+import pandas as pd
+
+import gibbslab as gl
+
+from .options import Options, numbers, together
+from .results import Subcommand, deliver, level_option, output_options, say
+from .sources import data_options, read_pattern, read_samples
+
+distance_options = together(
+    click.option("--r", metavar="R,R,...", help="The distances."),
+    click.option("--up-to", type=click.FloatRange(0, min_open=True), help="Use 128 even steps up to this distance."),
+)
+summary_options = together(
+    click.option("--summary", default="L", show_default=True, help="K, L, pcf (the pair correlation), G, F or J."),
+    click.option("--between", nargs=2, metavar="TYPE TYPE", help="Measure from one type to another."),
+    distance_options,
+)
+
+
+def distances(options: Options) -> Any:
+    """Those of `distance_options`, or None for the default."""
+    if options["r"] is not None and options["up_to"] is not None:
+        raise gl.InputError("Give either --r or --up-to, not both.")
+    if options["up_to"] is not None:
+        return np.linspace(0, options["up_to"], 129)[1:]
+    return None if options["r"] is None else numbers(options["r"], "--r")
+
+
+@click.command(cls=Subcommand)
+@summary_options
+@click.option("--correction", help="isotropic, translation, km, border or none.")
+@output_options
+@data_options
+def summarise(**options: Any) -> None:
+    """Estimate K, L, the pair correlation, G, F or J."""
+    pattern = read_pattern(options)
+    settings = options["summary"], distances(options), options["correction"], options["between"]
+    result = gl.summary_function(pattern, *settings)
+    deliver(result, result.to_frame(), options)
+    say(repr(result).strip("<>"), pattern.notes)
+
+
+@click.command(cls=Subcommand)
+@click.option("--statistic", type=click.Choice(["intensity", "K"]), default="intensity", show_default=True)
+@distance_options
+@click.option("--block", type=float, help="The side of a block. By default it is chosen from the data.")
+@click.option("--overlap", type=float, default=0.0, show_default=True, help="The share by which blocks overlap.")
+@click.option("--corrected/--plain", default=True, help="Allow for few blocks, or use the paper's form.")
+@click.option("--show", type=click.Choice(["estimate", "blocks"]), default="estimate", help="Which table to write.")
+@level_option
+@output_options
+@data_options
+def subsample(**options: Any) -> None:
+    """Put model-free intervals on the intensity or on K, by block subsampling."""
+    settings = options["statistic"], options["block"], options["overlap"]
+    result = gl.subsample(read_pattern(options), *settings, r=distances(options), corrected=options["corrected"])
+    deliver(result, result.block_curve() if options["show"] == "blocks" else result.to_frame(options["level"]), options)
+    say(repr(result).strip("<>"), result.notes)
+
+
+@click.command(cls=Subcommand)
+@output_options
+@data_options
+def points(**options: Any) -> None:
+    """Show how a file is read: its points, window and notes."""
+    samples = read_samples(options)
+    first = next(iter(samples.values()))
+    frames = (pattern.to_frame().assign(sample=name) for name, pattern in samples.items())
+    deliver(first, pd.concat(frames, ignore_index=True) if len(samples) > 1 else first, options)
+    for name, pattern in samples.items():
+        say(f"{name}: {pattern!r}", pattern.notes)
+
+
+@click.command()
+def examples() -> None:
+    """List the example data."""
+    for name in gl.datasets.names():
+        info = gl.datasets.info(name)
+        click.echo(f"{name}: {info.title}")
+        click.echo(click.wrap_text(f"{info.description} {info.credit}", 100, "    ", "    "))
+        for what, names in (("Groups", info.groups), ("Covariates", gl.datasets.covariates(name))):
+            if names:
+                click.echo(f"    {what}: {', '.join(names)}")

@@ -1,0 +1,131 @@
+"""Options made from the parameters of models and estimators, and the values that they take."""
+
+import ast
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
+
+import click
+import param
+
+import gibbslab as gl
+
+Command = Callable[..., Any]
+Decorator = Callable[[Command], Command]
+Options = dict[str, Any]
+
+
+def together(*decorators: Decorator) -> Decorator:
+    """Several options as one decorator, listed in this order."""
+
+    def decorate(command: Command) -> Command:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+def flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
+def setting_options(base: Any, skip: Collection[str] = ()) -> Decorator:
+    """An option for each setting of any subclass of `base`. Their values arrive as text, for `build`."""
+    options = []
+    for name, owners in _owners(base).items():
+        if name in skip:
+            continue
+        first = next(iter(owners.values()))
+        choices = dict.fromkeys(str(choice) for p in owners.values() for choice in getattr(p, "objects", ()))
+        metavar = (
+            "|".join(choices) if 0 < len(choices) < 5 else "TRUE|FALSE" if isinstance(first, param.Boolean) else "VALUE"
+        )
+        listed = f" One of: {', '.join(choices)}." if len(choices) >= 5 else ""
+        text = f"{first.doc or first.label}{listed}" + (f" [{', '.join(owners)}]" if len(owners) < 7 else "")
+        options.append(click.option(flag(name), f"setting_{name}", metavar=metavar, help=text))
+    return together(*options)
+
+
+def _owners(base: Any) -> dict[str, dict[str, Any]]:
+    """For each setting, the parameter of each class that has it."""
+    owners: dict[str, dict[str, Any]] = {}
+    for key, kind in base.kinds().items():
+        for name, parameter in settings_of(kind).items():
+            owners.setdefault(name, {})[key] = parameter
+    return owners
+
+
+def settings_of(kind: Any) -> dict[str, Any]:
+    """A class's parameters, by the keyword that sets each."""
+    return {"phi" if name == "curve" else name: kind.param[name] for name in kind.param if name != "name"}
+
+
+def given_settings(options: Mapping[str, Any]) -> Options:
+    """The values of the `setting_options` that were used."""
+    used = {name: text for name, text in options.items() if name.startswith("setting_") and text is not None}
+    return {name.removeprefix("setting_"): parse(text) for name, text in used.items()}
+
+
+def build(base: Any, text: str, settings: Mapping[str, Any]) -> Any:
+    """A model or an estimator from its name, or from its Python such as `Strauss(gamma=0.2)`, and more settings."""
+    written = parse(text) if "(" in text else None
+    kind = type(written) if isinstance(written, base) else find_kind(base, text)
+    parameters = settings_of(kind)
+    if unknown := [name for name in settings if name not in parameters]:
+        takes = ", ".join(map(flag, parameters))
+        raise gl.InputError(f"{flag(unknown[0])} is no setting of {kind.key()}, which takes: {takes}.")
+    values = {
+        name: [value] if isinstance(parameters[name], param.List) and not isinstance(value, list | tuple) else value
+        for name, value in settings.items()
+    }
+    return written.replace(**values) if isinstance(written, base) else kind(**values)
+
+
+def find_kind(base: Any, name: str) -> Any:
+    def plain(text: str) -> str:
+        return text.lower().replace("-", "").replace("_", "")
+
+    kinds = base.kinds()
+    for key, kind in kinds.items():
+        if plain(key) == plain(name):
+            return kind
+    raise gl.InputError(f"There is no {base.key()} {name!r}. Choose from: {', '.join(kinds)}.")
+
+
+def parse(text: str) -> Any:
+    """A number, a word, `1,2,3`, or a Python literal, in which models and estimators may be named. Nothing is run."""
+    words = {"none": None, "true": True, "false": False}
+    if text.lower() in words:
+        return words[text.lower()]
+    try:
+        return _value(ast.parse(text.strip(), mode="eval").body)
+    except gl.InputError:
+        raise
+    except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
+        return text
+
+
+def _value(node: Any) -> Any:
+    match node:
+        case ast.Call(func=ast.Name(id=name), args=[]):
+            kinds = {kind.__name__: kind for base in (gl.Model, gl.Estimator) for kind in base.kinds().values()}
+            kind = kinds.get(name) or find_kind(gl.Model, name)
+            return kind(**{str(keyword.arg): _value(keyword.value) for keyword in node.keywords})
+        case ast.Dict():
+            return {_value(key): _value(value) for key, value in zip(node.keys, node.values, strict=True)}
+    return ast.literal_eval(node)
+
+
+def numbers(text: str, option: str) -> list[float]:
+    """Numbers between commas or spaces."""
+    try:
+        return [float(part) for part in text.replace(",", " ").split()]
+    except ValueError:
+        raise gl.InputError(f"{option} takes numbers with commas between them, not {text!r}.") from None
+
+
+def assignments(texts: Collection[str], option: str) -> list[tuple[str, str]]:
+    """The two sides of each NAME=VALUE."""
+    if bad := [text for text in texts if "=" not in text]:
+        raise gl.InputError(f"{option} takes NAME=VALUE, not {bad[0]!r}.")
+    return [(name, value) for name, _, value in (text.partition("=") for text in texts)]

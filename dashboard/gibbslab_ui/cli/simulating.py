@@ -1,0 +1,141 @@
+"""`gibbslab simulate`, `gibbslab detect` and `gibbslab study`."""
+
+import inspect
+from typing import Any
+
+import click
+import pandas as pd
+
+import gibbslab as gl
+
+from .options import Options, build, find_kind, flag, given_settings, setting_options, settings_of, together
+from .results import Subcommand, deliver, executor_for, output_options, say, seed_options, target_option, work_options
+from .sources import WINDOW_HELP, is_saved_fit, pixel_size_option, read_covariates, read_window
+
+_MODELS = f"The models are: {', '.join(gl.Model.kinds())}."
+
+model_options = together(
+    click.argument("model", metavar="MODEL"),
+    click.option("--intensity", type=float, help="The points wanted for each unit of area."),
+    setting_options(gl.Model, skip=["intensity", "trend"]),
+)
+windows_option = click.option("--window", "windows", multiple=True, help=f"{WINDOW_HELP}. Repeatable.")
+runs_options = together(
+    click.option("--runs", type=int, help="Simulations of each model in each window."),
+    click.option("--each-run", is_flag=True, help="Write a row for each run, and not the summary."),
+)
+
+
+def _model(options: Options, settings: Options) -> tuple[Any, float | None]:
+    """The model or the saved fit, and the --intensity unless that is one of the model's own settings."""
+    name, intensity = options["model"], options["intensity"]
+    if is_saved_fit(name):
+        if settings:
+            raise gl.InputError(f"{flag(next(iter(settings)))} cannot change a saved fit.")
+        return gl.load(name), intensity
+    if intensity is not None and "intensity" in settings_of(find_kind(gl.Model, name.partition("(")[0])):
+        return build(gl.Model, name, settings | {"intensity": intensity}), None
+    return build(gl.Model, name, settings), intensity
+
+
+@click.command(cls=Subcommand, epilog=_MODELS)
+@click.option("--window", help=f"{WINDOW_HELP}.  [default: 1x1]")
+@pixel_size_option
+@click.option("--n", "-n", type=int, help="Fix the count.")
+@click.option("--edges", type=click.Choice(["stationary", "periodic", "free"]), help="Of a Gibbs model's chain.")
+@click.option("--sweeps", type=int, help="The chain's length, in steps a point. By default, until it has settled.")
+@click.option("--trend", metavar="FILE", help="A raster to add to the log of the activity.")
+@output_options
+@seed_options
+@model_options
+def simulate(**options: Any) -> None:
+    """Simulate a model, or a saved fit (.gibbs).
+
+    MODEL is a name, with its settings as options, or its Python: "Strauss(gamma=0.2)". A saved fit is simulated at its
+    observed count in its own window, unless --window, --n or --intensity say otherwise.
+    """
+    window, settings = read_window(options["window"] or "1x1", options["pixel_size"]), given_settings(options)
+    if options["trend"]:
+        settings |= read_covariates([f"trend={options['trend']}"], {}, window)
+    model, intensity = _model(options, settings)
+    asked = {"n": options["n"], "edges": options["edges"], "sweeps": options["sweeps"], "intensity": intensity}
+    asked = {name: value for name, value in asked.items() if value is not None}
+    if isinstance(model, gl.Fit) and not (asked or options["window"]):
+        pattern = model.simulate(options["seed"])  # type: ignore[attr-defined]
+    else:
+        if isinstance(model, gl.Fit):
+            window, model = window if options["window"] else model.pattern.window, model.model  # type: ignore[attr-defined]
+        if unknown := [name for name in asked if name not in inspect.signature(model.simulate).parameters]:
+            raise gl.InputError(f"{flag(unknown[0])} is for Gibbs models, and {model.key()} is not one.")
+        pattern = model.simulate(window, options["seed"], progress=options["progress"], **asked)
+    deliver(pattern, pattern, options)
+    say(f"Simulated {len(pattern):,} points in {pattern.window!r}.", pattern.notes)
+
+
+@click.command(cls=Subcommand, epilog=_MODELS)
+@windows_option
+@click.option("--dim", type=click.IntRange(1, 3), default=2, show_default=True, help="Of the default windows.")
+@click.option("--estimator", "-e", help='A name, or its Python: "Series(reach=0.08)".')
+@runs_options
+@output_options
+@work_options
+@model_options
+def detect(**options: Any) -> None:
+    """Find how much area it takes to detect the interaction of a model or a saved fit."""
+    model, intensity = _model(options, given_settings(options))
+    named = {} if options["runs"] is None else {"runs": options["runs"]}
+    named |= {"intensity": intensity, "dim": options["dim"], "rng": options["seed"], "progress": options["progress"]}
+    windows = [read_window(text) for text in options["windows"]] or None
+    estimator = options["estimator"] and build(gl.Estimator, options["estimator"], {})
+    with executor_for(options) as executor:
+        _report(gl.detectability(model, windows, estimator, executor=executor, **named), options)
+
+
+@click.command(cls=Subcommand, epilog=f"The studies are: {', '.join(gl.studies.NAMED)}.")
+@click.argument("name", required=False)
+@click.option("--model", "models", multiple=True, help='A name, or its Python: "Strauss(gamma=0.2)". Repeatable.')
+@windows_option
+@click.option("--estimator", "-e", "estimators", multiple=True, help='Such as "Series(reach=0.08)". Repeatable.')
+@runs_options
+@target_option("--checkpoint", help="Keep each finished run in this file, and carry on from it.")
+@output_options
+@work_options
+def study(name: str | None, **options: Any) -> None:
+    """Run a study of the papers, or your own.
+
+    With a NAME, --model, --window and --estimator keep only those parts of it. With neither, lists the studies.
+    """
+    if name is None and not (options["models"] or options["windows"] or options["estimators"]):
+        listed = [(key, named.runs, named.title) for key, named in gl.studies.NAMED.items()]
+        deliver(None, pd.DataFrame(listed, columns=["study", "runs", "title"]), options | {"plot": None})
+        return
+    chosen = _own_study(options) if name is None else _named_study(name, options)
+    if options["runs"] is not None:
+        chosen = chosen.replace(runs=options["runs"])
+    with executor_for(options) as executor:
+        _report(chosen.run(options["seed"], options["progress"], executor, options["checkpoint"]), options)
+
+
+def _own_study(options: Options) -> gl.Study:
+    return gl.Study(
+        [build(gl.Model, text, {}) for text in options["models"]],
+        [read_window(text) for text in options["windows"] or ["1x1"]],
+        [build(gl.Estimator, text, {}) for text in options["estimators"] or ["smooth"]],
+    )
+
+
+def _named_study(name: str, options: Options) -> gl.Study:
+    if name not in gl.studies.NAMED:
+        raise gl.InputError(f"There is no study {name!r}. The studies are: {', '.join(gl.studies.NAMED)}.")
+    chosen = gl.studies.NAMED[name]
+    for part in ("models", "windows", "estimators"):
+        held = getattr(chosen, part)
+        if unknown := [key for key in options[part] if key not in held]:
+            raise gl.InputError(f"The study {name} has no {part[:-1]} {unknown[0]!r}. It has: {', '.join(held)}.")
+        chosen = chosen.replace(**{part: {key: held[key] for key in options[part] or held}})
+    return chosen
+
+
+def _report(result: gl.StudyResult, options: Options) -> None:
+    deliver(result, result.table if options["each_run"] else result.summary(), options)
+    say(result.title, result.notes)

@@ -1,0 +1,99 @@
+"""A real Dask cluster of processes gives the same results as no cluster, even when it loses a worker."""
+
+import os
+import signal
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import gibbslab as gl
+from gibbslab.estimators import tiles
+from gibbslab_ui.cli import main
+
+distributed = pytest.importorskip("distributed")
+
+MODEL = gl.Strauss(beta=150, gamma=0.4, reach=0.06)
+SQUARE = gl.Box((0, 0), (1, 1))
+ESTIMATOR = gl.Parametric(family="strauss", reach=0.06)
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    settings = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.LocalCluster(**settings, scheduler_kwargs={"dashboard": False}) as local:
+        yield local
+
+
+@pytest.fixture
+def client(cluster):
+    with distributed.Client(cluster, set_as_default=False) as client:
+        client.wait_for_workers(2, timeout=120)
+        yield client
+
+
+def tasks_run(client):
+    return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+
+
+class Killer:
+    """A progress callback that kills the busiest worker, once, when the job is under way."""
+
+    def __init__(self, client, after):
+        self.client, self.after, self.killed = client, tasks_run(client) + after, False
+
+    def __call__(self, fraction, label):
+        if not self.killed and fraction < 1 and tasks_run(self.client) >= self.after:
+            loads = self.client.run(lambda dask_worker: (len(dask_worker.state.tasks), os.getpid()))
+            tasks, pid = max(loads.values())
+            if tasks:
+                os.kill(pid, getattr(signal, "SIGKILL", signal.SIGTERM))
+                self.killed = True
+
+
+def study(**how):
+    curve = gl.Pairwise(beta=150, phi=lambda r: 0.2 + 10 * r, reach=0.06)
+    return gl.Study([MODEL, curve], SQUARE, {"own": lambda model: ESTIMATOR}, runs=20).run(**how).table
+
+
+def envelope(**how):
+    fit = ESTIMATOR.fit(MODEL.simulate(SQUARE, 1))
+    result = gl.check(fit, simulations=29, composite=True, inner_simulations=5, **how)
+    return result.to_frame().assign(p_value=result.p_value)
+
+
+def samples(**how):
+    return gl.Series(reach=0.06, terms=3).fit([MODEL.simulate(SQUARE, rng) for rng in range(8)], **how).to_frame()
+
+
+def tiled(**how):
+    return gl.fit(MODEL.simulate(gl.Box((0, 0), (6, 6)), 1), reach=0.06, method="pseudolikelihood", **how).to_frame()
+
+
+@pytest.mark.parametrize("kill", [False, True], ids=["whole", "worker killed"])
+@pytest.mark.parametrize("job", [study, envelope, samples, tiled])
+def test_the_cluster_changes_nothing(client, monkeypatch, job, kill):
+    monkeypatch.setattr(tiles, "TILE_POINTS", 600)
+    before, killer = tasks_run(client), Killer(client, after=10)
+    spread = job(executor=client, progress=killer if kill else False)
+    assert killer.killed if kill else tasks_run(client) >= before + 16
+    pd.testing.assert_frame_equal(spread, job(), rtol=1e-9)
+
+
+def test_tiles_give_the_same_curve_as_the_whole(monkeypatch):
+    whole = tiled()
+    monkeypatch.setattr(tiles, "TILE_POINTS", 600)
+    change = np.abs(tiled().phi - whole.phi)
+    assert change.max() > 0 and (change < (whole.high - whole.low) / 3 + 1e-9).all()  # only the random nodes differ
+
+
+def test_the_shell_takes_a_scheduler(client, cluster, capsys):
+    def output(*more):
+        with pytest.raises(SystemExit) as end:
+            main(["check", "swedishpines", "-e", "parametric", "--reach", "0.7", "--simulations", "19", *more])
+        assert end.value.code == 0
+        return capsys.readouterr().out
+
+    before = tasks_run(client)
+    assert output("--scheduler", cluster.scheduler_address) == output()
+    assert tasks_run(client) >= before + 19

@@ -1,0 +1,237 @@
+"""Each command gives what the library gives, and bad input ends with one line and exit status 2."""
+
+import io
+import shlex
+import socket
+import subprocess
+import sys
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import gibbslab as gl
+from gibbslab_ui.cli import main
+from gibbslab_ui.cli.options import flag, parse, settings_of
+
+SQUARE = gl.Box((0, 0), (1, 1))
+STRAUSS = "-e parametric --family strauss"
+
+
+@pytest.fixture
+def shell(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, status=0):
+        with pytest.raises(SystemExit) as end:
+            main(shlex.split(line))
+        out, err = capsys.readouterr()
+        assert end.value.code == status, err
+        return SimpleNamespace(out=out, err=err, table=lambda: pd.read_csv(io.StringIO(out)))
+
+    return run
+
+
+@pytest.fixture
+def slides(tmp_path):
+    """Eight images of two cell types, half of them treated."""
+    frames = []
+    for image in range(8):
+        model = gl.Strauss(beta=200, gamma=0.1 if image < 4 else 0.9, reach=0.06)
+        frame = model.simulate(SQUARE, image).to_frame()
+        cells = np.resize(["=tumour", "T cell", "T cell"], len(frame))
+        frames.append(frame.assign(cell=cells, Image=f"slide {image}", arm="treated" if image < 4 else "control"))
+    pd.concat(frames).to_csv(tmp_path / "slides.csv", index=False)
+
+
+def test_a_fit_with_no_settings(shell):
+    done, fit = shell("fit swedishpines"), gl.fit(gl.datasets.load("swedishpines"))
+    pd.testing.assert_frame_equal(done.table(), fit.to_frame())
+    assert fit.finding() in done.err
+
+
+def test_a_saved_fit_opens_in_every_command(shell):
+    first = shell("fit swedishpines -e series --basis cosine --reach 1.2 --hard-core 0 --terms 2 --save pines.gibbs")
+    fit = gl.Series(basis="cosine", reach=1.2, hard_core=0, terms=2).fit(gl.datasets.load("swedishpines"))
+    pd.testing.assert_frame_equal(first.table(), fit.to_frame())
+    assert shell("fit pines.gibbs").out == first.out
+    assert shell("fit pines.gibbs --show coefficients").table().estimate.tolist() == pytest.approx(fit.coef)
+    assert shell("fit pines.gibbs --show tests").table().p_value[0] == pytest.approx(fit.test_no_interaction().p_value)
+    assert len(shell("simulate pines.gibbs").table()) == 71
+    assert len(shell("simulate pines.gibbs --window 20x20 --n 200").table()) == 200
+    checked = shell("check pines.gibbs --summary G --simulations 19 --envelope studentised --seed 3").table()
+    assert checked.p_value[0] == gl.check(fit, "G", 19, rng=3, envelope="studentised").p_value
+    assert shell("residuals pines.gibbs --smoothing 1").table().residual.max() == pytest.approx(
+        np.nanmax(gl.residuals(fit, 1).map.values)
+    )
+    assert shell("detect pines.gibbs --window 30x30 --runs 2").table().detected[0] == 1
+
+
+@pytest.mark.parametrize("base", [gl.Model, gl.Estimator])
+def test_every_setting_of_every_class_has_an_option(shell, base):
+    text = shell("simulate --help" if base is gl.Model else "fit --help").out
+    kinds = [kind for kind in base.kinds().values() if kind.__module__.startswith("gibbslab")]
+    assert [name for kind in kinds for name in settings_of(kind) if f"{flag(name)} " not in text] == []
+
+
+@pytest.mark.parametrize(
+    ("line", "model"),
+    [
+        ("strauss --beta 80 --gamma 0.2 --reach 0.07", gl.Strauss(beta=80, gamma=0.2, reach=0.07)),
+        ("'Strauss(gamma=0.2)' --beta 80", gl.Strauss(beta=80, gamma=0.2)),
+        (
+            "piecewise-strauss --radii 0.02,0.05 --gammas 0,0.5",
+            gl.PiecewiseStrauss(radii=[0.02, 0.05], gammas=[0, 0.5]),
+        ),
+        ("piecewise_strauss --radii 0.05 --gammas 0.5", gl.PiecewiseStrauss(radii=[0.05], gammas=[0.5])),
+        ("pairwise --phi '(0,0),(0.05,1)'", gl.Pairwise(phi=[(0, 0), (0.05, 1)])),
+        ("anisotropic --base 'HardCore()' --angle 30", gl.Anisotropic(base=gl.HardCore(), angle=30)),
+        (
+            """multitype --beta "{'a': 50, 'b': 70}" --interactions "{('a', 'b'): Strauss()}" """,
+            gl.Multitype(beta={"a": 50, "b": 70}, interactions={("a", "b"): gl.Strauss()}),
+        ),
+    ],
+)
+def test_simulate(shell, line, model):
+    wanted = model.simulate(gl.Box((-1, 0), (0, 2)), 5).to_frame()
+    pd.testing.assert_frame_equal(shell(f"simulate {line} --window -1,0,0,2 --seed 5").table(), wanted)
+
+
+def test_every_model_simulates_with_its_defaults(shell):
+    for key, kind in gl.Model.kinds().items():
+        if kind.__module__.startswith("gibbslab"):
+            assert len(shell(f"simulate {key}").table()) > 10
+
+
+@pytest.mark.parametrize(("window", "dim"), [("3", 1), ("1x1x1", 3), ("'POLYGON((0 0,1 0,0 1,0 0))'", 2)])
+def test_windows(shell, window, dim):
+    assert shell(f"simulate poisson --n 20 --window {window}").table().shape == (20, dim)
+
+
+def test_values_are_never_run(tmp_path):
+    text = f"__import__('pathlib').Path({str(tmp_path / 'ran')!r}).touch()"
+    assert parse(text) == text and not (tmp_path / "ran").exists()
+
+
+def test_reading_options(shell, tmp_path):
+    rows = "".join(f"{i},5;{i * i % 7};{i % 2};é\n" for i in range(20))
+    (tmp_path / "odd.txt").write_text(f"p;q;frame;kind\n{rows}", "latin-1")
+    options = "--separator ';' --decimal , --encoding latin-1 --x q --y p --z none --type kind --unit mm --window 7x20"
+    done = shell(f"points odd.txt {options} --where frame=1")
+    assert done.table().iloc[1].tolist() == [2, 3.5, "é"] and len(done.table()) == 10 and "unit mm" in done.err
+
+
+def test_types_and_samples(shell, slides):
+    assert "--where" in shell("fit slides.csv", 2).err
+    data = f"slides.csv --by Image --type cell --window 1x1 {STRAUSS} --reach 0.06"
+    pairs = shell(f"fit {data} --sample 'slide [0-3]' --show overview").table()
+    assert pairs.interacts.all() and set(pairs["first"]) == {"'=tumour", "T cell"}
+    assert len(shell(f"fit {data} --show beta").table()) == 16
+    for narrowed in ("--pool", "--select 'T cell'", "--merge all==tumour --merge 'all=T cell'"):
+        assert "first" not in shell(f"fit {data} {narrowed}").table()
+    assert "from T cell to T cell" in shell(f"check {data} --between 'T cell' 'T cell' --simulations 3").err
+
+
+def test_compare(shell, slides):
+    data = f"slides.csv --by Image --window 1x1 {STRAUSS} --reach 0.06"
+    by_column = shell(f"compare {data} --group-column arm -a treated -b control")
+    assert by_column.table().p_value[0] < 0.05
+    assert shell(f"compare {data} -a 'slide [0-3]' -b 'slide [4-7]'").out == by_column.out
+    assert "both groups" in shell(f"compare {data} -a 'slide*' -b 'slide 1'", 2).err
+
+
+def test_a_covariate_raster(shell, tmp_path):
+    np.save(tmp_path / "ramp.npy", np.tile(np.linspace(0, 2, 50), (50, 1)))
+    shell("simulate poisson --beta 500 --trend ramp.npy --out trees.csv")
+    effect = shell("fit trees.csv --window 1x1 -e intensity --covariate ramp=ramp.npy --show trend").table()
+    assert effect.set_index(effect.columns[0]).estimate["ramp"] == pytest.approx(1, abs=0.15)
+
+
+def test_summaries_and_subsampling(shell):
+    trees = gl.datasets.load("longleaf")
+    wanted = gl.summary_function(trees, "K", [5, 10], "border").to_frame()
+    pd.testing.assert_frame_equal(shell("summarise longleaf --summary K --r 5,10 --correction border").table(), wanted)
+    table = shell("subsample longleaf --statistic K --r 5,10 --block 40 --overlap 0.5").table()
+    assert table.std_error.tolist() == pytest.approx(gl.subsample(trees, "K", 40, 0.5, r=[5, 10]).std_error)
+
+
+def test_studies(shell):
+    assert shell("study").table().study.tolist() == list(gl.studies.NAMED)
+    line = "study table2 --model PIF1 --window W1 -e cosine --checkpoint runs.jsonl"
+    assert shell(f"{line} --runs 2").table()[["runs", "terms_paper"]].to_numpy().tolist() == [[2, 2.7]]
+    assert shell(f"{line} --runs 3 --each-run").table().run.tolist() == [0, 1, 2]
+    own = "study --model strauss --window 1x1 --window 2x2 -e 'Parametric(reach=0.05)' --runs 2"
+    assert shell(own).table().volume.tolist() == [1, 4]
+    assert "different study" in shell(f"{own} --checkpoint runs.jsonl", 2).err
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        f"fit swedishpines {STRAUSS} --reach 0.7",
+        f"check swedishpines {STRAUSS} --reach 0.7 --simulations 19",
+        f"residuals swedishpines {STRAUSS} --reach 0.7",
+        f"compare pyramidal {STRAUSS} --reach 0.05 -a control -b schizophrenic",
+        "simulate strauss",
+        "summarise swedishpines",
+        "subsample longleaf",
+        "detect strauss --runs 2 --window 1x1",
+    ],
+    ids=lambda line: line.split()[0],
+)
+def test_plots_open_offline(shell, tmp_path, line):
+    shell(f"{line} --plot plot.html")
+    page = (tmp_path / "plot.html").read_text("utf-8")
+    assert '"name":"Figure"' in page and '<script type="text/javascript" src="http' not in page
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("fit nowhere.csv", "no file 'nowhere.csv'"),
+        ("fit empty.csv", "empty"),
+        ("fit broken.gibbs", "fit"),
+        ("fit longleaf --reach 150", "no interior"),
+        ("fit longleaf --reach far", "reach"),
+        ("fit longleaf --basis haar", "no setting of smooth"),
+        ("fit longleaf -e magic", "Choose from"),
+        ("fit longleaf --x east", "already a pattern"),
+        ("fit longleaf --select oak", "--type"),
+        ("fit longleaf --covariate slope", "NAME=FILE"),
+        ("fit longleaf --out no/folder.csv", "does not exist"),
+        ("fit empty.csv --out empty.csv", "write over"),
+        ("fit longleaf --nonsense", "No such option"),
+        ("fit", "Missing argument"),
+        ("simulate strauss --gamma 3 --reach 0.1", "explodes"),
+        ("simulate strauss --gamma -1", "gamma"),
+        ("simulate strauss --window 0,0,1", "corner"),
+        ("simulate 'Strauss(gamma='", "no model"),
+        ("simulate strauss --n -3", "whole number"),
+        ("summarise pyramidal", "--sample"),
+        ("study nothing", "The studies are"),
+        ("study table2 --runs 0", "runs"),
+        ("serve nowhere.csv --no-browser", "nowhere.csv"),
+    ],
+)
+def test_bad_input_ends_with_one_line(shell, tmp_path, line, cause):
+    (tmp_path / "empty.csv").touch()
+    (tmp_path / "broken.gibbs").write_text("x")
+    done = shell(line, status=2)
+    assert done.out == "" and done.err.count("\n") == 1 and cause in done.err
+
+
+def test_a_scheduler_that_does_not_answer(shell, monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr("gibbslab_ui.cluster.PATIENCE", 0.3)
+    with socket.socket() as held:  # a port of our own, on which nothing listens
+        held.bind(("127.0.0.1", 0))
+        assert "No Dask scheduler" in shell(f"fit longleaf --scheduler 127.0.0.1:{held.getsockname()[1]}", 2).err
+
+
+def test_only_plots_pay_for_importing_panel():
+    line = [sys.executable, "-X", "importtime", "-m", "gibbslab_ui.cli", "simulate", "poisson"]
+    imported = {
+        row.split("|")[-1].strip() for row in subprocess.run(line, capture_output=True, text=True).stderr.splitlines()
+    }
+    assert "gibbslab" in imported and not imported & {"panel", "holoviews", "bokeh", "distributed"}

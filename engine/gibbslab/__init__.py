@@ -5,8 +5,10 @@ from .checks import Check, Residuals, check, residuals
 from .errors import Cancelled, DataWarning, InputError, UnstableModelError
 from .estimators.estimator import Estimator
 from .estimators.fit import Fit, InteractionFit
+from .estimators.parametric import Parametric, test_form
+from .estimators.series import Series
 from .geometry import Box, Pattern, Raster, close_pairs
-from .io import datasets, read
+from .io import datasets, estimate_window, inspect, read, read_raster, read_samples, read_window, write_csv
 from .models.anisotropic import Anisotropic
 from .models.gibbs import GibbsModel
 from .models.model import Model
@@ -23,7 +25,7 @@ from .models.pairwise import (
 )
 from .models.series_paper import PIF1, PIF2, PIF3, PIF4
 from .models.triplets import Triplets
-from .statistics import SummaryFunction, summary_function
+from .statistics import Subsample, SummaryFunction, sandwich, subsample, summary_function
 from .studies import Study, StudyResult, detectability
 
 __all__ = [
@@ -48,14 +50,17 @@ __all__ = [
     "Multitype",
     "Pairwise",
     "PairwiseModel",
+    "Parametric",
     "Pattern",
     "PiecewiseStrauss",
     "Poisson",
     "Raster",
     "Residuals",
+    "Series",
     "Strauss",
     "Study",
     "StudyResult",
+    "Subsample",
     "SummaryFunction",
     "Triplets",
     "UnstableModelError",
@@ -63,8 +68,17 @@ __all__ = [
     "close_pairs",
     "datasets",
     "detectability",
+    "estimate_window",
+    "inspect",
     "limits",
     "read",
+    "read_raster",
+    "read_samples",
+    "read_window",
     "residuals",
+    "sandwich",
+    "subsample",
     "summary_function",
+    "test_form",
+    "write_csv",
 ]

@@ -26,7 +26,10 @@ def stretches(r: FloatArray, phi: FloatArray, low: FloatArray, high: FloatArray)
     for sign, run in itertools.groupby(range(len(r)), side.__getitem__):
         at = np.array(list(run))
         if sign:
-            best = at[low[at].argmax() if sign > 0 else high[at].argmin()]
+            inner = at[len(at) // 10 : len(at) - len(at) // 10]  # the very ends make poor examples
+            margin = (low if sign > 0 else -high)[inner]
+            surest = inner[np.isclose(margin, margin.max(), rtol=1e-9, atol=1e-3)]
+            best = surest[len(surest) // 2]
             values = r[at[0]], r[at[-1]], r[best], phi[best], low[best], high[best]
             found.append(Stretch("attraction" if sign > 0 else "repulsion", *map(float, values)))
     return found
@@ -43,4 +46,6 @@ def describe(found: list[Stretch], unit: str | None) -> str:
 
 
 def _rounded(factor: float) -> str:
+    if factor < 0.001:
+        return "under 0.001"
     return f"{factor:.2f}" if 0.1 <= factor < 100 else f"{factor:.2g}"

@@ -1,0 +1,232 @@
+"""The result of every likelihood estimator: β, a trend, and log φ as a weighted sum of basis functions."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import FloatArray
+from ..errors import InputError
+from ..execution import Seed, generator, serial_blas
+from ..geometry import Box, Label, Pattern, Raster, ball_volume
+from ..geometry.pattern import find_label
+from ..models.gibbs import GibbsModel
+from ..models.multitype import Multitype
+from ..models.pairwise import Pairwise
+from ..models.simulation import Simulation
+from .bands import critical_value, turning
+from .basis import Basis, Curve
+from .cautions import cautions
+from .estimator import Data, Estimator
+from .fit import Between, Deferred, InteractionFit
+from .layout import Layout
+
+
+class WaldTest(NamedTuple):
+    statistic: float
+    dof: int | None
+    p_value: float
+
+
+@dataclass(frozen=True, eq=False)
+class Uncertainty:
+    curves: FloatArray  # pair of types × term × term
+    effects: FloatArray  # the standard error of each row of the trend's table
+    dof: float = np.inf  # of the covariance, where it was estimated from blocks or simulations
+    notes: tuple[str, ...] = ()
+    cov: FloatArray | None = None  # of `coef`, for fits that have one
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class CurveFit(InteractionFit):
+    basis: Basis
+    curves: FloatArray  # pair of types × term
+    log_beta: FloatArray  # sample × type, where every covariate is 0
+    effects: pd.DataFrame  # the trend's labels and estimates
+    surfaces: tuple[Raster, ...]  # log β(u) for each sample and type in turn; none without a trend
+    uncertainty: Deferred[Uncertainty]
+
+    @property
+    def beta(self) -> Any:
+        """The activity β: a number or, with types or several samples, a Series."""
+        with np.errstate(over="ignore"):
+            values = np.exp(self.log_beta).ravel()
+        levels = {"sample": list(self.samples) if len(self.samples) > 1 else [], "type": list(self.types)}
+        levels = {name: labels for name, labels in levels.items() if labels}
+        if not levels:
+            return float(values[0])
+        index = pd.MultiIndex.from_product(list(levels.values()), names=list(levels))
+        return pd.Series(values, index if len(levels) > 1 else index.get_level_values(0), name="beta")
+
+    @property
+    def trend(self) -> pd.DataFrame:
+        """Each covariate's effect on log β, per unit, with its 95% interval."""
+        table = self.effects.assign(std_error=self.uncertainty.value.effects)
+        half = critical_value(0.95, dof=self.uncertainty.value.dof) * table.std_error
+        table = table.assign(low=table.estimate - half, high=table.estimate + half)
+        return table.set_index(list(self.effects.columns[:-1]))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return (*super().notes, *self.uncertainty.value.notes, *self._cautions)
+
+    @property
+    def model(self) -> GibbsModel:
+        """The fitted process; of several samples, with the β of the first."""
+        return self.model_for(None)
+
+    def model_for(self, sample: Label | None) -> GibbsModel:
+        """The fitted process with one sample's β. With a trend, β is the typical activity and the trend varies about it."""
+        activities = [self._level_and_trend(sample, kind) for kind in range(self.log_beta.shape[1])]
+        if not self.types:
+            return self._pair_model(0).replace(beta=activities[0][0], trend=activities[0][1])
+        betas, trends = (dict(zip(self.types, part, strict=True)) for part in zip(*activities, strict=True))
+        interactions = {pair: self._pair_model(k) for k, pair in enumerate(self.pairs)}
+        return Multitype(beta=betas, interactions=interactions, trend=trends if self.surfaces else None)
+
+    def activity(self, sample: Label | None = None, type: Label | None = None) -> Raster:
+        """β(u) over the window, for one type or summed over them."""
+        window, count = self._sample(sample)[1].window, self.log_beta.shape[1]
+        kinds = range(count) if type is None else [self.types.index(find_label(type, self.types, "type"))]
+        first = self._sample(sample)[0]
+        if not self.surfaces:
+            level = np.exp(self.log_beta[first, list(kinds)]).sum()
+            return Raster.of(lambda places: np.full(len(places), level), window, 64**2)
+        return Raster(sum(np.exp(self.surfaces[first * count + k].values) for k in kinds), Box(window.low, window.high))
+
+    def simulate(self, rng: Seed = None, sample: Label | None = None) -> Pattern:
+        """A pattern from the fitted model, in the data's window and with as many points of each type."""
+        pattern = self._sample(sample)[1]
+        kinds = pattern.type_codes(self.types)
+        made = Simulation(self.model_for(sample), pattern.window, generator(rng), kinds).settled()
+        return Pattern._checked(made.points, made.window, made.types, self.unit, made.notes)
+
+    def refit(self, data: Data, rng: Seed = 0) -> Any:
+        """Fit other data in the same way, holding the reach and whatever else was chosen from this data."""
+        return self._held().fit(data, rng, progress=False)
+
+    def summary(self) -> str:
+        if self.effects.empty or self.estimator.trend == "smooth":
+            return super().summary()
+        return f"{super().summary()}\n\nEffects on log β:\n{self.trend.to_string(float_format='{:.4g}'.format)}"
+
+    def _held(self) -> Estimator:
+        return self.estimator.replace(reach=self.reach, hard_core=self.hard_core)
+
+    def _sample(self, sample: Label | None) -> tuple[int, Pattern]:
+        name = next(iter(self.samples)) if sample is None else find_label(sample, self.samples, "sample")
+        return list(self.samples).index(name), self.samples[name]
+
+    def _level_and_trend(self, sample: Label | None, kind: int) -> tuple[float, Raster | None]:
+        first = self._sample(sample)[0]
+        if not self.surfaces:
+            return max(float(np.exp(self.log_beta[first, kind])), 1e-100), None
+        surface = self.surfaces[first * self.log_beta.shape[1] + kind].filled()
+        level = surface.values.mean()
+        return float(np.exp(level)), Raster(surface.values - level, surface.box)
+
+    def _pair_model(self, pair: int) -> GibbsModel:
+        return Pairwise(phi=Curve(self.basis, self.curves[pair]), reach=self.reach, hard_core=self.hard_core)
+
+    def _phi(self, r: FloatArray, pair: int) -> FloatArray:
+        return Curve(self.basis, self.curves[pair])(r)
+
+    def _interval(self, r: FloatArray, level: float, simultaneous: bool, pair: int) -> tuple[FloatArray, FloatArray]:
+        values, known = self.basis(r), self.uncertainty.value
+        with serial_blas():
+            spread = np.sqrt(((values @ known.curves[pair]) * values).sum(axis=1).clip(0))
+            half = critical_value(level, self._angles[pair] if simultaneous else None, known.dof) * spread
+        centre = values @ self.curves[pair]
+        return np.exp((centre - half).clip(-700, 700)), np.exp((centre + half).clip(-700, 700))
+
+    @cached_property
+    def _angles(self) -> list[FloatArray]:
+        values = self.basis(self.basis.midpoints(self.basis.terms if self.basis.kind == "values" else 200))
+        return [turning(values, cov) for cov in self.uncertainty.value.curves]
+
+    @cached_property
+    def _cautions(self) -> list[str]:
+        notes = cautions(self.samples, self.reach, bool(self.surfaces))
+        if any(self._attracts(pair) for pair in self.pairs if pair is None or pair[0] == pair[1]):
+            notes.append(
+                "On balance the fitted φ attracts. With a random count such a model can explode, so simulate it at a "
+                "fixed count, with fit.simulate() or n=."
+            )
+        return notes
+
+    def _attracts(self, pair: Between, neighbours: float = 0.15) -> bool:
+        """Whether φ draws in more than so many extra neighbours a point."""
+        shells = np.diff(ball_volume(np.linspace(0, self.reach, 201), self.basis.dim))
+        excess = (self.phi((np.arange(200) + 0.5) * self.reach / 200, pair) - 1) @ shells
+        return bool(excess * self.pattern.intensity > neighbours)
+
+
+def common_fields(layout: Layout, basis: Basis, coef: FloatArray) -> dict[str, Any]:
+    """The fields that every `CurveFit` takes from its layout and the coefficients of β and the trend."""
+    log_beta = (raw_scale(layout, layout.fixed) @ coef[: layout.fixed])[: layout.counts.size].reshape(
+        layout.counts.shape
+    )
+    for sample, kinds in enumerate(layout.kinds):  # a type with no interior points was left out of the fit
+        total = np.bincount(kinds, minlength=layout.varieties)
+        with np.errstate(divide="ignore"):
+            crude = np.log(total / layout.patterns[sample].window.volume)
+        log_beta[sample] = np.where(layout.counts[sample] > 0, log_beta[sample], crude)
+    return {
+        "samples": layout.samples,
+        "types": layout.types,
+        "reach": basis.reach,
+        "hard_core": basis.hard_core,
+        "basis": basis,
+        "log_beta": log_beta,
+        "effects": _effects(layout, coef),
+        "surfaces": _surfaces(layout, coef),
+    }
+
+
+def raw_scale(layout: Layout, size: int) -> FloatArray:
+    """The matrix that turns coefficients of standardised covariates into those of the covariates as given."""
+    matrix = np.eye(size)
+    for sample, (trend, columns) in enumerate(zip(layout.trends, layout.trend_columns, strict=True)):
+        for kind, own in enumerate(columns):
+            matrix[own, own] = 1 / trend.scale
+            matrix[sample * layout.varieties + kind, own] = -trend.centre / trend.scale
+    return matrix
+
+
+def _effects(layout: Layout, coef: FloatArray) -> pd.DataFrame:
+    rows = {}
+    for sample, trend, columns in zip(layout.samples, layout.trends, layout.trend_columns, strict=True):
+        for kind, own in enumerate(columns):
+            labels = {"sample": sample} if trend.shape and len(layout.samples) > 1 else {}
+            labels |= {"type": layout.types[kind]} if layout.types else {}
+            for column, name, estimate in zip(own, trend.names, coef[own] / trend.scale, strict=True):
+                rows[column] = {**labels, "covariate": name, "estimate": estimate}
+    return pd.DataFrame(list(rows.values()) or {"covariate": np.empty(0, str), "estimate": np.empty(0)})
+
+
+def _surfaces(layout: Layout, coef: FloatArray) -> tuple[Raster, ...]:
+    if layout.fixed == layout.counts.size:
+        return ()
+    surfaces = []
+    for sample, (trend, columns) in enumerate(zip(layout.trends, layout.trend_columns, strict=True)):
+        box, values = trend_pixels(layout, sample)
+        for kind, own in enumerate(columns):
+            surface = coef[sample * layout.varieties + kind] + values @ coef[own]
+            if np.isnan(surface).all():
+                raise InputError(f"The covariates {', '.join(trend.names)} have no values inside the window.")
+            surfaces.append(Raster(surface, box))
+    return tuple(surfaces)
+
+
+def trend_pixels(layout: Layout, sample: int) -> tuple[Box, FloatArray]:
+    """A sample's bounding box, and its trend's columns on a grid over that, NaN outside the window."""
+    trend = layout.trends[sample]
+    window = trend.window
+    shape = window.grid_shape(96**2 if trend.shape else np.clip(2**18 / layout.counts.size, 64**2, 256**2))
+    centres = window.grid_centres(shape)
+    inside = window.contains(centres)
+    values = np.full((len(centres), len(trend.names)), np.nan)
+    values[inside] = trend(centres[inside], allow_missing=True)
+    return Box(window.low, window.high), values.reshape(*shape, -1)

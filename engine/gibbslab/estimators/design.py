@@ -1,0 +1,162 @@
+"""The design matrix of the pseudolikelihood, built one tile at a time.
+
+Its columns are S(u) = (1, trend(u), Σ_v b(‖v − u‖)), with one sum for each basis function and type of neighbour v.
+"""
+
+import functools
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..arrays import FloatArray, IntArray
+from ..compiling import kernel
+from ..execution import run_pieces, thread_count
+from ..geometry import TIE, Neighbours, Pairs, Window
+from ..geometry.distance_table import DistanceTable
+from ..models.triplets import triangles
+from .tiles import Tile, grid_nodes, random_nodes
+from .trend import Trend
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """All that a worker needs to build one tile's rows."""
+
+    sample: int
+    tile: Tile
+    interior: Window
+    trend: Trend
+    table: DistanceTable
+    hard_core: float
+    reach: float
+    triplets: bool
+    binned: bool  # whether to keep each neighbour's piece of the table too
+    columns: dict[int, IntArray]  # for each type to be fitted, where its columns stand among all coefficients
+    types: int
+    grid: int | None  # of the paper's quadrature, or None for random nodes
+    nodes: FloatArray  # the random nodes wanted, for each type
+    seed: int
+    precision: type
+
+
+@dataclass(eq=False)
+class Rows:
+    """The data points of one type in one tile, followed by the nodes for that type."""
+
+    kind: int
+    columns: IntArray
+    design: FloatArray  # column × row, so that the first terms of a series are contiguous
+    places: FloatArray
+    points: IntArray  # of the tile, for each data row
+    weights: FloatArray | None  # of the paper's quadrature
+    log_density: float  # of the random nodes
+    bins: Any  # a sparse row × (type, piece) count of neighbours, or None
+
+    @functools.cached_property
+    def data_sum(self) -> FloatArray:
+        return self.design[:, : len(self.points)].sum(axis=1, dtype=float)
+
+
+@dataclass(eq=False)
+class Design:
+    plan: Plan
+    rows: list[Rows]
+    cache: dict[str, Any] = field(default_factory=dict)
+
+
+def build(plan: Plan) -> Design:
+    tile, rng = plan.tile, np.random.default_rng(plan.seed)
+    search = Neighbours(tile.points, plan.reach)
+    batch = int(2e6 / (1 + search.typical_count()))
+    blocks = []
+    for kind, columns in plan.columns.items():
+        points = np.flatnonzero(tile.own & (tile.kinds == kind))
+        if plan.grid:
+            alike = tile.kinds == kind
+            nodes, weights = grid_nodes(
+                plan.trend.window, plan.interior, plan.grid, tile.points[alike], tile.own[alike]
+            )
+            density = 1.0
+        else:
+            (nodes, density), weights = random_nodes(tile.box, plan.interior, plan.nodes[kind], rng), None
+        places = np.concatenate([tile.points[points], nodes])
+        skip = np.concatenate([points, np.full(len(nodes), -1)])
+        size = min(batch, max(math.ceil(len(places) / thread_count()), 5000))
+        parts = [(places[at : at + size], skip[at : at + size]) for at in range(0, len(places) or 1, size)]
+        designs, kept, bins = zip(*run_pieces(functools.partial(_rows, plan, search), parts), strict=True)
+        keep = np.concatenate(kept)
+        if weights is not None:
+            weights = weights[keep]
+        design, places = np.concatenate(designs, axis=1), places.take(np.flatnonzero(keep), axis=0)
+        blocks.append(Rows(kind, columns, design, places, points, weights, math.log(density), _stacked(bins)))
+    return Design(plan, blocks)
+
+
+def _rows(plan: Plan, search: Neighbours, part: tuple[FloatArray, IntArray]) -> tuple[FloatArray, Any, Any]:
+    """The columns at those places that are outside every hard core, which those are, and their binned neighbours."""
+    places, skip = part
+    pairs = search.around(places, skip)
+    keep = np.ones(len(places), bool)
+    if plan.hard_core:
+        keep[np.searchsorted(pairs.start, np.flatnonzero(pairs.distance < plan.hard_core * (1 - TIE)), "right") - 1] = 0
+    kept = np.flatnonzero(keep)
+    sums, slots = neighbour_sums(pairs, plan.tile.kinds, plan.types, plan.table)
+    if plan.triplets:
+        sums = np.bincount(pairs.place, triangles(search.points, pairs, plan.reach), len(places))[:, None]
+    fixed = 1 + len(plan.trend.names)
+    design: FloatArray = np.ones((fixed + sums.shape[1], len(kept)), plan.precision)
+    if fixed > 1:
+        design[1:fixed] = plan.trend(places[kept]).T
+    design[fixed:] = (sums.take(kept, axis=0) if plan.hard_core else sums).T
+    if not plan.binned:
+        return design, keep, None
+    from scipy.sparse import csr_array
+
+    shape = len(places), plan.types * len(plan.table.ends)
+    bins = csr_array((np.ones(len(slots), plan.precision), slots, pairs.start.astype(np.int32)), shape)
+    return design, keep, bins[kept] if plan.hard_core else bins
+
+
+def _stacked(bins: tuple[Any, ...]) -> Any:
+    if bins[0] is None or len(bins) == 1:
+        return bins[0]
+    from scipy.sparse import vstack
+
+    return vstack(bins, format="csr")
+
+
+def neighbour_sums(pairs: Pairs, kinds: IntArray, types: int, table: DistanceTable) -> tuple[FloatArray, IntArray]:
+    """For each place, the table's functions summed over its neighbours of each type, as place × (function, type).
+
+    Also each pair's slot: its neighbour's type times the table's length, plus its piece of the table.
+    """
+    places, terms = len(pairs.start) - 1, table.lines.shape[2]
+    sums, slots = np.zeros((places, types, terms)), np.empty(len(pairs.index), np.int32)
+    _add_up(*pairs, kinds, *table, sums, slots)
+    return sums.transpose(0, 2, 1).reshape(places, terms * types), slots
+
+
+@kernel
+def _add_up(
+    start: IntArray,
+    index: IntArray,
+    distance: FloatArray,
+    kinds: IntArray,
+    ends: FloatArray,
+    lines: FloatArray,
+    guess: IntArray,
+    scale: float,
+    sums: FloatArray,
+    slots: IntArray,
+) -> None:
+    for place in range(len(sums)):
+        for pair in range(start[place], start[place + 1]):
+            r, kind = distance[pair], kinds[index[pair]]
+            piece = guess[int(r * scale)]
+            while r > ends[piece]:
+                piece += 1
+            slots[pair] = kind * len(ends) + piece
+            for term in range(sums.shape[2]):
+                sums[place, kind, term] += lines[piece, 0, term] + r * lines[piece, 1, term]

@@ -1,0 +1,60 @@
+"""The one solver: damped Newton steps on a concave log likelihood."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import FloatArray
+
+
+class Quadratic(NamedTuple):
+    """A log likelihood with its gradient and minus its Hessian, at one point."""
+
+    value: float
+    score: FloatArray
+    information: FloatArray
+
+
+class Maximum(NamedTuple):
+    coef: FloatArray
+    at: Quadratic  # without the penalty
+    converged: bool
+
+
+def maximise(
+    evaluate: Callable[[FloatArray], Quadratic], start: FloatArray, penalty: FloatArray | None = None
+) -> Maximum:
+    """Maximise the log likelihood less θᵀ penalty θ / 2."""
+    penalty = np.zeros((len(start), len(start))) if penalty is None else penalty
+    coef, at = start, evaluate(start)
+    for _ in range(40):
+        gradient = at.score - penalty @ coef
+        step = inverse(at.information + penalty) @ gradient
+        gain = gradient @ step
+        if gain < 1e-7:  # so close that the last step needs no check
+            return Maximum(coef + step, at._replace(score=at.score - at.information @ step), True)
+        floor = at.value - coef @ penalty @ coef / 2
+        for _ in range(30):
+            trial = evaluate(coef + step)
+            if trial.value - (coef + step) @ penalty @ (coef + step) / 2 >= floor - 1e-12 * abs(floor):
+                break
+            step = step / 2
+        else:
+            break
+        coef, at = coef + step, trial
+    return Maximum(coef, at, False)
+
+
+def inverse(matrix: FloatArray) -> FloatArray:
+    """Invert an information matrix, whatever its columns' units. A direction with no information gets a vast variance."""
+    scale = np.sqrt(np.diag(matrix).clip(0))
+    scale = np.outer(*[np.where(scale > 0, scale, 1.0)] * 2)
+    return np.linalg.inv(matrix / scale + 1e-13 * np.eye(len(matrix))) / scale
+
+
+def is_positive_definite(matrix: FloatArray) -> bool:
+    scale = np.diag(matrix)
+    if not (np.isfinite(matrix).all() and (scale > 0).all()):
+        return False
+    return bool(np.linalg.eigvalsh(matrix / np.sqrt(np.outer(scale, scale)))[0] > 0)

@@ -1,0 +1,235 @@
+"""Fits of the named families, and the test of a family's form against the series."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import param
+
+from ..arrays import FloatArray
+from ..errors import InputError
+from ..execution import Executor, serial_blas
+from ..geometry import TIE
+from ..models.gibbs import GibbsModel
+from ..models.pairwise import DiggleGratton, HardCore, LennardJones, PiecewiseStrauss, Poisson, Strauss
+from ..models.triplets import Triplets
+from ..progress import Report
+from .basis import Basis
+from .curve_fit import WaldTest
+from .estimator import Estimator, Samples
+from .fit import Between
+from .layout import Layout, shared_types
+from .linear import LinearFit, grid_parameter, linear_fit, solve_finite
+from .profile import best_of, profile, profile_reach, stretched
+from .pseudolikelihood import Pseudolikelihood
+from .scales import (
+    check_reach,
+    estimated_hard_core,
+    excerpt,
+    given_hard_core,
+    hard_core_parameter,
+    radius_for,
+    reach_parameter,
+    smallest_distances,
+)
+from .trend import trend_parameter
+
+_FORMS = {  # each family's kind of basis and its number of coefficients
+    "strauss": ("steps", 1),
+    "piecewise_strauss": ("steps", 4),
+    "diggle_gratton": ("diggle_gratton", 1),
+    "lennard_jones": ("lennard_jones", 2),
+    "triplets": ("triplets", 1),
+    "hard_core": ("steps", 0),
+    "poisson": ("steps", 0),
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ParametricFit(LinearFit):
+    profile: pd.DataFrame | None  # reach, hard_core, log_pseudolikelihood
+
+    def finding(self, between: Between = None) -> str:
+        if self.basis.kind != "triplets":
+            return super().finding(between)
+        gamma, (low, high) = self.phi(self.reach), self.interval(self.reach)
+        verdict = "avoid triangles" if high < 1 else "favour triangles" if low > 1 else "show no interaction in threes"
+        return (
+            f"Points {verdict}: each triangle with sides up to {self.reach:.3g} makes a spot {gamma:.2f} times as "
+            f"likely to hold a point ({low:.2f} to {high:.2f})."
+        )
+
+    def _heading(self) -> str:
+        return super()._heading() + ("" if self.types else f"\n{self.model.replace(trend=None)!r}")
+
+    def _held(self) -> Estimator:
+        return (
+            super()
+            ._held()
+            .replace(radii=list(self.basis.marks) if self.estimator.family == "piecewise_strauss" else None)
+        )
+
+    def _attracts(self, pair: Between, neighbours: float = 0.0) -> bool:
+        return super()._attracts(pair, neighbours)
+
+    def _pair_model(self, pair: int) -> GibbsModel:
+        return family_model(self.estimator.family, self.basis, self.curves[pair]) or super()._pair_model(pair)
+
+
+def family_model(family: str, basis: Basis, coef: FloatArray) -> GibbsModel | None:
+    """The family's member with these coefficients, or None if they lie outside the family."""
+    reach, core, gammas = basis.reach, basis.hard_core, np.exp(coef.clip(-700, 700)).tolist()
+    match family:
+        case "poisson" | "hard_core":
+            return HardCore(hard_core=core) if core else Poisson()
+        case "strauss":
+            return Strauss(gamma=gammas[0], reach=reach, hard_core=core)
+        case "piecewise_strauss":
+            return PiecewiseStrauss(radii=basis.marks, gammas=gammas, hard_core=core)
+        case "triplets":
+            return Triplets(gamma=gammas[0], reach=reach)
+        case "diggle_gratton" if coef[0] >= 0:
+            return DiggleGratton(kappa=coef[0], reach=reach, hard_core=core)
+        case "lennard_jones" if (coef > 0).all():
+            sigma, epsilon = basis.marks[0] * (coef[0] / coef[1]) ** (1 / 6), coef[1] ** 2 / (4 * coef[0])
+            return LennardJones(sigma=sigma, epsilon=epsilon, reach=reach, hard_core=core)
+    return None
+
+
+class Parametric(Estimator):
+    """φ of a shape chosen in advance, fitted by pseudolikelihood."""
+
+    takes_samples = takes_types = True
+
+    family = param.Selector(default="strauss", objects=list(_FORMS), doc="The model whose parameters are fitted.")
+    reach = reach_parameter("If not given, the profile pseudolikelihood chooses it.")
+    trend = trend_parameter()
+    hard_core = hard_core_parameter("estimated for the hard_core and diggle_gratton families, and otherwise 0.")
+    radii = param.List(
+        None, precedence=1, label="Step ends", doc="For piecewise_strauss. If not given, there are four equal steps."
+    )
+    grid = grid_parameter("If not given, random nodes and the logistic likelihood are used.")
+
+    def __init__(self, **values: Any) -> None:
+        if isinstance(values.get("radii"), tuple | np.ndarray):
+            values["radii"] = np.asarray(values["radii"]).tolist()
+        super().__init__(**values)
+
+    def _fit(self, samples: Samples, rng: np.random.Generator, report: Report, executor: Executor) -> ParametricFit:
+        notes: list[str] = []
+        seed = int(rng.integers(2**63))
+        basis, table = self._choose(samples, seed, notes, report)
+        layout = Layout(samples, self.trend, basis.reach, None if basis.terms or self.reach else basis.hard_core)
+        grids = [self.grid] * len(samples) if self.grid else None
+        likelihood = Pseudolikelihood(layout, basis, seed, grids, executor, report)
+        solution = solve_finite(likelihood, basis.terms)
+        if any(family_model(self.family, basis, c) is None for c in solution.coef[layout.curve_columns(basis.terms)]):
+            notes.append(f"The best coefficients lie outside the {self.family} family, which does not suit this data.")
+        if self.family == "triplets":
+            notes.append("Triplets is not a pairwise model: its φ is the factor for each triangle, not for each pair.")
+        return linear_fit(ParametricFit, likelihood, solution, notes, estimator=self, profile=table)
+
+    def _choose(
+        self, samples: Samples, seed: int, notes: list[str], report: Report
+    ) -> tuple[Basis, pd.DataFrame | None]:
+        """The basis, with any reach and hard core that were not given found by profiling."""
+        (kind, terms), dim = _FORMS[self.family], next(iter(samples.values())).dim
+        cores = self._hard_cores(samples)
+        if kind == "triplets" and (cores[0] or shared_types(samples)):
+            raise InputError("The triplets family has no hard core and no types. Pool the types with .pool().")
+        marks = (float(smallest_distances(samples, 1)[0]),) if kind == "lennard_jones" else ()
+        bases = [Basis(kind, terms, core, np.inf, dim, marks) for core in cores]
+        reach, table = self.reach, None
+        if self.radii:
+            if self.family != "piecewise_strauss":
+                raise InputError('radii are the steps of family="piecewise_strauss".')
+            steps = PiecewiseStrauss(radii=self.radii, gammas=[1] * len(self.radii), hard_core=cores[0])
+            if reach and abs(reach - steps.reach) > TIE * reach:
+                raise InputError(
+                    f"The last of the radii ({steps.reach:g}) is the reach, but reach={reach:g} was given."
+                )
+            return Basis(kind, len(steps.radii), cores[0], steps.reach, dim, tuple(steps.radii)), None
+        if not terms:
+            reach = reach or 1.001 * cores[0] or radius_for(samples, 1)
+        if reach:
+            check_reach(reach, max(cores))
+        if not reach:
+            table = profile_reach(excerpt(samples, 20_000), self.trend, bases, seed, report)
+        elif len(bases) > 1:
+            table = profile(
+                excerpt(samples, 20_000), self.trend, [stretched(b, reach) for b in bases], seed, report, reach
+            )
+        if table is None:
+            basis = stretched(bases[0], float(reach))
+        else:
+            best, at_limit = best_of(table)
+            basis = stretched(dataclasses.replace(bases[0], hard_core=float(best.hard_core)), float(best.reach))
+            if not self.reach:
+                notes.append(
+                    f"The reach was set to {basis.reach:.4g}, where the profile pseudolikelihood is highest. Intervals "
+                    "and tests take it as known, so they overstate the evidence for an interaction."
+                )
+            if at_limit:
+                notes.append(
+                    "The search for the reach ran to its limit, so that reach means little. Give one, or add a trend."
+                )
+        if basis.hard_core and self.hard_core == "auto":
+            notes.append(f"The hard core was estimated as {basis.hard_core:.4g}.")
+        return basis, table
+
+    def _hard_cores(self, samples: Samples) -> list[float]:
+        if (given := given_hard_core(self.hard_core, samples)) is not None:
+            return [given]
+        shares = {"hard_core": [1.0], "diggle_gratton": [0.0, 0.4, 0.6, 0.8, 0.9, 0.97]}.get(self.family)
+        return (np.array(shares) * estimated_hard_core(samples)).tolist() if shares else [0.0]
+
+
+@dataclass(frozen=True, eq=False)
+class _Extended(Basis):
+    """A family's functions, followed by the combinations `mixing` of a series' that the family cannot make."""
+
+    family: Any = None
+    series: Any = None
+    mixing: Any = None
+
+    def __call__(self, r: FloatArray) -> FloatArray:
+        own = self.family(r)
+        return np.hstack([own, np.hstack([own, self.series(r)]) @ self.mixing])
+
+    @property
+    def jumps(self) -> tuple[float, ...]:
+        return (*self.family.jumps, *self.series.jumps)
+
+
+def test_form(fit: ParametricFit, series: LinearFit | None = None) -> WaldTest:
+    """The Wald test of a parametric fit's shape: are a series' terms all 0 when they are added to it?
+
+    The basis and number of terms are those of `series`, or else four cosines. The reach and hard core are the fit's.
+    """
+    if not isinstance(fit, ParametricFit) or fit.basis.kind == "triplets":
+        raise InputError("test_form needs a Parametric fit of a pairwise family.")
+    kind, terms = (series.basis.kind, series.terms) if series else ("cosine", 4)
+    reach = series.reach if series and not fit.terms else fit.reach
+    if not fit.terms and not series and not fit.estimator.reach:
+        raise InputError(f"The {fit.estimator.family} family has no reach to test up to. Give one, or a Series fit.")
+    other = Basis(kind, terms, fit.hard_core, reach, fit.basis.dim)
+    own, extra = fit.basis(other.midpoints(512)), other(other.midpoints(512))
+    shared = np.linalg.lstsq(own, extra)[0]
+    _, sizes, directions = np.linalg.svd(extra - own @ shared, full_matrices=False)
+    new = sizes > 1e-3 * np.linalg.norm(extra, 2)
+    if not new.any():
+        raise InputError("That series adds nothing to this family. Use more terms.")
+    mixing = np.vstack([-shared, np.eye(terms)]) @ directions[new].T / sizes[new] * 512**0.5
+    name = fit.basis.kind if fit.basis.kind != "steps" else "joined"
+    both = _Extended(name, fit.terms + int(new.sum()), fit.hard_core, reach, other.dim, (), fit.basis, other, mixing)
+    with serial_blas():
+        likelihood = Pseudolikelihood(Layout(dict(fit.samples), fit.estimator.trend, reach), both, seed=0)
+        wider = linear_fit(LinearFit, likelihood, solve_finite(likelihood, both.terms), [], estimator=fit.estimator)
+    return wider._wald(
+        fit.log_beta.size + np.arange(wider.curves.size).reshape(wider.curves.shape)[:, fit.terms :].ravel()
+    )
+
+
+test_form.__test__ = False  # type: ignore[attr-defined]  # pytest would collect it wherever it is imported

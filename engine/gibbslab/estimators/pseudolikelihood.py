@@ -1,0 +1,122 @@
+"""The pseudolikelihood of any linear model for log φ. Types, samples and tiles just add up."""
+
+import numpy as np
+
+from ..arrays import FloatArray
+from ..execution import Executor, Resident
+from ..geometry import Box, ball_volume
+from ..geometry.distance_table import DistanceTable, tabulate
+from ..progress import Report, silent
+from ..statistics.blocks import Blocks
+from . import scoring
+from .basis import Basis
+from .design import Plan, build
+from .layout import Layout
+from .newton import Quadratic
+from .scoring import Share
+from .tiles import Tile, cut, nodes_per_point
+
+
+class Pseudolikelihood:
+    """The design for `basis`, with the paper's quadrature on `grids` (one for each sample) or else random nodes.
+
+    A `table` takes the place of the basis's own, and has each neighbour's piece of it kept for `shares` of free curves.
+    """
+
+    def __init__(
+        self,
+        layout: Layout,
+        basis: Basis,
+        seed: int,
+        grids: list[int] | None = None,
+        executor: Executor = None,
+        report: Report = silent,
+        table: DistanceTable | None = None,
+    ) -> None:
+        self.layout, self.basis, self.seed, self.grids, self.report = layout, basis, seed, grids, report
+        layout.size(basis.terms)
+        binned, pieces = table is not None, 1 if basis.kind in ("haar", "steps", "triplets") else 4096
+        table = table or tabulate(basis, basis.hard_core, basis.reach, basis.jumps, pieces)
+        total, plans = int(layout.counts.sum()), []
+        seeds = np.random.default_rng(seed)
+        for sample, (pattern, interior) in enumerate(zip(layout.patterns, layout.interiors, strict=True)):
+            counts = layout.counts[sample]
+            whole = Tile(Box(interior.low, interior.high), pattern.points, layout.kinds[sample], layout.inner[sample])
+            columns = {int(kind): layout.columns(sample, kind, basis.terms) for kind in np.flatnonzero(counts)}
+            for tile in [] if not columns else [whole] if grids else cut(whole, basis.reach):
+                # A rare type needs as many nodes as ever to feel the others, and an empty tile still needs some.
+                own = np.bincount(tile.kinds[tile.own], minlength=layout.varieties)
+                own = np.maximum(own, counts * tile.box.volume / whole.box.volume / 4)
+                nodes = np.maximum(nodes_per_point(total) * np.maximum(own, own.mean() / 4), 200)
+                plans.append(
+                    Plan(
+                        sample=sample,
+                        tile=tile,
+                        interior=interior,
+                        trend=layout.trends[sample],
+                        table=table,
+                        hard_core=basis.hard_core,
+                        reach=basis.reach,
+                        triplets=basis.kind == "triplets",
+                        binned=binned,
+                        columns=columns,
+                        types=layout.varieties,
+                        grid=grids[sample] if grids else None,
+                        nodes=nodes,
+                        seed=int(seeds.integers(2**63)),
+                        precision=np.float32 if total > 200_000 else np.float64,
+                    )
+                )
+        self.tiled = len(plans) > len({plan.sample for plan in plans})
+        self._tiles = Resident(build, plans, executor, lambda _: report(0.0))
+
+    def shares(self, coef: FloatArray, curves: FloatArray | None = None) -> list[Share]:
+        self.report(0.0)  # a chance to cancel
+        return [share for tile in self._tiles.ask(scoring.shares, coef, curves) for share in tile]
+
+    def __call__(self, coef: FloatArray) -> Quadratic:
+        return added(self.shares(coef), len(coef))
+
+    def log_pseudolikelihood(self, coef: FloatArray) -> float:
+        """Σ log λ − ∫ λ at a maximum, where the integral equals the count."""
+        return float(sum(self._tiles.ask(scoring.data_sum, len(coef))) @ coef - self.layout.counts.sum())
+
+    def pair_counts(self) -> FloatArray:
+        """About how many pairs of each two types are within reach, were the points independent."""
+        first, second = np.triu_indices(self.layout.varieties)
+        counts, volumes = self.layout.counts, np.array([interior.volume for interior in self.layout.interiors])
+        ball = ball_volume(self.basis.reach, self.basis.dim)
+        return (ball / volumes) @ (counts[:, first] * counts[:, second]) / np.where(first == second, 2, 1)
+
+    @property
+    def has_sandwich(self) -> bool:
+        """The closed form needs a pairwise model, and all of a sample's pairs at hand."""
+        return not self.tiled and self.basis.kind != "triplets" and self.pair_counts().sum() * self.basis.terms < 2e7
+
+    def sandwich_terms(self, coef: FloatArray) -> FloatArray:
+        return np.sum(self._tiles.ask(scoring.sandwich_terms, coef), axis=0)
+
+    def subsampled_variance(
+        self, coef: FloatArray, curves: FloatArray | None = None
+    ) -> tuple[FloatArray, float] | None:
+        """The score's variance from block subsampling, with its degrees of freedom; None if blocks are too few."""
+        layout = self.layout
+        blocks = [
+            Blocks(interior, count=min(int(counts.sum()), 250_000), reach=self.basis.reach)
+            for interior, counts in zip(layout.interiors, layout.counts, strict=True)
+        ]
+        if min(grid.dof for grid in blocks) < 2 or max(grid.fractions.max() for grid in blocks) > 0.5:
+            return None
+        cells: dict[int, FloatArray] = {}
+        for sample, sums in self._tiles.ask(scoring.block_scores, coef, curves, blocks):
+            cells[sample] = cells.get(sample, 0) + sums
+        variances, freedom = zip(*(blocks[sample].covariance(sums) for sample, sums in cells.items()), strict=True)
+        return np.sum(variances, axis=0), sum(freedom)
+
+
+def added(shares: list[Share], size: int) -> Quadratic:
+    score, information = np.zeros(size), np.zeros((size, size))
+    for share in shares:
+        score[share.columns] += share.score
+        information[np.ix_(share.columns, share.columns)] += share.information
+    return Quadratic(sum(share.value for share in shares), score, information)

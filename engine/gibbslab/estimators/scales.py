@@ -1,0 +1,110 @@
+"""The distances that a fit needs before it starts: the hard core, and how far to look for the reach."""
+
+import math
+import numbers
+from typing import Any
+
+import numpy as np
+import param
+
+from ..arrays import FloatArray
+from ..errors import InputError
+from ..geometry import TIE, Box, Neighbours, Pattern, as_window, ball_volume, close_pairs
+from .estimator import Samples
+
+
+def reach_parameter(doc: str) -> Any:
+    return param.Number(
+        None, bounds=(0, None), inclusive_bounds=(False, True), label="Reach", doc=f"Beyond this distance φ is 1. {doc}"
+    )
+
+
+def hard_core_parameter(doc: str) -> Any:
+    return param.Parameter(
+        "auto", label="Hard core", precedence=1, doc=f'A distance within which φ is 0, or "auto": {doc}'
+    )
+
+
+def radius_for(samples: Samples, neighbours: float) -> float:
+    """The distance within which a point would have so many neighbours, if all were evenly spread."""
+    patterns = list(samples.values())
+    intensity = sum(len(p) * p.intensity for p in patterns) / sum(map(len, patterns))
+    return float((neighbours / intensity / ball_volume(1.0, patterns[0].dim)) ** (1 / patterns[0].dim))
+
+
+def smallest_distances(samples: Samples, count: int) -> FloatArray:
+    """The `count` smallest distances between two points of a sample, in order; fewer if there are not so many."""
+    patterns = [pattern for pattern in samples.values() if len(pattern) > 1]
+    if not patterns:
+        raise InputError("Too few points: no sample has two.")
+    longest = max(float(np.linalg.norm(pattern.window.sides)) for pattern in patterns)
+    radius = radius_for(samples, 4 * count / sum(map(len, patterns)))
+    while True:
+        found = np.sort(np.concatenate([close_pairs(pattern.points, radius)[2] for pattern in patterns]))
+        if len(found) >= count or radius > longest:
+            return found[:count]
+        radius *= 3 if len(found) == 0 else 1.5
+
+
+def estimated_hard_core(samples: Samples, smallest: float | None = None) -> float:
+    """n / (n + 1) times the smallest distance."""
+    count = sum(map(len, samples.values()))
+    return float(count / (count + 1) * (smallest or smallest_distances(samples, 1)[0]))
+
+
+def given_hard_core(setting: Any, samples: Samples) -> float | None:
+    """The user's hard core, checked against the data, or None for "auto"."""
+    if isinstance(setting, str) and setting == "auto":
+        return None
+    if not isinstance(setting, numbers.Real) or not 0 <= float(setting) < math.inf:
+        raise InputError(f'hard_core must be a distance of 0 or more, or "auto", not {setting!r}.')
+    if setting and (smallest := smallest_distances(samples, 1)[0]) < float(setting) * (1 - TIE):
+        raise InputError(
+            f"A hard core of {float(setting):.6g} is impossible: two points are only {smallest:.6g} apart. "
+            'Give a smaller one, or "auto".'
+        )
+    return float(setting)
+
+
+def check_reach(reach: float, hard_core: float) -> None:
+    if not reach > hard_core:
+        raise InputError(
+            f"The reach ({reach:.6g}) must be above the hard core ({hard_core:.6g}): no pair lies between them. "
+            "Give a larger reach."
+        )
+
+
+def search_limit(samples: Samples, neighbours: float, hard_core: float) -> float:
+    """The distance that takes in so many neighbours, or less where that would leave too little interior."""
+    patterns = list(samples.values())
+    limit = min(radius_for(samples, neighbours), 0.8 * min(pattern.window.inradius for pattern in patterns))
+    fullest = max(patterns, key=len)
+    for _ in range(60):
+        interiors = [pattern.window.interior(limit) for pattern in patterns]
+        inner = sum(int(i.contains(p.points).sum()) for i, p in zip(interiors, patterns, strict=True))
+        roomy = inner >= max(sum(map(len, patterns)) / 3, 5)
+        if roomy and Neighbours(fullest.points, limit).typical_count() <= 3 * neighbours:
+            break
+        limit *= 0.9
+    return max(limit, 1.5 * hard_core)
+
+
+def excerpt(samples: Samples, count: int) -> Samples:
+    """About `count` points from the middle of each window: enough to find a reach, however large the data."""
+    share = count / sum(map(len, samples.values()))
+    if share >= 0.8:
+        return samples
+    return {name: _middle(pattern, max(share, 500 / max(len(pattern), 1))) for name, pattern in samples.items()}
+
+
+def _middle(pattern: Pattern, share: float) -> Pattern:
+    if share >= 1:
+        return pattern
+    window, probes = pattern.window, pattern.points[:: len(pattern) // 100_000 + 1]
+    centre = probes[np.abs((probes - np.median(probes, axis=0)) / window.sides).max(axis=1).argmin()]
+    half = np.quantile(np.abs(probes - centre).max(axis=1), share)
+    part: Any = Box(np.maximum(centre - half, window.low), np.minimum(centre + half, window.high))
+    inside = part.contains(pattern.points)
+    if not isinstance(window, Box):
+        part = as_window(window.shape.intersection(part.shape))
+    return Pattern._checked(pattern.points[inside], part, None if pattern.types is None else pattern.types[inside])

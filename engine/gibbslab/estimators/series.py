@@ -1,0 +1,136 @@
+"""The orthogonal series estimator of Ba, Coeurjolly and Cuevas-Pacheco."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import param
+
+from ..arrays import FloatArray
+from ..execution import Executor
+from ..progress import Report
+from ..statistics.summaries import reach_from_k
+from .basis import Basis
+from .estimator import Estimator, Samples
+from .layout import Layout
+from .linear import LinearFit, Solution, grid_parameter, linear_fit, sandwich, solve, solve_finite
+from .profile import best_of, profile_reach
+from .pseudolikelihood import Pseudolikelihood
+from .scales import check_reach, estimated_hard_core, excerpt, given_hard_core, hard_core_parameter, reach_parameter
+from .tiles import paper_grid
+from .trend import trend_parameter
+
+_GRID_POINTS = 5000  # with more, 64 nodes a point cost too much
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SeriesFit(LinearFit):
+    criterion: pd.DataFrame  # terms, caic, log_pseudolikelihood, usable
+    candidates: Mapping[int, FloatArray]  # for each number of terms tried, log β and the curve's coefficients
+    profile: pd.DataFrame | None
+
+    def _held(self) -> Estimator:
+        return super()._held().replace(terms=self.terms)
+
+
+class Series(Estimator):
+    """log φ as a short series of orthogonal functions, fitted by pseudolikelihood."""
+
+    takes_samples = takes_types = True
+
+    basis = param.Selector(
+        default="bessel",
+        objects=["bessel", "cosine", "haar"],
+        doc="The shapes to build φ from: bessel or cosine for a smooth curve, haar for steps.",
+    )
+    reach = reach_parameter("If not given, it is chosen by the reach rule. Too large costs little; too small biases.")
+    terms = param.Integer(None, bounds=(1, 64), doc="The number of shapes, K. If not given, cAIC chooses it.")
+    trend = trend_parameter()
+    hard_core = hard_core_parameter("n / (n + 1) times the smallest distance.")
+    reach_rule = param.Selector(
+        default="k",
+        objects=["k", "profile"],
+        precedence=1,
+        doc="k: where Ripley's K is furthest from Poisson's. profile: the best pseudolikelihood.",
+    )
+    most_terms = param.Integer(15, bounds=(1, 64), precedence=1, doc="The largest K that cAIC tries.")
+    grid = grid_parameter("If not given, 64 nodes a point, or random nodes above 5,000 points.")
+
+    def _fit(self, samples: Samples, rng: np.random.Generator, report: Report, executor: Executor) -> SeriesFit:
+        notes: list[str] = []
+        seed, dim = int(rng.integers(2**63)), next(iter(samples.values())).dim
+        hard_core = given_hard_core(self.hard_core, samples)
+        if hard_core is None:
+            hard_core = estimated_hard_core(samples)
+            notes.append(f"The hard core was set to {hard_core:.4g}, just under the smallest distance.")
+        reach, profile = self._reach(samples, hard_core, seed, notes, report)
+        check_reach(reach, hard_core)
+        layout = Layout(samples, self.trend, reach)
+        small = sum(map(len, samples.values())) * layout.varieties**2 <= _GRID_POINTS
+        grids = [self.grid or paper_grid(len(p), dim) for p in samples.values()] if self.grid or small else None
+        basis = Basis(self.basis, self.terms or self.most_terms, hard_core, reach, dim)
+        likelihood = Pseudolikelihood(layout, basis, seed, grids, executor, report)
+        solutions = [solve_finite(likelihood, self.terms)] if self.terms else _sweep(likelihood, report)
+        criterion = pd.DataFrame([_criterion(likelihood, solution) for solution in solutions])
+        best = int(criterion.caic.where(criterion.usable, np.inf).argmin())
+        if criterion.usable.any() and not criterion.usable.all():
+            left_out = ", ".join(map(str, criterion.terms[~criterion.usable]))
+            notes.append(
+                f"K = {left_out} were left out of the choice: with too few pairs at some distances, a coefficient runs "
+                "off to infinity (separation)."
+            )
+        candidates = {
+            s.basis.terms: np.append(s.coef[: layout.counts.size], s.coef[layout.curve_columns(s.basis.terms)])
+            for s in solutions
+        }
+        fields = {"criterion": criterion, "candidates": candidates, "profile": profile}
+        return linear_fit(SeriesFit, likelihood, solutions[best], notes, estimator=self, **fields)
+
+    def _reach(
+        self, samples: Samples, hard_core: float, seed: int, notes: list[str], report: Report
+    ) -> tuple[float, pd.DataFrame | None]:
+        if self.reach:
+            return float(self.reach), None
+        samples, profile = excerpt(samples, 20_000), None
+        if self.reach_rule == "k":
+            found = [reach_from_k(pattern.pool()) for pattern in samples.values() if len(pattern) >= 10]
+            reach, at_limit = sorted(found or [reach_from_k(max(samples.values(), key=len))])[len(found) // 2]
+            reach = max(min(reach, min(p.window.inradius for p in samples.values()) / 2), 1.5 * hard_core)
+            notes.append(f"The reach was set to {reach:.4g}, where Ripley's K is furthest from Poisson's.")
+        else:
+            # Cosines may jump at the reach, so that the profile feels where the interaction stops.
+            flexible = Basis("cosine", 4, hard_core, np.inf, next(iter(samples.values())).dim)
+            profile = profile_reach(samples, self.trend, [flexible], seed, report)
+            best, at_limit = best_of(profile)
+            reach = float(best.reach)
+            notes.append(f"The reach was set to {reach:.4g}, where the profile pseudolikelihood is highest.")
+        if at_limit:
+            notes.append(
+                "The search for the reach ran to its limit, as it does on clustered or uneven patterns, so that reach "
+                "means little. Give one, or add a trend."
+            )
+        return reach, profile
+
+
+def _sweep(likelihood: Pseudolikelihood, report: Report) -> list[Solution]:
+    """Each K in turn, starting from the last that was sound."""
+    solutions = [solve_finite(likelihood, 1)]
+    for terms in range(2, likelihood.basis.terms + 1):
+        start = next((solution.coef for solution in reversed(solutions) if not solution.separated), None)
+        solutions.append(solve(likelihood, terms, start))
+        report(terms / likelihood.basis.terms)
+    return solutions
+
+
+def _criterion(likelihood: Pseudolikelihood, solution: Solution) -> dict[str, float]:
+    """cAIC = −2 LPL + 2 tr(HΠ). An indefinite Π could make the trace too small, so it is at least the coefficients' number."""
+    at, fitted = solution.maximum.at, np.count_nonzero(np.diag(solution.maximum.at.information))
+    with np.errstate(all="ignore"):
+        trace = np.fmax(np.sum(at.information * sandwich(likelihood, solution)), fitted)
+    return {
+        "terms": solution.basis.terms,
+        "caic": -2 * at.value + 2 * trace,
+        "log_pseudolikelihood": at.value,
+        "usable": not solution.separated,
+    }

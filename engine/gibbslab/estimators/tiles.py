@@ -1,0 +1,77 @@
+"""Cutting a pattern into tiles, and placing the nodes that stand in for the integral of λ."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import limits
+from ..arrays import BoolArray, FloatArray, IntArray
+from ..geometry import Box, Window
+
+TILE_POINTS = 50_000  # a pattern with more is cut up
+
+
+@dataclass(frozen=True, eq=False)
+class Tile:
+    """A box of the window with its own points, which are scored, and a halo of others, which are only neighbours."""
+
+    box: Box
+    points: FloatArray
+    kinds: IntArray
+    own: BoolArray
+
+
+def cut(tile: Tile, halo: float) -> Iterator[Tile]:
+    """Halve a tile along its longest side until the parts are small."""
+    box, axis = tile.box, int(tile.box.sides.argmax())
+    if tile.own.sum() <= TILE_POINTS or box.sides[axis] < 4 * halo:
+        yield tile
+        return
+    middle, along = box.low[axis] + box.sides[axis] / 2, tile.points[:, axis]
+    at_middle = np.arange(box.dim) == axis
+    lower = Box(box.low, np.where(at_middle, middle, box.high)), along <= middle + 1.001 * halo, along <= middle
+    upper = Box(np.where(at_middle, middle, box.low), box.high), along >= middle - 1.001 * halo, along > middle
+    for part, near, own in (lower, upper):
+        rows = np.flatnonzero(near)
+        yield from cut(Tile(part, tile.points.take(rows, axis=0), tile.kinds[rows], (tile.own & own)[rows]), halo)
+
+
+def nodes_per_point(count: int) -> float:
+    """Five random nodes a point lose little against the exact integral. Small patterns get more and huge ones fewer."""
+    return max(4000 / count, min(5.0, max(500_000 / count, 2.0)))
+
+
+def random_nodes(box: Box, interior: Window, count: float, rng: np.random.Generator) -> tuple[FloatArray, float]:
+    """About `count` nodes in the part of `interior` within `box`, one in each cell of a grid; and their intensity."""
+    cells = count * interior.sides.prod() / interior.volume
+    limits.enforce(
+        "GRID_NODES", cells, "nodes", "The window fills too little of its bounding box: fit its parts as samples."
+    )
+    shape = box.grid_shape(cells)
+    nodes = box.grid_centres(shape)
+    nodes += (rng.random(nodes.shape) - 0.5) * (box.sides / shape)
+    return nodes if isinstance(interior, Box) else nodes[interior.contains(nodes)], math.prod(shape) / box.volume
+
+
+def paper_grid(count: int, dim: int) -> int:
+    """Tiles a side for the series paper's 64 nodes a point."""
+    return math.ceil((64 * count) ** (1 / dim) - 1e-9)
+
+
+def grid_nodes(
+    window: Window, interior: Window, grid: int, points: FloatArray, scored: BoolArray
+) -> tuple[FloatArray, FloatArray]:
+    """The centres in `interior` of a grid over the window; and the weights of the `scored` points, then theirs.
+
+    A cell's volume is shared equally between its centre and the points in it. A point on an edge goes to the lower cell.
+    """
+    shape = (grid,) * window.dim
+    limits.enforce("GRID_NODES", math.prod(shape), "grid nodes", "Use a smaller grid, or none.")
+    index = np.ceil((points - window.low) / window.sides * grid - 1e-7).astype(np.intp) - 1
+    cell = np.ravel_multi_index(tuple(index.T), shape, mode="clip")
+    weights = window.sides.prod() / math.prod(shape) / (1 + np.bincount(cell, minlength=math.prod(shape)))
+    centres = window.grid_centres(shape)
+    inside = interior.contains(centres)
+    return centres[inside], np.concatenate([weights[cell[scored]], weights[inside]])

@@ -1,0 +1,132 @@
+"""The columns that let log β vary from place to place."""
+
+import functools
+import itertools
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import param
+
+from ..arrays import FloatArray
+from ..errors import InputError
+from ..geometry import Label, Pattern, Window, covariate_values
+
+SHAPES = ("linear", "quadratic", "smooth")
+_SURFACE_SPREAD = 1.5  # the prior standard deviation of each spline coefficient of a smooth trend
+
+
+def trend_parameter() -> Any:
+    return param.Parameter(
+        None,
+        label="Trend",
+        doc='How density varies from place to place: "linear", "quadratic", "smooth", or a dict of named covariates. '
+        "A covariate is a function of an n × d array of locations, a raster, or a dict of those by sample.",
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Trend:
+    """One sample's trend. Called with n × d places, it gives n × q columns that are centred and scaled.
+
+    An effect per unit of the covariate is a coefficient over `scale`. Coordinates count from the window's low corner.
+    """
+
+    window: Window
+    names: tuple[str, ...] = ()
+    shape: str | None = None  # one of SHAPES, whose coefficients belong to this sample alone
+    covariates: tuple[Any, ...] = ()  # their coefficients are shared between samples
+    splines: tuple[int, ...] = ()  # along each axis
+    centre: FloatArray | float = 0.0
+    scale: FloatArray | float = 1.0
+
+    @property
+    def precision(self) -> float:
+        """Of the prior on each coefficient: only a smooth surface has one."""
+        return _SURFACE_SPREAD**-2 if self.splines else 0.0
+
+    def __call__(self, places: FloatArray, allow_missing: bool = False) -> FloatArray:
+        offsets = places - self.window.low
+        if self.splines:
+            axes = [_splines(*axis) for axis in zip((offsets / self.window.sides).T, self.splines, strict=True)]
+            return functools.reduce(
+                lambda a, b: (a[:, :, None] * b[:, None]).reshape(len(a), len(a.T) * len(b.T)), axes
+            )
+        if self.shape:
+            columns = [offsets[:, list(axes)].prod(axis=1) for axes in _monomials(self.shape, self.window.dim)]
+        else:
+            named = zip(self.names, self.covariates, strict=True)
+            columns = [covariate_values(covariate, places, name, allow_missing) for name, covariate in named]
+        return (np.reshape(columns, (len(self.names), len(places))).T - self.centre) / self.scale
+
+
+def make_trends(setting: Any, samples: Mapping[Label, Pattern], reach: float = 0.0) -> list[Trend]:
+    """Each sample's columns for a user's `trend=`. A smooth trend is kept broader than the `reach`."""
+    if setting is None or (isinstance(setting, Mapping) and not setting):
+        return [Trend(pattern.window) for pattern in samples.values()]
+    if isinstance(setting, str) and setting in SHAPES:
+        return [_shaped(setting, pattern, reach) for pattern in samples.values()]
+    if not isinstance(setting, Mapping):
+        raise InputError(
+            f'trend must be "linear", "quadratic", "smooth" or a dict of covariates such as {{"slope": f}}, '
+            f"not {setting!r}."
+        )
+    names = tuple(map(str, setting))
+    covariates = [tuple(_of_sample(c, name, sample) for name, c in setting.items()) for sample in samples]
+    windows = [pattern.window for pattern in samples.values()]
+    return _standardised([Trend(w, names, covariates=c) for w, c in zip(windows, covariates, strict=True)])
+
+
+def _of_sample(covariate: Any, name: str, sample: Label) -> Any:
+    if not isinstance(covariate, Mapping):
+        return covariate
+    if sample not in covariate:
+        raise InputError(f"Covariate {name!r} is given by sample, but not for sample {sample!r}.")
+    return covariate[sample]
+
+
+def _shaped(shape: str, pattern: Pattern, reach: float) -> Trend:
+    window = pattern.window
+    if shape != "smooth":
+        axes = _monomials(shape, window.dim)
+        names = tuple(f"{'xyz'[a[0]]}²" if a[1:] == a[:1] else "".join("xyz"[i] for i in a) for a in axes)
+        return _standardised([Trend(window, names, shape)])[0]
+    # About 50 points to a span, and spans of three reaches or more, so that trend and interaction can be told apart.
+    spans = np.array(
+        window.grid_shape(np.clip(len(pattern) / max(len(pattern.type_names), 1) / 50, 1, 3 + 22 * (window.dim < 3)))
+    )
+    if reach:
+        spans = np.minimum(spans, np.maximum(window.sides // (3 * reach), 1))
+    splines = tuple(int(span) + 3 for span in spans)
+    return Trend(window, tuple(f"spline {k + 1}" for k in range(np.prod(splines))), shape, splines=splines)
+
+
+def _standardised(trends: list[Trend]) -> list[Trend]:
+    probes = [trend.window.uniform(1000, np.random.default_rng(0)) for trend in trends]
+    values = [trend(places, allow_missing=True) for trend, places in zip(trends, probes, strict=True)]
+    known = [table[np.isfinite(table).all(axis=1)] for table in values]
+    for trend, places, table in zip(trends, probes, known, strict=True):
+        if len(table) < 10:
+            trend(places)  # raises the error that names the covariate
+    # Each sample has a β of its own, so only variation within samples counts.
+    within = np.concatenate([table - table.mean(axis=0) for table in known])
+    centre, scale = np.concatenate(known).mean(axis=0), within.std(axis=0)
+    names = trends[0].names
+    for k, name in enumerate(names):
+        if scale[k] <= 1e-12 * abs(centre[k]):
+            raise InputError(f"Covariate {name!r} is constant over the window, so its effect cannot be told from β.")
+        if np.linalg.svd(within[:, : k + 1] / scale[: k + 1], compute_uv=False)[-1] < 1e-6 * len(within) ** 0.5:
+            raise InputError(f"Covariate {name!r} is a combination of {', '.join(names[:k])}. Leave one of them out.")
+    return [Trend(t.window, names, t.shape, t.covariates, (), centre, scale) for t in trends]
+
+
+def _monomials(shape: str, dim: int) -> list[tuple[int, ...]]:
+    degrees = (1,) if shape == "linear" else (1, 2)
+    return [axes for degree in degrees for axes in itertools.combinations_with_replacement(range(dim), degree)]
+
+
+def _splines(position: FloatArray, count: int) -> FloatArray:
+    """`count` evenly spaced cubic B-splines on [0, 1]."""
+    gap = np.abs(position.clip(0, 1)[:, None] * (count - 3) + 1 - np.arange(count))
+    return ((2 - gap).clip(0) ** 3 - 4 * (1 - gap).clip(0) ** 3) / 6

@@ -7,8 +7,9 @@ from .estimators.estimator import Estimator
 from .estimators.fit import Fit, InteractionFit
 from .estimators.parametric import Parametric, test_form
 from .estimators.series import Series
+from .estimators.smooth import Smooth, fit
 from .geometry import Box, Pattern, Raster, close_pairs
-from .io import datasets, estimate_window, inspect, read, read_raster, read_samples, read_window, write_csv
+from .io import datasets, estimate_window, inspect, load, read, read_raster, read_samples, read_window, save, write_csv
 from .models.anisotropic import Anisotropic
 from .models.gibbs import GibbsModel
 from .models.model import Model
@@ -57,6 +58,7 @@ __all__ = [
     "Raster",
     "Residuals",
     "Series",
+    "Smooth",
     "Strauss",
     "Study",
     "StudyResult",
@@ -69,14 +71,17 @@ __all__ = [
     "datasets",
     "detectability",
     "estimate_window",
+    "fit",
     "inspect",
     "limits",
+    "load",
     "read",
     "read_raster",
     "read_samples",
     "read_window",
     "residuals",
     "sandwich",
+    "save",
     "subsample",
     "summary_function",
     "test_form",

@@ -1,0 +1,167 @@
+"""`Smooth`: the steps of a fit, and its result."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import param
+
+from ...arrays import FloatArray
+from ...execution import Executor, Seed
+from ...progress import Progress, Report, stage
+from ..bands import exceedance, widened
+from ..curve_fit import CurveFit, Uncertainty, WaldTest, common_fields, raw_scale
+from ..estimator import Data, Estimator, Samples
+from ..fit import Deferred
+from ..scales import check_reach, estimated_hard_core, given_hard_core, hard_core_parameter, reach_parameter
+from ..trend import trend_parameter
+from .chains import ChainReader
+from .local import Analysis, Estimate
+from .posterior import Posterior, posterior
+from .priors import end_weights
+from .readings import PseudoReader
+from .search import find_reach, frame_for, spacing_in_bins, supported_hard_core, unrounded
+
+_CHAIN_WORK = 60_000  # points × (1 + their neighbours / 4), beyond which the chains take too long
+_FEW_CHAINS, _MANY_CHAINS = 24, 96
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SmoothFit(CurveFit):
+    method: str  # the one that was used
+
+    def test_no_interaction(self) -> WaldTest:
+        """The largest standardised distance of log φ from 0, and the level at which the bands would just hold 1."""
+        spreads = np.sqrt([np.diag(cov) for cov in self.uncertainty.value.curves])
+        largest = np.abs(self.curves / spreads).max(axis=1)
+        chances = [exceedance(z, angles) for z, angles in zip(largest, self._angles, strict=True)]
+        return WaldTest(float(largest.max()), None, float(min(len(chances) * np.min(chances), 1)))
+
+
+class Smooth(Estimator):
+    """φ of any shape, by penalised maximum likelihood, with nothing to choose."""
+
+    takes_samples = takes_types = True
+
+    reach = reach_parameter("If not given, it is found from the data.")
+    trend = trend_parameter()
+    hard_core = hard_core_parameter("0 unless the data support one.")
+    method = param.Selector(
+        default="likelihood",
+        objects=["likelihood", "pseudolikelihood"],
+        precedence=1,
+        doc="pseudolikelihood is an instant preview; likelihood refines it by simulation.",
+    )
+
+    def _fit(self, samples: Samples, rng: np.random.Generator, report: Report, executor: Executor) -> SmoothFit:
+        notes: list[str] = []
+        seed, given = int(rng.integers(2**63)), given_hard_core(self.hard_core, samples)
+        working = {name: unrounded(pattern, given or 0.0, rng) for name, pattern in samples.items()}
+        hard_core = supported_hard_core(working) if given is None else given
+        if hard_core and given is None:
+            if any(working[name] is not samples[name] for name in samples):
+                hard_core = min(hard_core, estimated_hard_core(samples))
+            notes.append(f"The closest pairs pile up at one distance, so a hard core of {hard_core:.4g} was used.")
+        reach = self.reach
+        if not reach:
+            reach, reason = find_reach(working, self.trend, hard_core, seed, stage(report, 0, 0))
+            notes.append(f"The reach was set to {reach:.3g}: {reason}")
+        check_reach(reach, hard_core)
+        frame = frame_for(working, self.trend, hard_core, float(reach))
+        weights = end_weights(None if self.reach else spacing_in_bins(frame))
+        reader = PseudoReader(frame, seed, executor, stage(report, 0.1, 0.1))
+        analysis, method = reader.approach(), self.method
+        if method == "likelihood" and frame.layout.counts.sum() + analysis.reading.observed.sum() / 4 > _CHAIN_WORK:
+            method = "pseudolikelihood"
+            notes.append(
+                "The pattern is very large, so the likelihood's simulations were skipped: this is the penalised "
+                "pseudolikelihood, with bands from block subsampling."
+            )
+        elif method != "likelihood":
+            notes.append("This is the pseudolikelihood preview. The likelihood gives a better curve and band.")
+        if method == "likelihood":
+            analysis, found, estimate = _by_chains(
+                ChainReader(analysis, rng, executor), analysis, weights, notes, report
+            )
+        else:
+            analysis, found, estimate = _by_pseudolikelihood(reader, analysis, weights, stage(report, 0.2, 1))
+        return SmoothFit(
+            **common_fields(frame.layout, frame.basis, estimate.fixed) | {"samples": samples},
+            estimator=self,
+            method=method,
+            curves=estimate.curves,
+            uncertainty=Deferred(None, _uncertainty(analysis, found)),
+            remarks=tuple(notes),
+        )
+
+
+def fit(data: Data, rng: Seed = 0, progress: Progress = None, executor: Executor = None, **settings: Any) -> SmoothFit:
+    """Estimate φ with `Smooth`, whose settings are `reach`, `hard_core`, `trend` and `method`."""
+    return Smooth(**settings).fit(data, rng, progress, executor)
+
+
+def _posteriors(analysis: Analysis, weights: FloatArray, with_cov: bool = True) -> tuple[list[Posterior], FloatArray]:
+    found = [posterior(local, weights, with_cov) for local in analysis.locals]
+    return found, np.array([one.mean for one in found])
+
+
+def _by_pseudolikelihood(
+    reader: PseudoReader, analysis: Analysis, weights: FloatArray, report: Report
+) -> tuple[Analysis, list[Posterior], Estimate]:
+    """With enough points to fill many blocks, the score's variance is measured and not assumed."""
+    large = analysis.frame.layout.counts.sum() > 2000
+    if large:
+        analysis = reader.read(analysis.towards(_posteriors(analysis, weights, False)[1], most=2), subsample=True)
+    for attempt in range(4):
+        report(attempt / 4)
+        found, curves = _posteriors(analysis, weights)
+        if attempt == 3 or not large or analysis.distance(analysis.towards(curves)) < 4:
+            break
+        analysis = reader.read(analysis.towards(curves, most=2), subsample=True)
+    return analysis, found, analysis.towards(curves)
+
+
+def _by_chains(
+    reader: ChainReader, analysis: Analysis, weights: FloatArray, notes: list[str], report: Report
+) -> tuple[Analysis, list[Posterior], Estimate]:
+    """A few chains a round until the steps are small, and then many. Steps are damped, as short chains overshoot."""
+    at, chains, finals = analysis.towards(_posteriors(analysis, weights, False)[1], most=1), _FEW_CHAINS, 0
+    for attempt in range(16):
+        done = 1 - 0.9 * 0.8**attempt
+        analysis = reader.read(at, chains, stage(report, done, 1 - 0.9 * 0.8 ** (attempt + 1)))
+        found, curves = _posteriors(analysis, weights, chains == _MANY_CHAINS)
+        distance = analysis.distance(analysis.towards(curves))
+        finals += chains == _MANY_CHAINS
+        if finals and (distance < 1 or finals == 4):
+            break
+        if distance < 3 or attempt >= 10:
+            chains = _MANY_CHAINS
+        at = analysis.towards(curves, 0.75 if attempt < 3 else 0.5, 1.0)
+    if distance > 4:
+        notes.append(
+            "The simulations did not settle: their noise is large beside the band, so another seed may give a "
+            "different curve."
+        )
+    if reader.clumped > 0.1:
+        notes.append(
+            "Simulations of this φ collapse into clumps. A Gibbs model suits this pattern poorly, so doubt the band."
+        )
+    elif reader.memory > 0.7:
+        notes.append(
+            "The simulations mix slowly, as they do for a near-crystal or tight clusters, so the band is only a rough guide."
+        )
+    estimate = analysis.towards(curves, 1.0 if distance < 1 else 0.5)
+    estimate.fixed[: analysis.frame.layout.counts.size] = reader.log_betas(estimate)
+    return analysis, found, estimate
+
+
+def _uncertainty(analysis: Analysis, found: list[Posterior]) -> Uncertainty:
+    layout = analysis.frame.layout
+    covs, (trend, pulls) = [one.cov for one in found], analysis.trend_cov()
+    if len(layout.samples) > 1:
+        pairs = analysis.reading.expected.sum(axis=2).T + 1e-300
+        covs = [widened(cov, analysis.sample_scores(k) @ cov, pairs[k] / pairs[k].sum()) for k, cov in enumerate(covs)]
+        if not layout.trends[0].shape:
+            trend = widened(trend, pulls, layout.counts.sum(axis=1) / layout.counts.sum())
+    units = np.diag(raw_scale(layout, layout.fixed))[layout.counts.size :]
+    return Uncertainty(np.array(covs), np.sqrt(np.diag(trend)) * units)

@@ -1,0 +1,153 @@
+"""The average of the posteriors under all the priors, each weighted by its evidence."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import FloatArray, IntArray
+from .laplace import modes
+from .local import Local
+from .priors import BINS, Priors, family
+
+# The prior chance of each kind of curve.
+_NOTHING, _SMOOTH, _STEPS, _STEPS_ON_A_SLOPE = 0.05, 0.6, 0.3, 0.05
+_JUMP_SIZES = np.array([0.3, 0.9, 2.7])
+_MOST_JUMPS, _ONE_MORE_JUMP = 7, 0.6
+
+
+class Posterior(NamedTuple):
+    mean: FloatArray
+    cov: FloatArray
+    ends: FloatArray  # the chance that the interaction stops after 0 (there is none), 1, …, BINS bins
+
+
+class _Part(NamedTuple):
+    """One group of priors: its log weight, and a normal approximation to its posterior."""
+
+    log_weight: float
+    mean: FloatArray
+    between: FloatArray | float  # the covariance that comes from not knowing which prior holds
+    priors: Priors  # those that give the rest of the covariance, with their shares and modes
+    shares: FloatArray
+    modes: FloatArray
+    ends: FloatArray
+
+
+class _Solver:
+    """A local likelihood, prepared for the bank's rows."""
+
+    def __init__(self, local: Local, rows: slice = slice(None)) -> None:
+        self.local, self.bank = local, family().bank[rows]
+        self.images, self.offset = local.image(self.bank), local.image(local.anchor)
+        self.pulls = self.bank @ local.score + self.images @ local.expected
+
+    def __call__(self, priors: Priors) -> tuple[FloatArray, FloatArray]:
+        """Each prior's log evidence and the weights of its rows."""
+        return modes(self.images, self.pulls, self.local.expected, self.offset, *priors)
+
+    def curves(self, priors: Priors, weights: FloatArray) -> FloatArray:
+        return (weights[:, None] @ self.bank[priors.rows])[:, 0]
+
+    def cov(self, rows: IntArray, scales: FloatArray, mode: FloatArray) -> FloatArray:
+        own = rows[rows >= 0]
+        images, shapes = self.images[own], self.bank[own]
+        mean = self.local.expected * np.exp(np.minimum(self.local.image(mode) - self.offset, 50))
+        return shapes.T @ np.linalg.solve((images * mean) @ images.T + np.diag(scales[: len(own)] ** -2.0), shapes)
+
+
+def rough_mode(local: Local) -> FloatArray:
+    """The mode under one broad prior: a cheap way to get near the answer."""
+    rows, scales = family().broad
+    solver, prior = _Solver(local, slice(rows.min(), rows.max() + 1)), Priors(rows - rows.min(), scales)
+    return solver.curves(prior, solver(prior)[1])[0]
+
+
+def posterior(local: Local, end_weights: FloatArray, with_cov: bool = True) -> Posterior:
+    solver = _Solver(local)
+    nothing = Priors(np.full((1, 1), -1), np.ones((1, 1)))
+    flat, ends = np.zeros((1, BINS)), np.eye(1, BINS + 1)[0]
+    parts = [_Part(math.log(_NOTHING) + solver(nothing)[0][0], flat[0], 0.0, nothing, np.zeros(1), flat, ends)]
+    parts.append(_smooth(solver, end_weights))
+    rival = max(part.log_weight for part in parts)
+    parts += _stepped(solver, end_weights, _STEPS, np.empty(0, int), rival)
+    parts += _stepped(solver, end_weights, _STEPS_ON_A_SLOPE, family().gentle, max(p.log_weight for p in parts))
+    shares = _normalised(np.array([part.log_weight for part in parts]))[1]
+    mean, cov = _moments(np.array([part.mean for part in parts]), shares)
+    for part, share in zip(parts, shares * with_cov, strict=True):
+        cov += share * part.between
+        if share > 1e-3:
+            for k in np.flatnonzero(part.shares):
+                cov += share * part.shares[k] * solver.cov(part.priors.rows[k], part.priors.scales[k], part.modes[k])
+    return Posterior(mean, cov + 1e-10 * np.eye(BINS), shares @ np.array([part.ends for part in parts]))
+
+
+def _normalised(logs: FloatArray) -> tuple[float, FloatArray]:
+    weights = np.exp(logs - logs.max())
+    return float(logs.max() + np.log(weights.sum())), weights / weights.sum()
+
+
+def _moments(curves: FloatArray, shares: FloatArray) -> tuple[FloatArray, FloatArray]:
+    mean = shares @ curves
+    return mean, ((curves - mean).T * shares) @ (curves - mean)
+
+
+def _smooth(solver: _Solver, end_weights: FloatArray) -> _Part:
+    known = family()
+    stops = np.unique(known.ends)
+    chances = np.bincount(np.searchsorted(stops, np.arange(1, BINS + 1)), end_weights)
+    evidence, weights = solver(known.smooth)
+    total, shares = _normalised(
+        evidence + np.log(_SMOOTH * known.weights * chances[np.searchsorted(stops, known.ends)])
+    )
+    ends = np.bincount(known.ends, shares, BINS + 1)
+    likely = np.flatnonzero(shares > 1e-4)
+    priors, shares = known.smooth.take(likely), shares[likely] / shares[likely].sum()
+    curves = solver.curves(priors, weights[likely])
+    # Thirty priors, at even quantiles of the shares, stand for all in the covariance.
+    picks = np.bincount(np.searchsorted(np.cumsum(shares), (np.arange(30) + 0.5) / 30), minlength=len(shares)) / 30
+    return _Part(total, *_moments(curves, shares), priors, picks, curves, ends)
+
+
+def _stepped(solver: _Solver, end_weights: FloatArray, chance: float, base: IntArray, rival: float) -> list[_Part]:
+    """Curves with 1, 2, … jumps, added to the rows `base`. Each new jump goes where it does most good, and then
+    each jump in turn is tried everywhere between its neighbours, as if their positions were independent."""
+    parts: list[_Part] = []
+    jumps, size = np.empty(0, int), _JUMP_SIZES[1]
+
+    def tried(sets: IntArray, sizes: FloatArray | float) -> tuple[Priors, FloatArray, FloatArray]:
+        """The last jump is where the interaction ends, and the others lie anywhere before it."""
+        count, last = sets.shape[1], sets[:, -1]
+        rows = np.hstack([sets, np.broadcast_to(base, (len(sets), len(base)))])
+        priors = Priors(rows, np.where(rows <= BINS, np.reshape(sizes, (-1, 1)), 0.6))
+        evidence, weights = solver(priors)
+        places = np.log(end_weights[last - 1]) + math.lgamma(count) - (count - 1) * np.log(np.maximum(last, 8))
+        return (
+            priors,
+            evidence + places + math.log(chance * (1 - _ONE_MORE_JUMP) * _ONE_MORE_JUMP ** (count - 1)),
+            weights,
+        )
+
+    for count in range(1, _MOST_JUMPS + 1):
+        free = np.setdiff1d(np.arange(2, BINS + 1, 2), jumps)
+        sets = np.sort(np.column_stack([np.tile(jumps, (len(free), 1)), free]), axis=1)
+        jumps = sets[tried(sets, size)[1].argmax()]
+        spread, shift, between = 0.0, np.zeros(BINS), np.zeros((BINS, BINS))
+        for k in range(count):
+            places = np.arange(jumps[k - 1] + 1 if k else 1, jumps[k + 1] if k + 1 < count else BINS + 1)
+            sets = np.tile(jumps, (len(places), 1))
+            sets[:, k] = places
+            priors, logs, weights = tried(sets, size)
+            (total, shares), curves = _normalised(logs), solver.curves(priors, weights)
+            mean, cov = _moments(curves, shares)
+            jumps, spread, between = sets[logs.argmax()], spread + total - logs.max(), between + cov
+            shift += mean - curves[logs.argmax()]
+        ends = np.bincount(np.full_like(places, BINS) if len(base) else places, shares, BINS + 1)
+        priors, logs, weights = tried(np.tile(jumps, (len(_JUMP_SIZES), 1)), _JUMP_SIZES)
+        (total, shares), curves = _normalised(logs - math.log(len(_JUMP_SIZES))), solver.curves(priors, weights)
+        parts.append(_Part(total + spread, shares @ curves + shift, between, priors, shares, curves, ends))
+        size, best = _JUMP_SIZES[logs.argmax()], max(part.log_weight for part in parts)
+        stalled = count > 2 and max(parts[-1].log_weight, parts[-2].log_weight) < best
+        if stalled or (count > 1 and parts[-1].log_weight < min(parts[-2].log_weight, rival - 3)):
+            break
+    return parts

@@ -1,0 +1,138 @@
+"""What log φ might look like, before seeing the data. A curve is its values in `BINS` equal bins of distance.
+
+Every prior is a sum of a few rows of one bank of shapes, with independent normal weights.
+"""
+
+import functools
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import FloatArray, IntArray
+
+BINS = 100
+
+# Matérn smoothness, length scale as a share of the range, and weight.
+_TEXTURES = (
+    (0.5, 1.0, 1),
+    (1.5, 0.15, 0.5),
+    (1.5, 0.4, 1),
+    (1.5, 1.0, 1),
+    (np.inf, 0.1, 0.5),
+    (np.inf, 0.2, 1),
+    (np.inf, 0.4, 2),
+    (np.inf, 1.0, 2),
+)
+_EARLY_TEXTURES = ((1.5, 0.3, 1), (np.inf, 0.3, 1), (np.inf, 0.8, 1))
+_ENDINGS = {"free": 1.0, "pinned": 1.0, "fading": 1.0, "steep": 1.0}
+_AMPLITUDES = {0.15: 1.0, 0.35: 1.0, 0.8: 1.0, 1.8: 1.0, 4.0: 0.5}
+_EARLY_AMPLITUDES = {0.25: 1.0, 0.8: 1.0, 2.5: 1.0}
+_ENDS = (
+    100,
+    93,
+    86,
+    80,
+    74,
+    68,
+    62,
+    56,
+    50,
+    45,
+    40,
+    35,
+    30,
+    26,
+    22,
+    18,
+    15,
+    12,
+    9,
+    6,
+)  # bins at which a curve may stop
+
+
+class Priors(NamedTuple):
+    """Prior i takes the rows `rows[i]` of the bank, with standard deviations `scales[i]`. A row of −1 ends the list."""
+
+    rows: IntArray
+    scales: FloatArray
+
+    def take(self, chosen: IntArray) -> "Priors":
+        return Priors(self.rows[chosen], self.scales[chosen])
+
+
+class Family(NamedTuple):
+    """Row j of `bank`, for j up to `BINS`, is a step: 1 in the first j bins. The rest are smooth shapes."""
+
+    bank: FloatArray
+    smooth: Priors
+    ends: IntArray  # the bin at which each smooth prior stops
+    weights: FloatArray  # of the smooth priors, adding up to 1 among those with the same end
+    broad: Priors  # a single prior that suits most curves tolerably
+    gentle: IntArray  # the rows of a slow drift, to lay under steps
+
+
+def _shapes(smoothness: float, scale: float, ending: str, bins: int, most: int) -> FloatArray:
+    """The leading components, at most `most`, of a Matérn process on the first `bins` bins."""
+    t = np.append((np.arange(bins) + 0.5) / bins, 1.0)
+    gap = np.abs(t[:, None] - t) / scale
+    match smoothness:
+        case 0.5:
+            cov = np.exp(-gap)
+        case 1.5:
+            cov = (1 + 3**0.5 * gap) * np.exp(-(3**0.5) * gap)
+        case _:
+            cov = np.exp(-(gap**2) / 2)
+    if ending == "pinned":
+        cov = cov - np.outer(cov[-1], cov[-1])
+    envelope = {"fading": 1 - t, "steep": (1 - t) ** 2}.get(ending, np.ones_like(t))
+    values, vectors = np.linalg.eigh((cov * np.outer(envelope, envelope))[:-1, :-1])
+    kept = np.flatnonzero(values > 1e-5 * values[-1])[::-1][:most]
+    shapes = np.zeros((len(kept), BINS))
+    shapes[:, :bins] = (vectors[:, kept] * np.sqrt(values[kept])).T
+    return shapes / np.sqrt(np.square(shapes).sum() / bins)  # a mean variance of 1
+
+
+@functools.cache
+def family() -> Family:
+    bank, found = [np.tri(BINS + 1, BINS, -1)], []
+
+    def added(*description: object) -> IntArray:
+        first = sum(map(len, bank))
+        bank.append(_shapes(*description))  # type: ignore[arg-type]
+        return first + np.arange(len(bank[-1]))
+
+    for end in _ENDS:
+        whole = end == BINS
+        textures, amplitudes = (_TEXTURES, _AMPLITUDES) if whole else (_EARLY_TEXTURES, _EARLY_AMPLITUDES)
+        endings = _ENDINGS if whole else {"free": 1.0, "fading": 2.0}
+        total = sum(t[2] for t in textures) * sum(endings.values()) * sum(amplitudes.values())
+        for (smoothness, scale, weight), ending in itertools.product(textures, endings):
+            rows = added(smoothness, scale, ending, end, 10 if not whole else 48 if smoothness == 0.5 else 20)
+            found += [(rows, a, end, weight * endings[ending] * w / total) for a, w in amplitudes.items()]
+    rows, amplitudes, ends, weights = zip(*found, strict=True)
+    padded = np.array([np.pad(own, (0, 48 - len(own)), constant_values=-1) for own in rows])
+    smooth = Priors(padded, np.outer(amplitudes, np.ones(48)))
+    broad, gentle = added(1.5, 0.3, "pinned", BINS, 20), added(np.inf, 0.4, "fading", BINS, 4)
+    return Family(
+        np.vstack(bank),
+        smooth,
+        np.array(ends),
+        np.array(weights),
+        Priors(broad[None], np.ones((1, len(broad)))),
+        gentle,
+    )
+
+
+def end_weights(spacing: float | None) -> FloatArray:
+    """The chance that the interaction stops with each bin.
+
+    A reach that the user gave is probably where it stops, and otherwise an upper bound. With a reach of our own
+    choosing, it most likely stops near the points' `spacing`, here counted in bins.
+    """
+    bins = np.arange(1, BINS + 1)
+    if spacing is None:
+        return np.append(0.15 * bins[:-1] / bins[:-1].sum(), 0.85)
+    weights = np.exp(-np.square(np.log(bins / spacing) / 0.7) / 2) / bins + 1e-12
+    return weights / weights.sum()

@@ -1,0 +1,53 @@
+"""The penalised pseudolikelihood: the start, the preview, and the estimate for very large patterns."""
+
+import dataclasses
+
+import numpy as np
+
+from ...execution import Executor
+from ...progress import Report
+from ..pseudolikelihood import Pseudolikelihood, added
+from ..tiles import nodes_per_point
+from .local import Analysis, Estimate, Frame, Reading
+from .posterior import rough_mode
+from .priors import BINS
+
+
+class PseudoReader:
+    def __init__(self, frame: Frame, seed: int, executor: Executor, report: Report) -> None:
+        self.frame = frame
+        broad = dataclasses.replace(frame.basis, terms=frame.broad.shape[1])
+        table = frame.table(frame.broad)
+        self._likelihood = Pseudolikelihood(frame.layout, broad, seed, None, executor, report, table)
+
+    def read(self, at: Estimate, subsample: bool = False) -> Analysis:
+        layout = self.frame.layout
+        coef, curves = np.append(at.fixed, np.zeros(self.frame.columns.size)), np.pad(at.curves, ((0, 0), (1, 0)))
+        shares = self._likelihood.shares(coef, curves)
+        observed, expected = np.zeros((2, len(layout.samples), layout.pair_count, BINS + 1))
+        scores = np.zeros((len(layout.samples), len(coef)))
+        for share in shares:
+            observed[share.sample] += share.observed
+            expected[share.sample] += share.expected
+            scores[share.sample, share.columns] += share.score
+        reading = Reading(
+            observed[..., 1:],
+            expected[..., 1:],
+            scores[:, : layout.fixed],
+            added(shares, len(coef)).information,
+            draws=nodes_per_point(int(layout.counts.sum())),
+            repeats=2.0,
+            variance=self._likelihood.subsampled_variance(coef, curves) if subsample else None,
+        )
+        return Analysis(self.frame, at, reading)
+
+    def approach(self) -> Analysis:
+        """Go from the Poisson fit to near the answer, under one broad prior."""
+        layout = self.frame.layout
+        analysis = self.read(Estimate(layout.start(0), np.zeros((layout.pair_count, BINS))))
+        for attempt in range(25):
+            modes = np.array([rough_mode(local) for local in analysis.locals])
+            if attempt and analysis.distance(analysis.towards(modes)) < 0.5:
+                break
+            analysis = self.read(analysis.towards(modes, 1.0 if attempt < 8 else 0.5, 1.5))
+        return analysis

@@ -314,7 +314,7 @@ def test_sheets(xy, tmp_path):
         pd.DataFrame({"About": ["Two plots"]}).to_excel(book, sheet_name="Read me")
         for name, part in {"North": xy[:25], "South": xy[25:]}.items():
             pd.DataFrame(part, columns=["x", "y"]).to_excel(book, sheet_name=name, index=False)
-    with pytest.raises(gl.InputError, match="'North', 'South'.*sheet="):
+    with pytest.raises(gl.InputError, match=r"'North', 'South'.*sheet="):
         gl.read(path)
     assert np.array_equal(gl.read(path, sheet="south").points, xy[25:])
     assert {name: len(pattern) for name, pattern in gl.read_samples(path).items()} == {"North": 25, "South": 15}

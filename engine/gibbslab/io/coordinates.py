@@ -116,7 +116,7 @@ def load_rows(table: Table, axes: Axes, others: Sequence[str], decimal: str | No
     rows = Rows(np.column_stack([n.values for n in numbers]), frame, unit, list(table.notes))
     wrong = np.column_stack([n.wrong for n in numbers])
     if np.isnan(rows.points).any():
-        filled = _filled(frame, np.isnan(rows.points).all(axis=1))
+        filled = _filled(frame, rows.points)
         rows, wrong = rows.take(filled), wrong[filled]
     end = _end_of_data(rows, names, wrong)
     if end < len(rows.points):
@@ -196,8 +196,9 @@ def _whole_numbers(cells: list[str]) -> list[float]:
     return values[np.isfinite(values) & (values == values.round())].tolist()
 
 
-def _filled(frame: pd.DataFrame, suspect: BoolArray) -> BoolArray:
+def _filled(frame: pd.DataFrame, points: FloatArray) -> BoolArray:
     """Which rows have anything in them. Outside text, a row of missing values is a missing point."""
+    suspect = np.asarray(np.isnan(points).all(axis=1))
     filled = ~suspect
     for name in frame:
         cells = frame[name].iloc[suspect]
@@ -208,17 +209,15 @@ def _filled(frame: pd.DataFrame, suspect: BoolArray) -> BoolArray:
 def _end_of_data(rows: Rows, names: list[str], wrong: BoolArray) -> int:
     """The position at which a footer starts: rows of prose, or of totals, with no more points below them."""
     end = count = len(rows.points)
-    complete = np.isfinite(rows.points[-500:]).all(axis=1)
-    for back in range(1, min(count - 1, 500) + 1):
-        at = count - back
-        cells = texts(rows.columns.iloc[at])
+    for at in range(count - 1, max(count - 500, 0), -1):
+        cells, placed = texts(rows.columns.iloc[at]), np.isfinite(rows.points[at])
         words = [(name, cell) for name, cell in zip(rows.columns, cells, strict=True) if not is_number(cell)]
         words = [(name, cell) for name, cell in words if not is_missing(cell)]
         # "Max" may also be somebody's plot or tree, but then it is not alone in its column.
         summary = any(_SUMMARY.fullmatch(cell) and _is_unique(rows.columns, name, cell) for name, cell in words)
-        if not summary and complete[-back]:
+        if not summary and placed.all():
             break
-        placed, lone = np.isfinite(rows.points[at]), sum(map(bool, cells)) == 1 == len(words)
+        lone = sum(map(bool, cells)) == 1 == len(words)
         lone = lone and (wrong[at].any() or (" " in words[0][1] and _is_unique(rows.columns, *words[0])))
         # A slip in the last point, such as "about 12", must be reported and not taken for prose.
         stray = texts(rows.columns[names].iloc[at])[wrong[at].argmax()] if wrong[at].any() else ""

@@ -38,7 +38,7 @@ def text_table(text: bytes, form: Format) -> Table:
     layout = find_layout(lines, form.separator, form.wanted)
     names = column_names(layout.names or [""] * layout.width)
     rows = [(row + [""] * layout.width)[: layout.width] for row in layout.rows[:HEAD_ROWS]]
-    notes, units = [], {}
+    notes, units = [], dict[str, str]()
     for row in layout.below:
         units |= {name: unit for name, cell in zip(names, row, strict=False) if (unit := unit_named(cell))}
     if layout.skipped:

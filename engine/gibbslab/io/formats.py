@@ -32,6 +32,8 @@ def open_tables(source: Any, form: Format) -> dict[str, Opener]:
     if not is_file(source):
         return {"table": lambda: array_table(source)}
     files = unpack(source)
+    if len(files) > 1 and files[0].name == "fit.json":
+        raise InputError("This is a saved fit, not a table of points. Open it with load.")
     tables = {
         f"{file.name}/{name}" if len(files) > 1 and name != file.name else name: opener
         for file in files

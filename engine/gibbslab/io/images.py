@@ -46,8 +46,8 @@ def read_image(file: File, crs: Any = None) -> Grid:
         except Image.DecompressionBombError:
             raise InputError(f"{file.name} is above the limit on pixels. Crop it, or lower its resolution.") from None
         check_cells(image.width * image.height)
-        if getattr(image, "n_frames", 1) > 1:
-            raise InputError(f"{file.name} is a stack of {image.n_frames} images. Save the one you want by itself.")
+        if (frames := getattr(image, "n_frames", 1)) > 1:
+            raise InputError(f"{file.name} is a stack of {frames} images. Save the one you want by itself.")
         if len(image.getbands()) == 1 and image.mode != "P":
             return Grid(np.asarray(image), lossy=image.format == "JPEG")
         colours = np.asarray(image.convert("RGBA"))

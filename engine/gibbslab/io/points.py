@@ -86,7 +86,7 @@ def read(
             f"The file holds several tables of points: {listed(tables)}. Pick one with sheet=, or take each as a "
             "sample with read_samples."
         )
-    reading = _Reading(*tables.values(), request, by=None)
+    reading = _Reading(next(iter(tables.values())), request, by=None)
     if reading.by and not overlay:
         raise samples.overlay_error(reading.rows, reading.by)
     if reading.by:

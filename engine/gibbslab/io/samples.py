@@ -34,7 +34,7 @@ def splitting_columns(table: Table, rows: Rows, candidates: Sequence[str]) -> li
         repeats = 1 < np.count_nonzero(np.bincount(named)) <= len(named) * 2 / 3
         if repeats and (_names_samples(table, name) or _overlap(rows.points, codes)):
             found[name] = codes.astype(np.int64) + 1
-    chosen, groups, count = [], np.zeros(len(rows.points), np.int64), 1
+    chosen, groups, count = list[str](), np.zeros(len(rows.points), np.int64), 1
     for name in sorted(found, key=lambda name: (-len(pd.unique(found[name])), "position" in columns.key(name))):
         finer, distinct = pd.factorize(groups * (found[name].max() + 1) + found[name])
         if len(distinct) > count:

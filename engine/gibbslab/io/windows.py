@@ -164,7 +164,7 @@ def _from_vertices(table: Table) -> Outline:
     if rows.points.shape[1] == 1:
         raise InputError("An interval is given by its two ends.")
     labels = [name for name in labels if 3 * rows.columns[name].nunique() <= len(rows.points)]
-    parts = np.split(np.arange(len(rows.points)), np.flatnonzero(np.diff(rows.columns.index) > 1) + 1)
+    parts: list[Any] = np.split(np.arange(len(rows.points)), np.flatnonzero(np.diff(rows.columns.index) > 1) + 1)
     if labels or min(map(len, parts)) < 3:
         parts = list(samples.split(rows, labels).values()) if labels else [np.concatenate(parts)]
     rings = [ring for positions in parts for ring in _cut_rings(rows.points[positions, :2])]
@@ -216,7 +216,7 @@ def _from_mask(grid: Grid, pixel_size: float) -> Outline:
 def _trace(inside: BoolArray) -> shapely.Geometry:
     """The union of the pixels, by way of their runs along each row."""
     edges = np.diff(inside, axis=1, prepend=False, append=False)
-    runs = np.count_nonzero(edges) // 2
+    runs = int(np.count_nonzero(edges)) // 2
     limits.enforce("MASK_RUNS", runs, "runs of pixels in a mask", "It looks like a photograph: give a clean mask.")
     row, column = np.nonzero(edges)
     return shapely.union_all(shapely.box(column[::2], row[::2], column[1::2], row[::2] + 1)).simplify(0)

@@ -1,0 +1,142 @@
+import io
+import json
+import os
+import runpy
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import gibbslab as gl
+
+WRITER = runpy.run_path(str(Path(__file__).with_name("write_saved_fits.py")))
+FITS, FOLDER, points = WRITER["FITS"], WRITER["FOLDER"], WRITER["points"]
+
+
+def saved(fit):
+    gl.save(fit, file := io.BytesIO())
+    return file.getvalue()
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return FITS["parametric"]()
+
+
+def test_every_estimator_has_a_stored_file():
+    own = {kind for kind in gl.Estimator.kinds().values() if kind.__module__.startswith("gibbslab.")}
+    assert {type(gl.load(FOLDER / f"{name}.gibbs").estimator) for name in FITS} == own
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_stored_files_still_give_their_figures(name):
+    figures = WRITER["figures"](gl.load(FOLDER / f"{name}.gibbs"))
+    for column, values in json.loads((FOLDER / f"{name}.json").read_text()).items():
+        np.testing.assert_allclose(figures[column], values, rtol=1e-6)
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_a_loaded_fit_is_the_fit(name):
+    fit = FITS[name]()
+    loaded = gl.load(data := saved(fit))
+    assert type(loaded) is type(fit)
+    pd.testing.assert_frame_equal(loaded.to_frame(), fit.to_frame(), check_exact=True)
+    assert (loaded.summary(), loaded.notes, repr(loaded.estimator)) == (fit.summary(), fit.notes, repr(fit.estimator))
+    for table in ("trend", "criterion"):
+        if hasattr(fit, table):
+            pd.testing.assert_frame_equal(getattr(loaded, table), getattr(fit, table), check_exact=True)
+    assert list(loaded.samples) == list(fit.samples)
+    for first, second in zip(loaded.samples.values(), fit.samples.values(), strict=True):
+        pd.testing.assert_frame_equal(first.to_frame(), second.to_frame(), check_exact=True)
+        assert (first.window, first.unit) == (second.window, second.unit)
+    assert np.array_equal(loaded.simulate(rng=1).points, fit.simulate(rng=1).points)
+    assert saved(loaded) == data
+
+
+def test_covariates_become_rasters_that_fit_again():
+    grid = np.linspace(0.05, 0.95, 10)
+    trend = {"east": lambda u: u[:, 0], "wave": xr.DataArray(np.sin(9 * np.outer(grid, grid)), {"y": grid, "x": grid})}
+    samples = {"a": points(0), "b": points(1, gl.Box((0, 0), (0.8, 1)))}
+    fit = gl.Parametric(family="strauss", reach=0.05, trend=trend).fit(samples)
+    loaded = gl.load(saved(fit))
+    pd.testing.assert_frame_equal(loaded.trend, fit.trend)
+    assert ["'east'" in note and "'wave'" not in note for note in set(loaded.notes) - set(fit.notes)] == [True]
+    assert np.allclose(loaded.estimator.fit(samples).trend.estimate, fit.trend.estimate, atol=0.02)
+    assert callable(fit.estimator.trend["east"])
+
+
+def test_a_failed_save_leaves_the_old_file_and_nothing_else(fit, tmp_path, monkeypatch):
+    (path := tmp_path / "pines.gibbs").write_bytes(b"the old one")
+
+    def full(descriptor):
+        raise OSError(28, "No space left on device")
+
+    with monkeypatch.context() as patch, pytest.raises(gl.InputError, match="No space"):
+        patch.setattr(os, "fsync", full)
+        gl.save(fit, path)
+    assert [file.read_bytes() for file in tmp_path.iterdir()] == [b"the old one"]
+    gl.save(fit, path)
+    assert gl.load(path).beta == fit.beta
+    with pytest.raises(gl.InputError, match="cannot be written"):
+        gl.save(fit, tmp_path / "no folder" / "pines.gibbs")
+    with pytest.raises(gl.InputError, match="takes a fit"):
+        gl.save(path, fit)
+
+
+def edited(data, name, change):
+    file = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(data)) as old, zipfile.ZipFile(file, "w") as new:
+        for member in old.namelist():
+            new.writestr(member, change(old.read(member)) if member == name else old.read(member))
+    return file.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"version": 1', '"version": 2', "newer gibbslab.*Upgrade"),
+        ('"Basis"', '"os.system"', "does not know"),
+        ('"terms": 1', '"terms": 1000000000', "do not match"),
+        ('"hard_core": 0.0', '"hard_core": "none"', "is no float"),
+        ('"high": [1.0, 1.0]', '"high": [0.5, 0.5]', "do not fit their window"),
+        ("arrays/1.npy", "arrays/0.npy", "damaged"),
+    ],
+)
+def test_edited_files(fit, old, new, message):
+    with pytest.raises(gl.InputError, match=message):
+        gl.load(edited(saved(fit), "fit.json", lambda text: text.replace(old.encode(), new.encode())))
+
+
+def test_a_pickle_inside_is_not_loaded(fit):
+    np.save(pickled := io.BytesIO(), np.array([{}], object))
+    with pytest.raises(gl.InputError, match="pickled"):
+        gl.load(edited(saved(fit), "arrays/0.npy", lambda _: pickled.getvalue()))
+
+
+def test_other_files_and_limits(fit, monkeypatch):
+    for data in (b"", b"x,y\n1,2\n"):
+        with pytest.raises(gl.InputError, match="not a saved fit"):
+            gl.load(data)
+    with pytest.raises(gl.InputError, match=r"saved fit.*load"):
+        gl.read(saved(fit))
+    monkeypatch.setattr(gl.limits, "UNPACKED_BYTES", 1000)
+    with pytest.raises(gl.InputError, match="UNPACKED_BYTES"):
+        gl.load(saved(fit))
+
+
+@settings(max_examples=150)
+@given(st.floats(0, 1, exclude_max=True), st.integers(0, 255))
+def test_a_damaged_file_is_refused_or_unharmed(place, flip):
+    whole = (FOLDER / "parametric.gibbs").read_bytes()
+    at = int(place * len(whole))
+    data = whole[:at] + (bytes([whole[at] ^ flip]) + whole[at + 1 :] if flip else b"")
+    try:
+        loaded = gl.load(data)
+    except gl.InputError:
+        return
+    assert saved(loaded) == saved(gl.load(whole))

@@ -56,7 +56,7 @@ def test_the_size_is_right_where_nothing_is_estimated():
 def test_the_composite_test_rejects_a_wrong_shape_and_keeps_the_right_one(regular):
     settings = {"simulations": 19, "composite": True, "envelope": "studentised", "inner_simulations": 19}
     wrong = gl.check(gl.Parametric(family="strauss", reach=0.025).fit(regular), **settings)
-    assert wrong.p_value == 0.05 and any(f.start < 0.055 < f.end for f in wrong.failures)
+    assert wrong.p_value == 0.05 and any(f.start < STRAUSS.reach < f.end for f in wrong.failures)
     right = gl.check(RIGHT.fit({"named": regular}), **settings | {"inner_simulations": 5})
     assert right.p_value > 0.05 and not right.failures
 

@@ -1,10 +1,13 @@
 """Estimate at which distances points repel or attract each other, and how sure one can be."""
 
-from . import limits
+from . import limits, studies
 from .checks import Check, Residuals, check, residuals
 from .errors import Cancelled, DataWarning, InputError, UnstableModelError
+from .estimators.directional import DirectionalKernel
 from .estimators.estimator import Estimator
 from .estimators.fit import Fit, InteractionFit
+from .estimators.intensity import Intensity
+from .estimators.kernel import Kernel
 from .estimators.parametric import Parametric, test_form
 from .estimators.series import Series
 from .estimators.smooth import Smooth, fit
@@ -12,6 +15,7 @@ from .geometry import Box, Pattern, Raster, close_pairs
 from .io import datasets, estimate_window, inspect, load, read, read_raster, read_samples, read_window, save, write_csv
 from .models.anisotropic import Anisotropic
 from .models.gibbs import GibbsModel
+from .models.intensity_models import Determinantal, GaussianField, InhomogeneousPoisson, LogGaussianCox
 from .models.model import Model
 from .models.multitype import Multitype
 from .models.pairwise import (
@@ -39,14 +43,21 @@ __all__ = [
     "Cancelled",
     "Check",
     "DataWarning",
+    "Determinantal",
     "DiggleGratton",
+    "DirectionalKernel",
     "Estimator",
     "Fit",
+    "GaussianField",
     "GibbsModel",
     "HardCore",
+    "InhomogeneousPoisson",
     "InputError",
+    "Intensity",
     "InteractionFit",
+    "Kernel",
     "LennardJones",
+    "LogGaussianCox",
     "Model",
     "Multitype",
     "Pairwise",
@@ -82,8 +93,12 @@ __all__ = [
     "residuals",
     "sandwich",
     "save",
+    "studies",
     "subsample",
     "summary_function",
     "test_form",
     "write_csv",
 ]
+
+# The studies cannot import the example data, which sits above them.
+studies.NAMED["composite"] = studies.envelopes.composite_study(datasets.load)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import fdtrc
 
 from ..arrays import FloatArray
-from ..geometry import Box, Pattern, Raster, Window
+from ..geometry import Box, Neighbours, Pattern, Raster, Window, ball_volume
 from .estimator import Samples
 
 
@@ -14,10 +14,13 @@ def cautions(samples: Samples, reach: float, has_trend: bool) -> list[str]:
     notes, patterns = [], list(samples.values())
     if not has_trend and (contrast := max(map(_unevenness, patterns))):
         notes.append(
-            f"The density is uneven: {contrast:.1f} times as high in the fullest part of the window as in the emptiest. "
+            f"The density is uneven: {contrast:.1f} times as high in the window's fullest part as in its emptiest. "
             'This fit assumes even ground, so it will mistake that for attraction. Add a trend, such as trend="smooth".'
         )
-    if (step := max(rounding(pattern.points) for pattern in patterns)) > reach / 20:
+    lattices = [(pattern, rounding(pattern)) for pattern in patterns]
+    if any(is_planted(*lattice) for lattice in lattices):
+        notes.append("The points fill a regular lattice. No φ of distance alone describes that, so doubt this fit.")
+    elif (step := max(steps.max() for _, steps in lattices)) > reach / 20:
         notes.append(
             f"The coordinates are rounded to steps of {step:.3g}, which is coarse beside the reach of {reach:.3g}: "
             "φ says nothing about distances or details of that size."
@@ -27,17 +30,37 @@ def cautions(samples: Samples, reach: float, has_trend: bool) -> list[str]:
     return notes
 
 
-def rounding(points: FloatArray) -> float:
-    """The step to which the coordinates were rounded, or 0 if there is no sign of one."""
-    steps = []
-    for axis in points[:100_000].T:
-        gaps = np.diff(np.sort(axis))
-        gaps = gaps[gaps > 1e-7 * gaps.max(initial=0)]
-        if len(gaps) < 4:
-            return 0.0
-        step = gaps[gaps < 1.01 * gaps.min()].mean()
-        steps.append(step if np.quantile(np.abs(gaps / step - np.round(gaps / step)), 0.95) < 0.02 else 0.0)
-    return float(max(steps))
+def rounding(pattern: Pattern) -> FloatArray:
+    """For each axis, the step of the lattice that the points lie on, or 0.
+
+    It is read from the offsets between neighbours, which still show a pixel grid that was shifted, slightly turned,
+    or printed with few digits.
+    """
+    steps = np.zeros(pattern.dim)
+    if len(pattern) < 10:
+        return steps
+    probes = np.arange(0, len(pattern), len(pattern) // 60 + 1)
+    radius = (5 / ball_volume(1.0, pattern.dim) / pattern.intensity) ** (1 / pattern.dim)
+    pairs = Neighbours(pattern.points, radius).around(pattern.points[probes], probes)
+    ends = np.unique(np.sort([probes[pairs.place], pairs.index], axis=0)[:, :: len(pairs.index) // 150 + 1], axis=1)
+    periods = np.arange(0.1, 200, 0.1, dtype=np.float32)
+    for axis, along in enumerate(pattern.points.T if ends.shape[1] >= 30 else ()):
+        offsets = along[ends[0]] - along[ends[1]]
+        if not (longest := np.abs(offsets).max()):  # slices further apart than neighbours are
+            steps[axis] = np.median(np.diff(np.unique(along))) if np.ptp(along) else 0.0
+            continue
+        coherence = np.cos(np.outer(periods, (2 * np.pi / longest * offsets).astype(np.float32))).mean(axis=1)
+        returned = (coherence > 0.7) & (np.minimum.accumulate(coherence) < 0.5)
+        if returned.any():
+            period = periods[(first := returned.argmax()) + coherence[first : first + 5].argmax()]
+            multiples = np.round(offsets * period / longest)
+            steps[axis] = offsets @ multiples / max(multiples @ multiples, 1)
+    return steps
+
+
+def is_planted(pattern: Pattern, steps: FloatArray) -> bool:
+    """Whether a lattice is so full that it is the pattern itself, as in an orchard, and not a way of recording it."""
+    return bool(steps.prod() * pattern.intensity > 0.5)
 
 
 def _unevenness(pattern: Pattern) -> float:

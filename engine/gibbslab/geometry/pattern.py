@@ -110,6 +110,20 @@ class Pattern:
         kept = self.types[chosen] if len(names) > 1 else None
         return self._checked(self.points[chosen], self.window, kept, self.unit, self.notes)
 
+    def within(self, window: WindowLike) -> "Pattern":
+        """The points that lie in another window, which takes the place of this one."""
+        window = as_window(window)
+        if window.dim != self.dim:
+            raise InputError(f"The points have {self.dim} coordinates, but the window has {window.dim} dimensions.")
+        inside = window.contains(self.points)
+        notes = [note for note in self.notes if "window" not in note or "left out" in note]
+        if not inside.all():
+            notes.append(
+                f"{(~inside).sum():,} of {len(self):,} points were outside the chosen window and were left out."
+            )
+        types = None if self.types is None else self.types[inside]
+        return self._checked(self.points[inside], window, types, self.unit, notes)
+
     def pool(self, groups: Mapping[Label, Iterable[Label]] | None = None) -> "Pattern":
         """Forget the types or, given `{"new": ["old", "other"]}`, merge some under new names."""
         if groups is None:

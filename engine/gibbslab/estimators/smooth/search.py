@@ -7,7 +7,7 @@ import numpy as np
 from ...geometry import Pattern, close_pairs
 from ...progress import Report
 from ..basis import Basis
-from ..cautions import rounding
+from ..cautions import is_planted, rounding
 from ..estimator import Samples
 from ..layout import Layout, shared_types
 from ..scales import estimated_hard_core, excerpt, radius_for, search_limit, smallest_distances
@@ -74,8 +74,8 @@ def spacing_in_bins(frame: Frame) -> float:
 
 def unrounded(pattern: Pattern, hard_core: float, rng: np.random.Generator) -> Pattern:
     """The pattern with each point anywhere that rounds to it. Otherwise distances tie, and look like spikes in φ."""
-    step = rounding(pattern.points)
-    if not len(pattern) or step < 1e-3 * pattern.intensity ** (-1 / pattern.dim):
+    step = rounding(pattern)
+    if not step.any() or is_planted(pattern, step):
         return pattern
     points, wrong = pattern.points.copy(), np.arange(len(pattern))
     for attempt in range(100):  # in the end, a point that will not fit stays where it was

@@ -1,0 +1,161 @@
+"""Work that runs off the event loop, shows its progress, can be cancelled, and gives way to a newer request."""
+
+import asyncio
+import contextlib
+import logging
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+import panel as pn
+import param
+from panel.io.state import set_curdoc
+
+import gibbslab as gl
+
+_log = logging.getLogger(__name__)
+_REPORT_EVERY = 0.15  # seconds
+
+
+class Job(param.Parameterized):
+    """One kind of work, of which only the newest request counts. Its parameters change on the event loop only."""
+
+    busy = param.Boolean(False)
+    label = param.String("")
+    fraction = param.Number(0.0)
+    error = param.String("")
+    cancelled = param.Boolean(False)
+
+    def __init__(self, lanes: int = 2) -> None:
+        super().__init__()
+        self._run: Run | None = None
+        # With two lanes, a request need not wait for the one before it to notice that it was dropped.
+        self._lanes = threading.Semaphore(lanes)
+
+    def start(self, label: str, work: Callable[["Run"], Any], show: Callable[[Any], None]) -> None:
+        """Run `work` in a thread, then `show` its result. With no event loop, as in a script, both happen now."""
+        self.drop()
+        self._run = run = Run(self, work, show)
+        self.param.update(busy=True, label=label, fraction=0.0, error="", cancelled=False)
+        run.start() if run.in_background else run.run()
+
+    def cancel(self, quietly: bool = False) -> None:
+        self.drop()
+        self.param.update(cancelled=self.busy and not quietly, busy=False, error="")
+
+    def refuse(self, problem: Exception) -> None:
+        """Report a request that could not even start."""
+        self.drop()
+        self.param.update(busy=False, cancelled=False, error=explained(problem))
+
+    def wait(self) -> None:
+        """Block until the work is done and shown. Code in a notebook needs this, as it holds up the event loop."""
+        while (run := self._run) is not None:
+            run.join()
+            run.deliver()
+
+    def drop(self) -> None:
+        """Stop the work, and tell no one."""
+        if self._run is not None:
+            self._run.dropped.set()
+        self._run = None
+
+
+class Run(threading.Thread):
+    """One request. Its `work` passes on `progress` to the engine, and may `show` early results."""
+
+    def __init__(self, job: Job, work: Callable[["Run"], Any], show: Callable[[Any], None]) -> None:
+        super().__init__(name="gibbslab-job", daemon=True)
+        self._job, self._work, self._show = job, work, show
+        self.dropped = threading.Event()
+        self._post = _poster()
+        self.in_background = self._post is not None
+        # Only the newest of each kind of news waits here, so a slow page never builds a backlog.
+        self._news: dict[str, Any] = {}
+        self._lock, self._reported = threading.Lock(), 0.0
+
+    def progress(self, fraction: float, label: str = "") -> None:
+        if self.dropped.is_set():
+            raise gl.Cancelled
+        if time.monotonic() - self._reported > _REPORT_EVERY:
+            self._reported = time.monotonic()
+            self._send(fraction=min(max(fraction, 0.0), 1.0))
+
+    def say(self, label: str) -> None:
+        self._send(label=label)
+
+    def show(self, result: Any) -> None:
+        self._send(result=result)
+
+    def run(self) -> None:
+        try:
+            with self._job._lanes:
+                if not self.dropped.is_set():
+                    self._send(result=self._work(self), busy=False)
+        except gl.Cancelled:
+            pass
+        except Exception as problem:
+            self._send(error=explained(problem), busy=False)
+
+    def deliver(self) -> None:
+        with self._lock:
+            news, self._news = self._news, {}
+        if self.dropped.is_set():
+            return
+        if "busy" in news:
+            self._job.drop()
+        try:
+            if "result" in news:
+                self._show(news.pop("result"))
+        except Exception as problem:
+            news["error"] = explained(problem)
+        if self._job._run in (self, None):  # showing may have started the next request
+            self._job.param.update(**news)
+
+    def _send(self, **news: Any) -> None:
+        with self._lock:
+            waiting = bool(self._news)
+            self._news.update(news)
+        if self._post is None:
+            self.deliver()
+        elif not (waiting or self.dropped.is_set()):
+            with contextlib.suppress(RuntimeError, AttributeError):  # the loop or the page has just closed
+                self._post(self.deliver)
+
+
+def explained(problem: Exception) -> str:
+    """The message for a page. Anything but the engine's own refusals is a fault, so it is also logged."""
+    if isinstance(problem, gl.InputError | gl.UnstableModelError):
+        return str(problem)
+    _log.error("Unexpected error", exc_info=problem)
+    return f"Something unexpected went wrong ({type(problem).__name__}: {problem}). The details are in the log."
+
+
+def _poster() -> Callable[[Callable[[], None]], object] | None:
+    """How a thread hands a call to the caller's event loop, if there is one."""
+    document = pn.state.curdoc
+    if document is not None and document.session_context is not None:
+
+        def post(call: Callable[[], None]) -> None:
+            def with_document() -> None:
+                with set_curdoc(document), pn.io.hold(document):  # one message, and one layout in the browser
+                    call()
+
+            document.add_next_tick_callback(with_document)
+
+        return post
+    try:
+        return asyncio.get_running_loop().call_soon_threadsafe
+    except RuntimeError:
+        return None
+
+
+def _explain_compiling(record: logging.LogRecord) -> bool:
+    """Pass the engine's word that it is compiling on to the page that is waiting."""
+    if isinstance(run := threading.current_thread(), Run) and "compiling" in record.getMessage():
+        run.say("Compiling for this computer, which only the first run has to do")
+    return True
+
+
+logging.getLogger("gibbslab").addFilter(_explain_compiling)

@@ -1,0 +1,68 @@
+"""A pattern that keeps rearranging itself under a model that may change at any moment."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import gibbslab as gl
+
+from .jobs import Job, Run
+from .scenario import MOST_WATCHED, Scenario
+
+_FRAME = 1 / 14  # seconds
+_PATIENCE = 180  # seconds without a touch, after which it pauses rather than keep a computer busy
+_SETTLING = 30  # sweeps for a picture that will stand still
+
+
+class Live:
+    """`show` is given each new pattern, and whether it is the last for now. `job` must have a single lane."""
+
+    def __init__(self, job: Job, show: Callable[[gl.Pattern, bool], None]) -> None:
+        self._job, self._show = job, show
+        self._chain: Any = None
+        self._made_for: object = None
+
+    def run(self, scenario: Scenario, seed: int, playing: bool) -> None:
+        """Carry on from the present points if they suit the scenario and the seed, or else start afresh."""
+
+        def work(run: Run) -> tuple[gl.Pattern, bool]:
+            if not isinstance(scenario.model, gl.GibbsModel):
+                pattern = scenario.model.simulate(scenario.window, seed, n=scenario.count, progress=run.progress)
+                return _watchable(pattern, scenario), True
+            try:
+                return self._evolve(run, scenario, seed, playing and run.in_background), True
+            except (gl.UnstableModelError, gl.InputError):
+                self._made_for = None  # the heap that it left is no place to carry on from
+                raise
+
+        self._job.start("Simulating", work, lambda frame: self._show(*frame))
+
+    def _evolve(self, run: Run, scenario: Scenario, seed: int, playing: bool) -> gl.Pattern:
+        model = scenario.model
+        needs = scenario.window, scenario.count, seed, isinstance(model, gl.Multitype) and list(model.beta)
+        if needs == self._made_for:
+            self._chain.retarget(model)
+        else:
+            self._chain, self._made_for = model.chain(scenario.window, seed, scenario.count), needs
+        started, sweeps = time.monotonic(), 0
+        while time.monotonic() - started < _PATIENCE if playing else sweeps < _SETTLING:
+            due = time.monotonic() + _FRAME
+            # A change should show at once; after that, a little at a time lets the eye follow.
+            step = 0.25 if playing and sweeps >= _SETTLING else 3
+            self._chain.run(step)
+            sweeps += step
+            pattern = _watchable(self._chain.pattern(), scenario)
+            if playing:
+                run.show((pattern, False))
+            if run.dropped.wait(max(due - time.monotonic(), 0) if playing else 0):
+                raise gl.Cancelled
+        return pattern
+
+
+def _watchable(pattern: gl.Pattern, scenario: Scenario) -> gl.Pattern:
+    if len(pattern) > MOST_WATCHED:
+        raise gl.InputError(
+            f"This model makes over {MOST_WATCHED:,} points, too many to watch. Shrink the window, lower β, or hold "
+            "the number of points fixed."
+        )
+    return pattern

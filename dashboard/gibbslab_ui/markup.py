@@ -1,0 +1,72 @@
+"""HTML for pages and reports. Every function escapes its text, so that names from users' files stay text."""
+
+import functools
+import numbers
+from collections.abc import Collection, Iterable
+from html import escape
+from pathlib import Path
+
+import pandas as pd
+
+LOGO = (
+    '<svg xmlns="http://www.w3.org/2000/svg" width="24" height="24" viewBox="0 0 24 24" fill="#0072b2">'
+    '<circle cx="12" cy="12" r="3" fill="#d55e00"/><circle cx="12" cy="12" r="7" fill="none" stroke="#9fb0c0"/>'
+    '<circle cx="3" cy="5" r="2.4"/><circle cx="21" cy="6" r="2.4"/><circle cx="19" cy="21" r="2.4"/>'
+    '<circle cx="3.5" cy="19.5" r="2.4"/></svg>'
+)
+
+
+@functools.cache
+def stylesheet(name: str) -> str:
+    return (Path(__file__).with_name("css") / f"{name}.css").read_text("utf-8")
+
+
+def tag(name: str, text: object, kind: str = "") -> str:
+    return f'<{name} class="{kind}">{escape(str(text))}</{name}>' if text != "" else ""
+
+
+def hint(text: str) -> str:
+    return tag("p", text, "help")
+
+
+def heading(title: str, explanation: str = "") -> str:
+    return tag("h3", title) + hint(explanation)
+
+
+def callout(kind: str, text: str) -> str:
+    """A "finding", "warning", "error" or "empty" box, with a paragraph for each line."""
+    role = "alert" if kind == "error" else "status"
+    lines = "".join(tag("p", line) for line in text.splitlines())
+    return f'<div class="{kind}" role="{role}">{lines}</div>' if lines else ""
+
+
+def notes(sentences: Iterable[str]) -> str:
+    items = "".join(tag("li", sentence) for sentence in dict.fromkeys(sentences))
+    return f'<div class="notes">{tag("h3", "Notes")}<ul>{items}</ul></div>' if items else ""
+
+
+def table(frame: pd.DataFrame, most: int = 200, taken: Collection[object] = (), digits: int = 3) -> str:
+    """The first rows of a table, with the columns in `taken` marked."""
+    shown = frame.iloc[:most, :60]
+    kinds = ["taken" if name in taken else "" for name in shown.columns]
+
+    def row(cell: str, values: Iterable[object]) -> str:
+        cells = (tag(cell, _cell(value, digits) or " ", kind) for value, kind in zip(values, kinds, strict=True))
+        return f"<tr>{''.join(cells)}</tr>"
+
+    rows = "".join(row("td", values) for values in shown.itertuples(index=False))
+    rest = f"The first {len(shown):,} of {len(frame):,} rows." if len(shown) < len(frame) else ""
+    return f'<div class="table"><table>{row("th", shown.columns)}{rows}</table></div>{hint(rest)}'
+
+
+def _cell(value: object, digits: int) -> str:
+    if isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral):
+        number = float(value)
+        return (
+            ""
+            if number != number
+            else f"{number:.{0}f}"
+            if 10**digits <= abs(number) < 1e12
+            else f"{number:.{digits}g}"
+        )
+    return str(value)[:300]

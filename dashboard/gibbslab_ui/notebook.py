@@ -1,0 +1,57 @@
+"""The two calls for a notebook."""
+
+import sys
+from typing import Any
+
+import holoviews as hv
+import panel as pn
+
+import gibbslab as gl
+
+from .plots import draw
+from .state import State
+from .workbench import Workbench, origin_of
+
+_loaded_by: dict[str, Any] = {}  # the cell, and the run of it, whose output holds the scripts
+
+
+def plot(thing: Any, between: Any = None) -> Any:
+    """A HoloViews plot of a pattern, raster, model, fit, check, summary, subsample, comparison or study.
+
+    A list or dict of fits and models is drawn on one pair of axes, and one of patterns side by side. With types, a
+    fit gives the grid of all curves, and `between` picks one.
+    """
+    _load_scripts()
+    return draw(thing, between)
+
+
+def explore(
+    data: Any = None, estimator: gl.Estimator | None = None, page: str | None = None, executor: Any = None
+) -> Workbench:
+    """The dashboard, inline. Its `.fit` is the current result.
+
+    `data` is a pattern, a list or dict of them, a fit, a file or an example's name. With a `page`, such as "What if",
+    only that page is shown.
+    """
+    _load_scripts()
+    state = State(executor)
+    workbench = Workbench(state, page, alone=page is not None)
+    state.open(origin_of(data), estimator)
+    state.wait()  # so that the cell's output is the finished view, also in a notebook that is run unattended
+    return workbench
+
+
+def _load_scripts() -> None:
+    """Put Bokeh's and Panel's scripts in the notebook itself, so that it needs no internet. Running a cell again
+    wipes its output, so the cell that holds them has to write them again."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    if not hasattr(shell, "kernel"):
+        if not hv.Store.renderers or hv.Store.current_backend not in hv.Store.renderers:
+            hv.Store.set_current_backend("bokeh")
+        return
+    cell = shell.kernel.get_parent().get("metadata", {}).get("cellId")
+    again = cell is not None and cell == _loaded_by.get("cell") and shell.execution_count != _loaded_by["run"]
+    if not _loaded_by or again:
+        _loaded_by.update(cell=cell, run=shell.execution_count)
+        pn.extension("filedropper", inline=True)
+        hv.extension("bokeh", inline=True, logo=False)

@@ -1,0 +1,235 @@
+"""The interaction function: one curve, several overlaid, a grid for types, a map for directions, a difference."""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+import pandas as pd
+
+import gibbslab as gl
+
+from .frame import BLUE, FAINT, INK, MUTED, ORANGE, Plot, chart, colour, hover, map_of, plain, styled, with_unit
+from .maps import Array, raster_layer
+
+PHI = "Interaction φ"
+_CORNERS = ["r", "phi", "r1", "phi1"]
+_CELL = 0.88  # the share of its square that a curve in the grid fills
+
+
+def distance_label(unit: str | None) -> str:
+    return with_unit("Distance between two points", unit)
+
+
+def row_name(label: Any) -> str:
+    """The name of a table's row, which may have several levels."""
+    return " · ".join(map(str, label)) if isinstance(label, tuple) else str(label)
+
+
+def fit_curve(fit: Any, between: Any = None) -> pd.DataFrame:
+    """One pair's rows of a fit's table."""
+    r = fit.distances()
+    table = pd.DataFrame({"r": r, "phi": fit.phi(r, between)})
+    table["low"], table["high"] = fit.interval(r, between=between)
+    table["band_low"], table["band_high"] = fit.interval(r, simultaneous=True, between=between)
+    return table
+
+
+def model_curve(model: Any, between: Any = None) -> pd.DataFrame:
+    """A model's φ from the hard core to the reach, as a table like a fit's."""
+    r = np.linspace(model.hard_core, shown_reach(model), 200)
+    return pd.DataFrame({"r": r, "phi": model.phi(r) if between is None else model.phi(r, between=between)})
+
+
+def shown_reach(model: Any) -> float:
+    """The reach or, for points that ignore each other, a distance on the scale of their spacing."""
+    if model.reach > 1e-50:
+        return model.reach
+    return float(pd.Series(model.beta).sum()) ** -0.5
+
+
+def one_pair(curves: pd.DataFrame, between: Any) -> pd.DataFrame:
+    """The rows of a fit's table for one pair of types; all of them if it has no types."""
+    if "first" not in curves:
+        return curves
+    return curves[(curves["first"] == between[0]) & (curves["second"] == between[1])] if between else curves[:0]
+
+
+def phi_chart(
+    curve: pd.DataFrame,
+    unit: str | None = None,
+    label: str = "Estimate",
+    others: Mapping[str, pd.DataFrame] | None = None,
+    distances: Array | None = None,
+    picked: tuple[float, float] | None = None,
+    corner: tuple[float, float] | None = None,
+    **options: Any,
+) -> Plot:
+    """φ with whichever bands the table has, other curves to compare, and a histogram of the pairs' `distances`.
+
+    `picked` is a range of distances to mark, and `corner` the plot's upper right one.
+    """
+    others = others or {}
+    tables = [curve, *others.values()]
+    end, top = corner or (1.08 * max(table.r.max() for table in tables), ceiling(tables))
+    layers = []
+    if distances is not None:
+        span = hv.Rectangles([(picked[0], 0, picked[1], top)] if picked else [], _CORNERS, group="Picked")
+        layers += [_histogram(distances, end, top), styled(span, color=ORANGE, alpha=0.25, line_color=None)]
+    layers += [*bands(curve, top), *reference(end, top), phi_line(curve, end, label)]
+    for index, (name, table) in enumerate(others.items()):
+        layers.append(phi_line(table, end, name, color=colour(index + 1), line_width=2))
+    options.setdefault("show_legend", "low" in curve or bool(others))
+    return chart(layers, distance_label(unit), PHI, (-0.02 * end, end), (-0.025 * top, top), **options)
+
+
+def ceiling(curves: Iterable[pd.DataFrame]) -> float:
+    """A round top for the φ axis: it shows every curve, and as much of the bands as does not flatten them."""
+    top = 1.3
+    for table in curves:
+        peak = np.nan_to_num(table.phi.replace(np.inf, np.nan).max())
+        band = np.nan_to_num(table.get("band_high", table.phi).max(), posinf=np.inf)
+        top = max(top, 1.05 * min(band, max(1.6 * peak, 2.5)))
+    step = 10 ** math.floor(math.log10(top)) / 2
+    return math.ceil(top / step) * step
+
+
+def phi_line(curve: pd.DataFrame, end: float, label: str, **look: Any) -> Plot:
+    """The curve, carried on as 0 inside the hard core and as 1 beyond the reach."""
+    columns = [name for name in ("r", "phi", "low", "high") if name in curve]
+    rows = curve[columns].to_numpy(float)
+    if len(rows):
+        flat = np.ones((2, len(columns) - 1))
+        core = np.column_stack([[0, rows[0, 0]], 0 * flat])[: 2 if rows[0, 0] > 0 else 0]
+        rows = np.vstack([core, rows, np.column_stack([[rows[-1, 0], end], flat])])
+    tips = {"r": "Distance", "phi": "φ", "low": "Lower limit", "high": "Upper limit"}
+    line = hv.Curve(dict(zip(columns, np.minimum(rows, 1e30).T, strict=True)), "r", columns[1:], label=plain(label))
+    return styled(line, **{"color": BLUE, "line_width": 2.5} | look, **hover(**{name: tips[name] for name in columns}))
+
+
+def band(r: Any, low: Any, high: Any, label: str = "", alpha: float = 0.2, color: str = BLUE) -> Plot:
+    """A shaded range, with gaps where it is not known."""
+    r, low, high = (np.asarray(column, float) for column in (r, low, high))
+    known = np.isfinite(low) & np.isfinite(high)
+    runs = [list(run) for good, run in itertools.groupby(range(len(r)), known.__getitem__) if good]
+    shapes = [np.column_stack([np.r_[r[at], r[at][::-1]], np.r_[low[at], high[at][::-1]]]) for at in runs]
+    polygons = hv.Polygons(shapes, ["r", "phi"], group="Band", label=plain(label))
+    return styled(polygons, fill_color=color, fill_alpha=alpha, line_color=None, show_legend=bool(label))
+
+
+def bands(curve: pd.DataFrame, top: float) -> list[Plot]:
+    kinds = (
+        ("band_low", "band_high", "95% for the whole curve", 0.13),
+        ("low", "high", "95% at each distance", 0.22),
+    )
+    return [
+        band(curve.r, curve[low].clip(0, 10 * top), curve[high].clip(0, 10 * top), label, alpha)
+        for low, high, label, alpha in kinds
+        if low in curve
+    ]
+
+
+def level(value: float) -> Plot:
+    return styled(hv.HLine(value), color=MUTED, line_width=1, line_dash=[3, 3])
+
+
+def reference(end: float, top: float) -> list[Plot]:
+    """The line at φ = 1, and what lies on either side of it."""
+    sides = [(0.99 * end, 0.97 * top, "above 1: attraction"), (0.99 * end, min(0.5, 0.22 * top), "below 1: repulsion")]
+    words = hv.Labels(sides[: 2 if top <= 8 else 1], ["r", "phi"], "text")
+    return [level(1), _lettered(words, text_align="right")]
+
+
+def grid_chart(curves: pd.DataFrame, overview: pd.DataFrame | None = None, chosen: Any = None) -> Plot:
+    """Every pair of types' φ in one figure, on a log scale. Pairs that interact in the `overview` are coloured."""
+    types = list(dict.fromkeys(curves["first"]))
+    span = float(np.clip(np.abs(np.log(curves.phi.clip(1e-9))).max(), math.log(2), math.log(8)))
+    verdicts = {} if overview is None else {(row.first, row.second): row.verdict for row in overview.itertuples()}
+    cells, lines, shades, ones = [], [], [], []
+    for pair, rows in curves.groupby(["first", "second"], sort=False):
+        left, low = types.index(pair[0]), -1 - types.index(pair[1])
+        x = left + _CELL * rows.r.to_numpy() / curves.r.max()
+
+        def y(values: pd.Series, low: int = low) -> Array:
+            return low + _CELL / 2 * (1 + np.log(values.to_numpy().clip(1e-9)).clip(-span, span) / span)
+
+        verdict = verdicts.get(pair, "")
+        tone = {"repulsion": BLUE, "attraction": ORANGE, "none seen": "#8794a1"}.get(verdict, INK)
+        edge = INK if pair == chosen else FAINT
+        cells.append((left, low, left + _CELL, low + _CELL, f"{pair[0]} with {pair[1]}", verdict, edge))
+        lines.append({"u": x, "v": y(rows.phi), "tone": tone})
+        ones.append((left, low + _CELL / 2, left + _CELL, low + _CELL / 2))
+        if "band_low" in rows:
+            shades.append({"u": np.r_[x, x[::-1]], "v": np.r_[y(rows.band_low), y(rows.band_high)[::-1]], "tone": tone})
+    corners, count = ["u", "v", "u1", "v1"], len(types)
+    boxes = hv.Rectangles(cells, corners, ["pair", "verdict", "edge"])
+    layers = [
+        styled(boxes, fill_color="white", line_color="edge", line_width=1.5, **hover(pair="Pair", verdict="Finding")),
+        styled(hv.Segments(ones, corners), color=MUTED, line_dash=[3, 3]),
+        styled(hv.Polygons(shades, ["u", "v"], "tone"), fill_color="tone", fill_alpha=0.18, line_color=None),
+        styled(hv.Contours(lines, ["u", "v"], "tone"), line_color="tone", line_width=2),
+    ]
+    names = [plain(name)[:18] for name in types]
+    return chart(
+        layers,
+        f"In each square: distance from 0 to {curves.r.max():.3g}, φ from {math.exp(-span):.2g} to {math.exp(span):.2g}",
+        "",
+        (-0.04, count - 0.08),
+        (-count - 0.04, -0.08),
+        xticks=[(i + _CELL / 2, name) for i, name in enumerate(names)],
+        yticks=[(-1 - i + _CELL / 2, name) for i, name in enumerate(names)],
+        xrotation=0 if count < 7 else 45,
+        show_grid=False,
+        show_legend=False,
+        height=int(np.clip(75 * count + 60, 330, 900)),
+    )
+
+
+def pair_in_grid(types: tuple[Any, ...], x: float, y: float) -> tuple[Any, Any] | None:
+    """The pair of types drawn at a place in `grid_chart`."""
+    first, second = math.floor(x), -1 - math.floor(y)
+    return (types[first], types[second]) if 0 <= first <= second < len(types) else None
+
+
+def has_directions(result: Any) -> bool:
+    """Whether the φ of a model or a fit takes offset vectors."""
+    return isinstance(result, gl.Anisotropic) or hasattr(result, "test_isotropy")
+
+
+def direction_raster(result: Any, dim: int = 2) -> gl.Raster:
+    """The φ of offset vectors, of a model or a fit, over the plane of the first two coordinates."""
+    box = gl.Box([-result.reach] * min(dim, 2), [result.reach] * min(dim, 2))
+    shape = (61,) * box.dim
+    offsets = np.pad(box.grid_centres(shape), [(0, 0), (0, dim - box.dim)])
+    return gl.Raster(np.reshape(result.phi(offsets), shape), box)
+
+
+def direction_chart(raster: gl.Raster, unit: str | None = None) -> Plot:
+    centre = styled(hv.Points([(0, 0)], ["u", "v"]), color=INK, marker="+", size=12)
+    layers = [raster_layer(raster, PHI, centre=1, span=1), centre]
+    return map_of(layers, with_unit("Offset along x", unit), with_unit("Offset along y", unit))
+
+
+def difference_chart(table: pd.DataFrame, unit: str | None = None, label: str = "Difference") -> Plot:
+    """The difference of two groups' log φ with its simultaneous band."""
+    top = 1.1 * float(min(np.abs(table[["low", "high"]]).max(axis=None), max(1, 4 * table.difference.abs().max())))
+    line = hv.Curve(table.rename(columns={"difference": "phi"}), "r", "phi", label=plain(label))
+    layers = [
+        band(table.r, table.low.clip(-9 * top), table.high.clip(upper=9 * top), "95% for the whole curve"),
+        level(0),
+        styled(line, color=BLUE, line_width=2.5, **hover(r="Distance", phi="Difference")),
+    ]
+    return chart(layers, distance_label(unit), "Difference in log φ", (0, table.r.max()), (-top, top))
+
+
+def _histogram(distances: Array, end: float, top: float) -> Plot:
+    counts, edges = np.histogram(distances, 54, (0, end))
+    rows = np.column_stack([edges[:-1], 0 * counts, edges[1:], 0.16 * top * counts / max(counts.max(), 1)])
+    bars = hv.Rectangles(rows, _CORNERS, label="Pairs at each distance")
+    return styled(bars, color="#c9d2db", line_color="white", alpha=0.8, show_legend=True)
+
+
+def _lettered(words: Plot, **look: Any) -> Plot:
+    return styled(words, text_color=MUTED, text_font_size="11px", **look)

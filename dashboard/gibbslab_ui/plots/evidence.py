@@ -1,0 +1,110 @@
+"""Plots that bear on a fit: envelopes, summaries, effects, block sizes and the choice of terms."""
+
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+import pandas as pd
+
+from .curves import band, distance_label, row_name
+from .frame import BLUE, MUTED, ORANGE, Plot, chart, colour, hover, plain, styled, with_unit
+from .maps import raster_map
+
+_SUMMARIES = {"K": "Ripley's K", "L": "L − r", "pcf": "Pair correlation"}
+
+
+def envelope_chart(check: Any) -> Plot:
+    """The data's summary curve in the simulations' global envelope, marked where it leaves it."""
+    table = check.to_frame()
+    shift = table.r * (check.name == "L")
+    outside = hv.Scatter((table.r[table.outside], (table.observed - shift)[table.outside]), "r", "phi", label="Outside")
+    layers = [
+        band(table.r, table.low - shift, table.high - shift, f"{check.level:.0%} envelope of the simulations"),
+        _line(table.r, table.central - shift, "Their mean", color=BLUE, line_dash=[4, 3], line_width=1.5),
+        _line(table.r, table.observed - shift, "Your data", color="#1c2733"),
+        *([styled(outside, color=ORANGE, size=7)] if table.outside.any() else []),
+    ]
+    return chart(layers, distance_label(check.unit), _summary_label(check), padding=(0, 0.06))
+
+
+def summary_chart(summary: Any) -> Plot:
+    shift = summary.r * (summary.name == "L")
+    layers = [
+        _line(summary.r, summary.poisson - shift, "Points that ignore each other", color=MUTED, line_dash=[4, 3]),
+        _line(summary.r, summary.values - shift, "Your data", color=BLUE),
+    ]
+    return chart(layers, distance_label(summary.unit), _summary_label(summary), padding=(0, 0.06))
+
+
+def residual_map(residuals: Any) -> Plot:
+    return raster_map(residuals.map, "Observed minus expected density", residuals.pattern, centre=0)
+
+
+def estimates_chart(table: pd.DataFrame, label: str = "Estimate and its 95% interval", zero: bool = True) -> Plot:
+    """One row for each entry of a table with `estimate`, `low` and `high`."""
+    names = [row_name(label) for label in table.index]
+    rows = table.reset_index(drop=True).assign(row=-np.arange(len(table)), row1=-np.arange(len(table)), name=names)
+    dots = hv.Points(rows, ["estimate", "row"], ["name", "low", "high"])
+    layers = [
+        styled(hv.Segments(rows, ["low", "row", "high", "row1"], []), color=BLUE, line_width=2.5),
+        styled(dots, color=BLUE, size=9, **hover(name="Name", estimate="Estimate", low="Low", high="High")),
+        *([styled(hv.VLine(0), color=MUTED, line_width=1, line_dash=[3, 3])] if zero else []),
+    ]
+    ends = np.r_[table.low, table.high, [0] * zero]
+    ends = ends[np.isfinite(ends)] if np.isfinite(ends).any() else np.zeros(1)
+    room = 0.08 * (np.ptp(ends) or 1)
+    return chart(
+        layers,
+        label,
+        "",
+        (ends.min() - room, ends.max() + room),
+        (0.4 - len(table), 0.6),
+        yticks=[(-row, plain(name)[:30]) for row, name in enumerate(names)],
+        height=int(np.clip(110 + 28 * len(table), 170, 600)),
+    )
+
+
+def block_chart(curve: pd.DataFrame, chosen: float, unit: str | None = None) -> Plot:
+    """Standard errors against the side of the blocks. Several are each divided by their value at the `chosen` side."""
+    errors = curve.pivot_table("std_error", "block", "component", sort=False, dropna=False).iloc[:, :10]
+    several = errors.shape[1] > 1
+    if several:
+        errors = errors / errors.iloc[int(np.abs(errors.index - chosen).argmin())]
+    layers = [_line(errors.index, errors[name], str(name), color=colour(i)) for i, name in enumerate(errors)]
+    layers.append(styled(hv.VLine(chosen), color=ORANGE, line_width=1.5, line_dash=[4, 3]))
+    label = "Standard error" + ", relative" * several
+    top = 1.1 * float(np.nan_to_num(errors.max(axis=None), nan=1, posinf=1)) or 1
+    return chart(layers, with_unit("Side of a block", unit), label, y=(0, top), show_legend=several, padding=0.04)
+
+
+def choice_chart(x: Any, y: Any, chosen: float, xlabel: str, ylabel: str, **options: Any) -> Plot:
+    """A criterion against what it chooses, with the choice marked."""
+    x, y = np.asarray(x, float), np.asarray(y, float)
+    y = np.where(np.isfinite(y), y, np.nan)
+    dots = styled(hv.Scatter((x, y), "r", "phi"), color=BLUE, size=7, **hover(r=xlabel, phi="Value"))
+    mark = styled(hv.VLine(chosen), color=ORANGE, line_width=1.5, line_dash=[4, 3])
+    return chart([_line(x, y, "", color=BLUE), dots, mark], xlabel, ylabel, padding=0.06, show_legend=False, **options)
+
+
+def choice_charts(fit: Any) -> dict[str, Plot]:
+    """The curves by which a fit chose its number of terms and its distances, by title."""
+    charts = {}
+    if (criterion := getattr(fit, "criterion", None)) is not None and len(criterion) > 1:
+        values = criterion.caic.where(criterion.usable)
+        title = f"cAIC chose {fit.terms} term{'s' * (fit.terms != 1)}"
+        charts[title] = choice_chart(criterion.terms, values, fit.terms, "Number of terms", "cAIC", height=260)
+    if (profile := getattr(fit, "profile", None)) is not None and "reach" in profile:
+        best = profile.groupby("reach").log_pseudolikelihood.max()
+        labels = with_unit("Reach", fit.unit), "Log pseudolikelihood"
+        charts["The reach that fits best"] = choice_chart(best.index, best, fit.reach, *labels, height=260)
+    return charts
+
+
+def _summary_label(result: Any) -> str:
+    label = _SUMMARIES.get(result.name, f"{result.name} function")
+    return label + (" from {} to {}".format(*result.between) if result.between else "")
+
+
+def _line(x: Any, y: Any, label: str, **look: Any) -> Plot:
+    line = hv.Curve((np.asarray(x, float), np.asarray(y, float)), "r", "phi", label=plain(label))
+    return styled(line, **{"line_width": 2} | look, **hover(r="At", phi="Value"))

@@ -1,0 +1,127 @@
+"""What all plots share: colours, axes, tools and type."""
+
+import functools
+from collections.abc import Iterable
+from typing import Any
+
+import holoviews as hv
+import holoviews.plotting.bokeh  # registers the options used here
+from bokeh.models import BoxZoomTool, DataRange1d, HoverTool, WheelZoomTool
+
+Plot = Any  # a HoloViews element, overlay or layout
+Limits = tuple[float, float]
+
+INK, MUTED, FAINT = "#1c2733", "#5b6876", "#dde3e9"
+# Okabe and Ito's colours, which stay distinct under colour blindness, then some of Paul Tol's.
+PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#332288", "#999933", "#882255", "#777777")
+BLUE, ORANGE, GREEN = PALETTE[:3]
+FONT = "system-ui, sans-serif"
+
+
+def colour(index: int) -> str:
+    return PALETTE[index % len(PALETTE)]
+
+
+def styled(element: Plot, **options: Any) -> Plot:
+    return element.opts(backend="bokeh", **options)
+
+
+def hover(**fields: str) -> dict[str, Any]:
+    """Options that show columns under the pointer, as `column="Label"`. Bokeh escapes the values."""
+    return {"tools": [HoverTool(tooltips=[(label, f"@{{{name}}}") for name, label in fields.items()], visible=False)]}
+
+
+def with_unit(label: str, unit: str | None) -> str:
+    return f"{label} ({unit})" if unit else label
+
+
+def plain(name: object) -> str:
+    """A user's name for an axis or a legend, where Bokeh would take some brackets for TeX."""
+    return str(name).replace("$$", "$\u200b$").replace("\\[", "\\\u200b[").replace("\\(", "\\\u200b(")
+
+
+def chart(
+    layers: Iterable[Plot], xlabel: str, ylabel: str, x: Limits | None = None, y: Limits | None = None, **options: Any
+) -> Plot:
+    """Layers on shared axes. When a live plot is updated, a zoom survives unless the limits have changed."""
+    limits = {name: value for name, value in (("xlim", x), ("ylim", y)) if value}
+    hooks = [functools.partial(_keep_limits, x, y), *options.pop("hooks", ())]
+    return _framed(layers, xlabel, ylabel, hooks, {"show_grid": True} | limits | options)
+
+
+def map_of(layers: Iterable[Plot], xlabel: str, ylabel: str, **options: Any) -> Plot:
+    """Layers on axes of equal scale, whatever the size of the page."""
+    return _framed(layers, xlabel, ylabel, [_equal_scales], {"apply_ranges": False} | options)
+
+
+def side_by_side(plots: Iterable[Plot], columns: int = 2) -> Plot:
+    layout = hv.Layout(list(plots)).cols(columns)
+    return styled(layout, shared_axes=False, merge_tools=False, sizing_mode="stretch_width")
+
+
+def drawn_layer(plot: Any, group: str, label: str = "") -> Any:
+    """The part of a drawn overlay that shows one of its layers."""
+    return next(p for p in plot.subplots.values() if (p.current_frame.group, p.current_frame.label) == (group, label))
+
+
+def replace_layers(layers: Iterable[Plot], plot: Any) -> None:
+    """Give layers of a drawn overlay new data, and leave its axes and styles alone."""
+    for layer in layers:
+        drawn = drawn_layer(plot, layer.group, layer.label)
+        drawn.static_source = False
+        drawn.handles["source"].data = drawn.get_data(layer, {}, {})[0]
+
+
+def _framed(layers: Iterable[Plot], xlabel: str, ylabel: str, hooks: list[Any], options: dict[str, Any]) -> Plot:
+    usual = {"responsive": True, "height": 400, "title": "", "shared_axes": False, "toolbar": "above"}
+    usual |= {"xlabel": plain(xlabel), "ylabel": plain(ylabel), "active_tools": ["pan"]}
+    return styled(hv.Overlay(list(layers)), hooks=[_dress, *hooks], **usual | options)
+
+
+def _first_time(plot: Any, step: str) -> bool:
+    """Hooks run on every update, and most of them are needed once."""
+    first = step not in plot.handles
+    plot.handles[step] = True
+    return first
+
+
+def _dress(plot: Any, element: Plot) -> None:
+    if not _first_time(plot, "dressed"):
+        return
+    figure = plot.state
+    figure.update(outline_line_color=None, min_border_right=12)
+    figure.toolbar.update(logo=None, autohide=True)
+    figure.title.update(text_font=FONT, text_color=INK, text_font_size="13px")
+    for grid in figure.grid:
+        grid.grid_line_color = grid.grid_line_color and "#eef1f4"
+    for axis in figure.axis:
+        axis.update(axis_line_color=FAINT, major_tick_line_color=FAINT, minor_tick_line_color=None)
+        axis.update(axis_label_text_font=FONT, axis_label_text_font_style="normal", axis_label_text_color=MUTED)
+        axis.update(major_label_text_font=FONT, major_label_text_color=MUTED, axis_label_text_font_size="12px")
+    for legend in list(figure.legend):
+        longest = max((len(str(getattr(item.label, "value", ""))) for item in legend.items), default=0)
+        legend.update(label_text_font=FONT, label_text_color=INK, label_text_font_size="11px", title=None)
+        legend.update(border_line_color=None, padding=2, margin=2, spacing=2, glyph_height=14, label_height=14)
+        legend.update(location="top_left", ncols=1 if longest > 26 else 2 if longest else 3, label_width=7 * longest)
+        if legend in figure.center:  # below the axis, it hides no data
+            figure.center.remove(legend)
+            figure.add_layout(legend, "below")
+
+
+def _keep_limits(x: Limits | None, y: Limits | None, plot: Any, element: Plot) -> None:
+    for name, limits in (("x_range", x), ("y_range", y)):
+        if limits and plot.handles.setdefault(f"{name}_limits", limits) != limits:
+            plot.handles[f"{name}_limits"] = start, end = limits
+            getattr(plot.state, name).update(start=start, end=end, reset_start=start, reset_end=end)
+
+
+def _equal_scales(plot: Any, element: Plot) -> None:
+    figure = plot.state
+    figure.match_aspect = True  # which each update switches off
+    if not _first_time(plot, "scaled"):
+        return
+    for name in ("x_range", "y_range"):
+        plot.handles[name] = DataRange1d(range_padding=0.04)
+        setattr(figure, name, plot.handles[name])
+    figure.select(BoxZoomTool).match_aspect = True
+    figure.select(WheelZoomTool).zoom_on_axis = False

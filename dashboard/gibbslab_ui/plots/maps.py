@@ -1,0 +1,165 @@
+"""Patterns, windows and rasters, as maps."""
+
+import itertools
+from collections.abc import Iterable
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+import gibbslab as gl
+
+from .frame import BLUE, INK, MUTED, ORANGE, Limits, Plot, colour, drawn_layer, hover, map_of, plain, styled, with_unit
+
+Array = NDArray[Any]
+MOST_POINTS = 15_000  # a browser pans smoothly up to about here
+MOST_PAIRS = 5_000
+ANGLES = (30.0, 20.0)  # the turn and the tilt, in degrees, from which a 3-D pattern is seen
+
+
+def pattern_map(
+    pattern: gl.Pattern,
+    pairs: Array | None = None,
+    angles: tuple[float, float] = ANGLES,
+    view: tuple[Limits, Limits] | None = None,
+    over: Iterable[Plot] = (),
+    unit: str | None = None,
+    **options: Any,
+) -> Plot:
+    """The points in their window, with lines joining the rows in `pairs`. Of very many, a random part in `view`."""
+    flat = projected(pattern.points, angles)
+    layers = [outline(pattern.window, angles)]
+    if pairs is not None:
+        pairs = pairs[_thinned(flat[pairs[:, 0]], view, MOST_PAIRS)[0]]
+        ends = np.hstack([flat[pairs[:, 0], :2], flat[pairs[:, 1], :2]])
+        layers.append(styled(hv.Segments(ends, ["u", "v", "u1", "v1"]), color=ORANGE, line_width=2.5))
+    rows, in_view = _thinned(flat, view, MOST_POINTS)
+    layers += [_dots(pattern, flat, rows), *over]
+    if len(rows) < in_view:
+        options.setdefault("title", f"A random {len(rows):,} of {in_view:,} points")
+    return map_of(layers, *_labels(unit or pattern.unit), **_axes(pattern.dim) | options)
+
+
+def projected(points: Array, angles: tuple[float, float] = ANGLES) -> Array:
+    """Two coordinates on the page. Points in 3-D also get a third, their nearness to the eye."""
+    if points.shape[1] == 1:
+        return np.column_stack([points, np.zeros(len(points))])
+    if points.shape[1] == 2:
+        return points
+    (cos_turn, cos_tilt), (sin_turn, sin_tilt) = np.cos(np.radians(angles)), np.sin(np.radians(angles))
+    right, away = np.array([cos_turn, sin_turn, 0]), np.array([-sin_turn, cos_turn, 0])
+    up = np.array([0, 0, 1])
+    return points @ np.column_stack([right, cos_tilt * up + sin_tilt * away, sin_tilt * up - cos_tilt * away])
+
+
+def outline(window: Any, angles: tuple[float, float] = ANGLES) -> Plot:
+    if window.dim == 2:
+        lines = [shapely.get_coordinates(ring) for ring in shapely.get_rings(shapely.get_parts(window.shape))]
+    else:
+        corners = np.array(list(itertools.product(*zip(window.low, window.high, strict=True))))
+        edges = [np.array(ends) for ends in itertools.combinations(corners, 2) if (ends[0] != ends[1]).sum() == 1]
+        lines = [projected(edge, angles)[:, :2] for edge in edges]
+    gap = np.full((1, 2), np.nan)
+    path = np.concatenate([part for line in lines for part in (line, gap)])
+    return styled(hv.Curve(path, "u", "v", group="Window"), color=MUTED, line_width=1)
+
+
+def raster_layer(raster: gl.Raster, label: str, centre: float | None = None, span: float | None = None) -> Plot:
+    """A raster as an image, averaged over z in 3-D. With a `centre`, the colours diverge from that value."""
+    values, box = raster.values, raster.box
+    values = values.mean(axis=2) if box.dim == 3 else values
+    if box.dim == 1:
+        values, bounds = values[:, None], (box.low[0], -box.sides[0] / 20, box.high[0], box.sides[0] / 20)
+    else:
+        bounds = (*box.low[:2], *box.high[:2])
+    step = max(values.shape) // 600 + 1
+    values = values[::step, ::step].astype(np.float32)
+    known = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
+    if centre is None:
+        low, high = float(known.min()), float(known.max())
+        even = np.isclose(low, high, rtol=1e-5, atol=0)
+        colours = {"cmap": "YlGnBu", "clim": (min(0, 2 * low), max(0, 2 * high) or 1) if even else (low, high)}
+    else:
+        span = span or float(np.abs(known - centre).max()) or 1.0
+        colours = {"cmap": "RdBu_r", "clim": (centre - span, centre + span)}
+    image = hv.Image(values.T[::-1], ["u", "v"], "value", bounds=bounds)
+    bar = {"width": 10, "bar_line_color": None, "title_text_font_style": "normal", "title_text_color": MUTED}
+    return styled(
+        image, colorbar=True, clabel=plain(label), colorbar_opts=bar, alpha=0.8, **colours, **hover(image="Value")
+    )
+
+
+def raster_map(
+    raster: gl.Raster,
+    label: str = "",
+    pattern: gl.Pattern | None = None,
+    centre: float | None = None,
+    over: Iterable[Plot] = (),
+) -> Plot:
+    """A raster, under the points of a `pattern` if one is given."""
+    layers = [raster_layer(raster, label, centre)]
+    if pattern is not None:
+        flat = projected(pattern.points[:, :2])
+        dots = hv.Points(flat[_thinned(flat, None, MOST_POINTS // 3)[0]], ["u", "v"])
+        layers.append(styled(dots, color=INK, size=max(1.5, _dot_size(len(dots)) / 2), line_color=None, alpha=0.7))
+        layers += [outline(pattern.window)] if pattern.dim < 3 else []
+    labels = _labels(pattern.unit if pattern is not None else None)
+    return map_of([*layers, *over], *labels, **_axes(min(raster.box.dim, 2)))
+
+
+def block_layer(corners: Array, side: float) -> Plot:
+    """Subsampling blocks, seen from above."""
+    low = np.unique(projected(corners[:, :2]), axis=0)
+    size = np.array([side, side if corners.shape[1] > 1 else 0])
+    squares = hv.Rectangles(np.hstack([low, low + size]), ["u", "v", "u1", "v1"])
+    return styled(squares, fill_color=None, line_color=ORANGE, line_width=1, line_alpha=0.8)
+
+
+def move_dots(pattern: gl.Pattern, plot: Any) -> None:
+    """Put another flat pattern's points on a map that is already drawn."""
+    data = dict(zip("uv", projected(pattern.points[:MOST_POINTS]).T.astype(np.float32, order="C"), strict=True))
+    if pattern.types is not None:
+        data["type"] = data["color"] = [plain(name) for name in pattern.types[:MOST_POINTS]]
+    drawn_layer(plot, "Pattern").handles["source"].data = data
+
+
+def _dots(pattern: gl.Pattern, flat: Array, rows: Array) -> Plot:
+    size: Any = _dot_size(len(rows))
+    columns, tips = {}, {"u": "x", "v": "y"} if pattern.dim == 2 else {"u": "x"}
+    if pattern.dim == 3:
+        rows = rows[np.argsort(flat[rows, 2])]
+        columns = dict(zip("xyz", pattern.points[rows].T, strict=True))
+        columns["dot"], size, tips = size * np.linspace(0.7, 1.5, len(rows)), "dot", {axis: axis for axis in "xyz"}
+    look: dict[str, Any] = {"color": BLUE, "show_legend": False}
+    if pattern.type_names:
+        names = np.array([plain(name) for name in pattern.type_names], object)
+        columns["type"], tips["type"] = names[pattern.type_codes()[rows]], "Type"
+        look = {"color": "type", "cmap": {name: colour(i) for i, name in enumerate(names)}}
+        look["show_legend"] = len(names) <= gl.limits.TYPES
+    dots = hv.Points({"u": flat[rows, 0], "v": flat[rows, 1], **columns}, ["u", "v"], list(columns), group="Pattern")
+    return styled(dots, size=size, line_color=None, alpha=0.85, **look, **hover(**tips))
+
+
+def _dot_size(count: int) -> float:
+    return float(np.clip(round(110 / np.sqrt(count + 1)), 2, 7))
+
+
+def _thinned(flat: Array, view: tuple[Limits, Limits] | None, most: int) -> tuple[Array, int]:
+    """At most `most` rows, and the number they were drawn from."""
+    rows = np.arange(len(flat))
+    if len(rows) > most and view is not None:
+        low, high = np.array(view).T
+        rows = rows[((flat[:, :2] >= low) & (flat[:, :2] <= high)).all(axis=1)]
+    if len(rows) <= most:
+        return rows, len(rows)
+    return np.random.default_rng(0).choice(rows, most, replace=False), len(rows)
+
+
+def _labels(unit: str | None) -> tuple[str, str]:
+    return with_unit("x", unit), with_unit("y", unit)
+
+
+def _axes(dim: int) -> dict[str, Any]:
+    return [{"yaxis": None, "height": 200}, {}, {"xaxis": None, "yaxis": None}][dim - 1]

@@ -1,0 +1,89 @@
+"""The dashboard on a web server: one state for each visitor, which ends when they leave."""
+
+import contextlib
+import socket
+import warnings
+from typing import Any
+from urllib.parse import quote
+
+import panel as pn
+
+import gibbslab as gl
+
+from . import address, markup
+from .cluster import connect
+from .recipe import Recipe
+from .state import State
+from .views.parts import Text
+from .workbench import FIRST_EXAMPLE, PAGES, Workbench, origin_of
+
+_LOOPBACK = ("localhost", "127.0.0.1", "::1")
+
+
+def visit(origin: Any = FIRST_EXAMPLE, executor: Any = None) -> Any:
+    """One visitor's page. It opens on `origin`, unless its address names an example."""
+    pn.extension("filedropper")
+    # Each one is also a note on the page, and a lab's log is no place for what its visitors' files hold.
+    warnings.simplefilter("ignore", gl.DataWarning)
+    query = {name: values[0].decode(errors="replace") for name, values in pn.state.session_args.items()}
+    state = State(executor)
+    pn.state.on_session_destroyed(lambda context: state.close())
+    problem = None
+    if "example" in query:
+        try:
+            address.restore(state, query)
+        except gl.InputError as refusal:
+            problem = refusal
+    if state.recipe is None:
+        state.open(origin)
+    view = Workbench(state, query["page"] if query.get("page") in PAGES else None).__panel__()
+    if problem:
+        view.insert(1, Text(markup.callout("error", f"{problem}\nThe usual first view is shown instead.")))
+    view.styles = view.styles | {"min-height": "100vh"}
+    if (location := pn.state.location) is not None:
+        names = ["recipe", "estimator", "page", "pair", "sample"]
+        state.param.watch(lambda *events: location.param.update(search=address.query_of(state)), names)
+    icon = f"data:image/svg+xml,{quote(markup.LOGO)}"
+    pn.state.curdoc.template_variables.update(app_favicon=icon, apple_icon=icon)
+    return view
+
+
+def serve(
+    file: Any = None, port: int = 5006, show: bool = True, address: str = "localhost", scheduler: str | None = None
+) -> None:
+    """Serve the dashboard until Ctrl-C. Every visitor starts from `file`, which is a path or an example's name."""
+    origin = origin_of(file)
+    if file is not None:
+        Recipe(origin).inspect()  # refuses what is no table at all; doubts about columns are settled on the page
+    with connect(scheduler) if scheduler else contextlib.nullcontext() as executor:
+        try:
+            server = pn.serve(
+                {"/": lambda: visit(origin, executor)},
+                port=port,
+                address=address,
+                websocket_origin=_origins(address, port),
+                title="gibbslab",
+                show=False,
+                start=False,
+                verbose=False,
+                check_unused_sessions_milliseconds=1000,
+                unused_session_lifetime_milliseconds=5000,
+            )
+        except OSError as problem:
+            raise gl.InputError(
+                f"Cannot listen on {address}, port {port} ({problem.strerror}). Choose another with --port."
+            ) from None
+        server.start()
+        print(f"gibbslab is at http://{address}:{server.port}/ (Ctrl-C stops it)", flush=True)
+        if show:
+            server.io_loop.add_callback(server.show, "/")
+        with contextlib.suppress(KeyboardInterrupt):
+            server.io_loop.start()
+
+
+def _origins(address: str, port: int) -> list[str]:
+    """The names by which a browser may ask for the page. Other sites' pages cannot connect."""
+    names = {"localhost", "127.0.0.1"} | (
+        set() if address in _LOOPBACK else {address, socket.gethostname(), socket.getfqdn()}
+    )
+    return [f"{name}:{port or '*'}" for name in names]

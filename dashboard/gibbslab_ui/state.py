@@ -1,0 +1,146 @@
+"""One visitor's data, settings and results. Views read it, and change it only through its methods."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import param
+
+import gibbslab as gl
+
+from .jobs import Job, Run
+from .recipe import Data, Recipe, Upload
+from .result import Extra, Result
+
+MOST_PINS = 6
+_SHAPES = {"Linear": "linear", "Quadratic": "quadratic", "Smooth": "smooth"}
+
+
+class State(param.Parameterized):
+    recipe = param.Parameter(doc="What was last asked for, even if it could not be read.")
+    inspection = param.Parameter(doc="The first rows and likely columns of that recipe's table.")
+    data = param.Parameter(doc="The last data that could be read.")
+    estimator = param.Parameter()
+    result = param.Parameter(doc="The last good fit, which carries its own data.")
+    pinned = param.Parameter(())
+    extras = param.Dict({})
+    page = param.String("interaction")
+    sample = param.Parameter(doc="The sample on the maps.")
+    pair = param.Parameter(doc="The pair of types whose curve is shown.")
+    scenario = param.Parameter(doc="The model on the What if page, with its window.")
+
+    def __init__(self, executor: Any = None) -> None:
+        super().__init__(estimator=gl.Smooth())
+        self.executor = executor
+        self._jobs: list[Job] = []
+        self.reading, self.fitting = self.job(), self.job()
+
+    def job(self, lanes: int = 2) -> Job:
+        """A new job, which ends when the visitor leaves."""
+        self._jobs.append(Job(lanes))
+        return self._jobs[-1]
+
+    def close(self) -> None:
+        """End all work and let go of the data."""
+        for job in self._jobs:
+            job.drop()
+        with param.discard_events(self):
+            self.param.update(recipe=None, inspection=None, data=None, result=None, pinned=(), extras={}, scenario=None)
+
+    def wait(self) -> None:
+        self.reading.wait()
+        self.fitting.wait()
+
+    def open(self, origin: Any, estimator: gl.Estimator | None = None) -> None:
+        """Turn to other data. Distances that suited the old data would mislead, so the settings start afresh."""
+        self.param.update(recipe=Recipe(origin), inspection=None)
+        self.read(self.recipe, estimator or type(self.estimator)())
+
+    def revise(self, **changes: Any) -> None:
+        """Read the same data in another way."""
+        fresh = self.data is None or self.data.recipe.origin is not self.recipe.origin
+        self.read(self.recipe.replace(**changes), type(self.estimator)() if fresh else None)
+
+    def add_covariate(self, upload: Upload, job: Job) -> None:
+        """Read a raster and make it part of the trend. A bad one leaves everything as it was."""
+        recipe = self.data.recipe
+        others = tuple(one for one in recipe.covariates if one.stem != upload.stem)
+        wanted = recipe.replace(covariates=(*others, upload))
+
+        def show(data: Data) -> None:
+            self.param.update(recipe=data.recipe, data=data)
+            self.set_trend(data.covariates)
+
+        job.start(f"Reading {upload.name}", lambda run: wanted.load(wanted.inspect()), show)
+
+    def use(self, estimator: gl.Estimator) -> None:
+        """Fit the data with this estimator."""
+        self.estimator = estimator
+        if (data := self.data) is None:
+            return
+
+        def work(run: Run) -> Result:
+            if isinstance(estimator, gl.Smooth) and estimator.method == "likelihood":
+                quick = estimator.replace(method="pseudolikelihood").fit(data.patterns, 0, run.progress, self.executor)
+                run.show(Result(quick, data, preview=True))
+                run.say("This is a quick preview. Refining it")
+            return Result(estimator.fit(data.patterns, 0, run.progress, self.executor), data)
+
+        self.fitting.start(f"Fitting {data.description}", work, self._show)
+
+    def set_trend(self, trend: Any) -> None:
+        """Use this trend, and the default estimator if the present one takes none."""
+        estimator = self.estimator if "trend" in self.estimator.param else gl.Smooth()
+        self.use(estimator.replace(trend=trend))
+
+    def trends(self) -> dict[str, Any]:
+        """The trends that can be chosen, by label."""
+        covariates = self.data.covariates if self.data else {}
+        each = {f"Covariate: {name}": {name: covariate} for name, covariate in covariates.items()}
+        choices = {"None": None} | _SHAPES | each | ({"All covariates": covariates} if len(each) > 1 else {})
+        own = getattr(self.estimator, "trend", None)
+        return choices if own in choices.values() else choices | {"As given": own}
+
+    def pin(self) -> None:
+        """Keep the present curve on the plot, to compare others with."""
+        others = tuple(one for one in self.pinned if one.label != self.result.label or one.data is not self.result.data)
+        self.pinned = (*others, self.result)[-MOST_PINS:]
+
+    def keep(self, name: str, extra: Extra) -> None:
+        self.extras = self.extras | {name: extra}
+
+    def read(self, recipe: Recipe, estimator: gl.Estimator | None) -> None:
+        self.recipe = recipe
+
+        def work(run: Run) -> tuple[Any, Data]:
+            inspection = recipe.inspect()
+            run.show((inspection, None))  # the columns can then be put right even if the points cannot be read
+            return inspection, recipe.load(inspection)
+
+        def show(found: tuple[Any, Data | None]) -> None:
+            inspection, data = found
+            if data is None:
+                self.inspection = inspection
+                return
+            self.param.update(recipe=data.recipe, inspection=inspection, data=data)
+            if estimator is not None and data.fit is not None:
+                self.estimator = data.fit.estimator
+                self.fitting.start("Opening the fit", lambda run: Result(data.fit, data), self._show)
+            else:
+                self.use(_with_covariates(estimator or self.estimator, data))
+
+        self.reading.start(f"Reading {recipe.title}", work, show)
+
+    def _show(self, result: Result) -> None:
+        self.param.update(
+            result=result,
+            pinned=tuple(one for one in self.pinned if one.data.recipe.origin is result.data.recipe.origin),
+            extras={name: extra for name, extra in self.extras.items() if extra.basis is None},
+        )
+
+
+def _with_covariates(estimator: gl.Estimator, data: Data) -> gl.Estimator:
+    """The estimator with the data's own copy of each covariate that it names."""
+    trend = getattr(estimator, "trend", None)
+    if not isinstance(trend, Mapping):
+        return estimator
+    return estimator.replace(trend={name: data.covariates.get(name, given) for name, given in trend.items()})

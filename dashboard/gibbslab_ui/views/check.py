@@ -1,0 +1,182 @@
+"""The Check page."""
+
+from typing import Any
+
+import param
+
+import gibbslab as gl
+
+from .. import markup
+from ..code import Code, call
+from ..jobs import Run
+from ..plots import evidence
+from ..result import Extra, Result, verdict
+from . import parts
+from .canvas import Canvas, MapCanvas
+from .form import Form, values_of
+from .page import NO_FIT, Page, SamplePicker
+
+_SUMMARIES = {
+    "L: pairs within each distance": "L",
+    "K: the same, unscaled": "K",
+    "Pair correlation": "pcf",
+    "G: nearest neighbours": "G",
+    "F: empty space": "F",
+    "J: G against F": "J",
+}
+_START = "Press “Run the check” to simulate the fitted model many times and see whether your data stand out."
+
+
+class CheckSettings(param.Parameterized):
+    """The keywords of `gl.check`."""
+
+    summary = param.Selector(objects=_SUMMARIES, label="Compare by", doc="The feature of the pattern that is compared.")
+    simulations = param.Integer(199, doc="More give a finer p-value. At least 19 are needed to reject a model.")
+    envelope = param.Selector(
+        objects={"Extreme rank length": "erl", "Studentised": "studentised"},
+        precedence=1,
+        doc="How the simulated curves are ranked. Both test all distances at once.",
+    )
+    composite = param.Boolean(
+        False,
+        label="Allow for the fitting (slow)",
+        precedence=1,
+        doc="Refits every simulation. Without this the test is too kind to the model.",
+    )
+
+
+class CheckPage(Page):
+    title = "Check"
+    question = "Does the model reproduce my data?"
+    lead = "If the fit is good, your pattern should not stand out from patterns that are simulated from it."
+    follows = ("result", "sample", "pair")
+
+    def build(self) -> list[Any]:
+        self._job, self._looking = self.state.job(), self.state.job()
+        self._seen: tuple[Any, ...] = ()
+        self._form = Form(self._edited, narrowest=200).load(CheckSettings())
+        self._run = parts.button("Run the check", self._check, primary=True)
+        self._finding, self._notes, self._tests = parts.Text(css_classes=["check-verdict"]), parts.Text(), parts.Text()
+        self._envelope, self._residuals, self._envelope_title = Canvas("envelope"), Canvas("residuals"), parts.Text()
+        self._maps, self._picker = [MapCanvas("simulated") for _ in range(3)], SamplePicker(self.state)
+        residual_help = "Red: more points than the fit expects. Blue: fewer. Large patches suggest a trend."
+        names = "Your data", "A simulation", "Another"
+        self._beside = parts.card(
+            parts.Text(
+                markup.heading("Could you tell them apart?", "The fit, simulated with the same number of points.")
+            ),
+            parts.columns(
+                *(
+                    parts.stack(parts.Text(markup.hint(name)), one, gap=0)
+                    for name, one in zip(names, self._maps, strict=True)
+                ),
+                narrowest=240,
+            ),
+        )
+        self._form_job = self.state.job()
+        self._test_form = parts.button("Test this shape against a free curve", self._check_form)
+        self._tests_card = parts.card(self._tests, self._test_form, parts.Status(self._form_job))
+        return [
+            parts.card(self._form, self._run, parts.Status(self._job)),
+            self._finding,
+            parts.columns(
+                parts.card(self._envelope_title, self._envelope),
+                parts.card(
+                    parts.Text(markup.heading("Where the fit misses", residual_help)),
+                    self._picker,
+                    parts.Status(self._looking),
+                    self._residuals,
+                ),
+            ),
+            self._beside,
+            self._tests_card,
+            self._notes,
+        ]
+
+    def refresh(self) -> None:
+        result, extra = self.state.result, self.state.extras.get("check")
+        self._run.disabled = result is None or result.preview
+        self._beside.visible = extra is not None
+        self._finding.write(markup.callout("finding", extra.finding if extra else ""))
+        self._notes.write(markup.notes(extra.notes if extra else ()))
+        if result is None:
+            self._tests_card.visible = False
+            self._envelope.say(NO_FIT)
+            self._residuals.say(NO_FIT)
+            return
+        self._picker.show(result.data, self.state.sample)
+        if (result, self.state.sample) != self._seen:
+            if self._seen and self._seen[0] is not result:  # these were of another fit
+                self._job.cancel(quietly=True)
+                self._form_job.cancel(quietly=True)
+            self._seen = result, self.state.sample
+            self._look(result)
+        if extra is None:
+            self._envelope_title.write(markup.heading("Your data beside the simulations"))
+            self._envelope.say(_START)
+            return
+        hint = "If the black line leaves the shaded envelope anywhere, the model is rejected."
+        self._envelope_title.write(markup.heading("Your data beside the simulations", hint))
+        self._envelope.show(evidence.envelope_chart(extra.value), extra)
+        for canvas, pattern in zip(self._maps, (result.fit.pattern, *extra.value.examples), strict=False):
+            canvas.show(pattern, pattern, height=290, show_legend=False)
+
+    def _edited(self) -> None:
+        """A check can take minutes, so it waits for its button."""
+
+    def _look(self, result: Result) -> None:
+        """The checks that are quick enough to need no button."""
+        fit, sample = result.fit, result.data.sample_name(self.state.sample)
+        self._lines = list(result.tests)
+        self._show_tests(result)
+        self._residuals.say("The map of residuals will appear here.")
+
+        def work(run: Run) -> Extra:
+            options = {"sample": sample} if len(fit.samples) > 1 else {}
+            found = gl.residuals(fit, **options)
+            return Extra("Residuals", found, f"residuals = {call('gl.residuals', Code('fit'), **options)}", result)
+
+        def show(extra: Extra) -> None:
+            self.state.keep("residuals", extra)
+            self._residuals.show(evidence.residual_map(extra.value), extra)
+
+        self._looking.start("Mapping the residuals", work, show)
+
+    def _show_tests(self, result: Result) -> None:
+        self._test_form.visible = isinstance(result.fit.estimator, gl.Parametric)
+        self._tests_card.visible = bool(self._lines) or self._test_form.visible
+        heading = markup.heading(
+            "Tests on the curve", "Each asks whether the data could have come about if the statement were true."
+        )
+        self._tests.write(heading + "".join(markup.tag("p", line) for line in self._lines))
+
+    def _check_form(self) -> None:
+        result = self.state.result
+
+        def show(test: Any) -> None:
+            self._lines = [*result.tests, verdict("The curve has this family's shape", test.p_value)]
+            self.state.keep("form", Extra("Test of form", None, "print(gl.test_form(fit))", result, self._lines[-1]))
+            self._show_tests(result)
+
+        self._form_job.start("Fitting a free curve", lambda run: gl.test_form(result.fit), show)
+
+    def _check(self) -> None:
+        result, executor = self.state.result, self.state.executor
+        try:
+            options = values_of(self._form.make()) | {"rng": 0}
+        except gl.InputError as problem:
+            self._job.refuse(problem)
+            return
+        if pair := result.pair(self.state.pair):
+            options["between"] = pair
+
+        def work(run: Run) -> Extra:
+            found = gl.check(result.fit, **options, progress=run.progress, executor=executor)
+            code = f"check = {call('gl.check', Code('fit'), **options)}\nprint(check.summary())"
+            return Extra("Does the model reproduce the data?", found, code, result, found.finding(), found.notes)
+
+        def show(extra: Extra) -> None:
+            self.state.keep("check", extra)
+            self.refresh()
+
+        self._job.start(f"Simulating the fit {options['simulations']:,} times", work, show)

@@ -1,0 +1,89 @@
+"""The buttons that take results away."""
+
+import functools
+import io
+import re
+from collections.abc import Callable
+from typing import Any
+
+import panel as pn
+
+from .. import export, markup
+from ..state import State
+from . import parts
+
+_DOWNLOADS = {
+    "Report": (export.report, "report.html"),
+    "Curve as CSV": (export.curve, "curve.csv"),
+    "Save the fit": (export.saved_fit, "fit.gibbs"),
+}
+# Browsers give the clipboard only to pages from this computer or over HTTPS; the old command works elsewhere.
+_COPY = """
+const text = holder.tags[0]
+if (navigator.clipboard) {
+    navigator.clipboard.writeText(text)
+} else {
+    const area = document.body.appendChild(document.createElement("textarea"))
+    area.value = text
+    area.select()
+    document.execCommand("copy")
+    area.remove()
+}
+"""
+
+
+class Exports:
+    """`buttons` belong in a header, and `drawer`, which shows the Python, below it."""
+
+    def __init__(self, state: State) -> None:
+        self._state, self._job = state, state.job()
+        self._downloads = [
+            parts.button(
+                label, kind=pn.widgets.FileDownload, callback=functools.partial(self._make, make), filename=name
+            )
+            for label, (make, name) in _DOWNLOADS.items()
+        ]
+        self._python = parts.button("Python", self._toggle)
+        self.buttons = parts.line(*self._downloads, self._python, gap=6, sizing_mode=None)
+        self._code, self._copy = (
+            parts.Text(css_classes=["code"]),
+            parts.button("Copy", self._copied, primary=True, tags=[""]),
+        )
+        self._copy.js_on_click(args={"holder": self._copy}, code=_COPY)
+        heading = parts.Text(markup.heading("The Python for this view", "Run it in the folder that holds your files."))
+        self._card = parts.card(
+            parts.line(heading, self._copy, parts.button("Close", self._toggle)), self._code, visible=False
+        )
+        self.drawer = parts.Status(self._job), self._card
+        state.param.watch(self._refresh, ["result", "pinned", "extras", "pair"])
+        self._refresh()
+
+    def _refresh(self, *events: Any) -> None:
+        result = self._state.result
+        stem = (
+            re.sub(r"[^\w-]+", "_", result.data.recipe.example or result.data.recipe.title.split(".")[0])[:60]
+            if result
+            else ""
+        )
+        for widget, (_, name) in zip(self._downloads, _DOWNLOADS.values(), strict=True):
+            widget.param.update(disabled=result is None, filename=f"{stem}-{name}")
+        self._python.disabled = result is None
+        if self._card.visible:
+            code = export.python(self._state)
+            self._code.write(markup.tag("pre", code))
+            self._copy.param.update(tags=[code], label="Copy")
+
+    def _toggle(self) -> None:
+        self._card.visible = not self._card.visible
+        self._refresh()
+
+    def _copied(self) -> None:
+        self._copy.label = "Copied"
+
+    def _make(self, make: Callable[[State], io.BytesIO]) -> io.BytesIO:
+        self._job.cancel(quietly=True)
+        try:
+            return make(self._state)
+        except Exception as problem:
+            self._job.refuse(problem)
+            raise

@@ -1,0 +1,149 @@
+"""The map on the Data page, with the ways to set its window."""
+
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+import panel as pn
+import shapely
+
+import gibbslab as gl
+
+from .. import markup
+from ..plots.frame import ORANGE, styled
+from ..recipe import Upload
+from ..state import State
+from . import parts
+from .canvas import MapCanvas
+from .form import parsed
+from .page import SamplePicker
+
+_ESTIMATES = {
+    "As given, or else estimated": None,
+    "Rectangle around the points": "box",
+    "Convex outline of the points": "convex",
+    "Tight outline of the points": "concave",
+}
+_TYPED, _FILE, _DRAWN = "Rectangle that I type", "Outline from a file", "Outline that I draw"
+_WHY = "Empty space inside the window counts as evidence, so a window that is too large looks like clustering."
+
+
+class WindowCard(pn.viewable.Viewer):
+    def __init__(self, state: State) -> None:
+        super().__init__()
+        self._state, self._inputs = state, parts.Inputs()
+        self._corners: list[tuple[float, float]] = []
+        self._origin: object = None
+        self._map, self._picker, self._title = MapCanvas("data-map", self._tapped), SamplePicker(state), parts.Text()
+        self._kind = parts.control(pn.widgets.Select, "Window", _WHY, options=[*_ESTIMATES, _TYPED, _FILE, _DRAWN])
+        self._inputs.watch(self._kind, self._kind_chosen)
+        self._ends = [
+            parts.control(pn.widgets.TextInput, f"{axis} {end}", f"Where the window {does} along {axis}.")
+            for axis in "xyz"
+            for end, does in (("from", "starts"), ("to", "ends"))
+        ]
+        self._pixel = parts.control(
+            pn.widgets.TextInput, "Pixel size", "For a mask image: one pixel's side.", value="1"
+        )
+        self._inputs.watch(self._pixel, lambda text: self._try(self._use_pixel_size))
+        formats = "GeoJSON, WKT, a table of corners, a GIS layer, or a mask image."
+        self._problem, self._count = parts.Text(), parts.Text()
+        self._ways = {
+            _TYPED: parts.stack(
+                parts.columns(*self._ends, narrowest=80),
+                parts.button("Use this rectangle", lambda: self._try(self._use_typed), primary=True),
+            ),
+            _FILE: parts.stack(parts.uploader("Window file", formats, self._use_file, "window-upload"), self._pixel),
+            _DRAWN: parts.stack(
+                self._count,
+                parts.line(
+                    parts.button("Use this outline", lambda: self._try(self._use_drawn), primary=True),
+                    parts.button("Undo a corner", self._undo),
+                ),
+            ),
+        }
+        top = parts.columns(self._kind, self._picker, narrowest=170)
+        self._view = parts.card(self._title, top, *self._ways.values(), self._problem, self._map)
+
+    def refresh(self) -> None:
+        data = self._state.data
+        if data is not None and data.recipe.origin is not self._origin:
+            self._origin, self._corners = data.recipe.origin, []
+            self._inputs.set(self._kind, value=next(iter(_ESTIMATES)))
+        for kind, way in self._ways.items():
+            way.visible = self._kind.value == kind
+        if data is None:
+            self._map.say("No points have been read yet.")
+            return
+        pattern = data.sample(self._state.sample)
+        self._picker.show(data, self._state.sample)
+        self._title.write(markup.heading(f"{data.recipe.title}: {data.description}", _described(pattern)))
+        so_far = f"{len(self._corners)} so far." if self._corners else "Points outside will be left out."
+        self._count.write(markup.hint(f"Click on the map at each corner of the window, in order. {so_far}"))
+        corners = np.reshape(self._corners + self._corners[:1], (-1, 2))
+        drawing = [
+            styled(hv.Curve(corners, "u", "v"), color=ORANGE, line_width=2),
+            styled(hv.Scatter(corners, "u", "v"), color=ORANGE, size=8),
+        ]
+        self._map.show(pattern, pattern, over=drawing)
+
+    def _kind_chosen(self, kind: str) -> None:
+        self._corners = []
+        self._problem.write("")
+        if kind in _ESTIMATES:
+            self._state.revise(window=_ESTIMATES[kind], drawn=False)
+        elif kind == _DRAWN and self._state.recipe.drawn:  # bring back the points that the last outline left out
+            self._state.revise(window=None, drawn=False)
+        elif kind == _TYPED and self._state.data is not None:
+            window = self._state.data.sample(self._state.sample).window
+            ends = np.column_stack([window.low, window.high]).ravel()
+            for index, widget in enumerate(self._ends):
+                widget.param.update(visible=index < len(ends), value=f"{ends[index % len(ends)]:.10g}")
+        self.refresh()
+
+    def _tapped(self, x: float, y: float) -> None:
+        if self._kind.value == _DRAWN:
+            span = self._state.data.sample(self._state.sample).window.sides.max()
+            digits = 4 - int(np.floor(np.log10(span)))
+            self._corners.append((round(x, digits), round(y, digits)))
+            self.refresh()
+
+    def _undo(self) -> None:
+        self._corners = self._corners[:-1]
+        self.refresh()
+
+    def _try(self, action: Any) -> None:
+        try:
+            self._problem.write("")
+            action()
+        except gl.InputError as problem:
+            self._problem.write(markup.callout("error", str(problem)))
+
+    def _use_typed(self) -> None:
+        ends = [parsed(widget.value) for widget in self._ends if widget.visible]
+        self._state.revise(window=gl.Box(ends[::2], ends[1::2]), drawn=False)
+
+    def _use_file(self, upload: Upload) -> None:
+        self._state.revise(window=upload, drawn=False)
+
+    def _use_pixel_size(self) -> None:
+        if not isinstance(size := parsed(self._pixel.value or "1"), int | float):
+            raise gl.InputError(f"The pixel size must be a number, such as 0.5, not “{self._pixel.value}”.")
+        self._state.revise(pixel_size=size)
+
+    def _use_drawn(self) -> None:
+        if len(self._corners) < 3:
+            raise gl.InputError("An outline needs at least three corners. Click on the map to add them.")
+        outline, self._corners = shapely.Polygon(self._corners), []
+        self._state.revise(window=outline, drawn=True)
+
+    def __panel__(self) -> pn.Column:
+        return self._view
+
+
+def _described(pattern: gl.Pattern) -> str:
+    window, unit = pattern.window, f" {pattern.unit}" if pattern.unit else ""
+    sides = " × ".join(f"{side:.5g}" for side in window.sides) + unit
+    if isinstance(window, gl.Box):
+        return f"The window is {('a line', 'a rectangle', 'a box')[window.dim - 1]} of {sides}."
+    return f"The window is an outline that covers {window.volume / window.sides.prod():.0%} of {sides}."

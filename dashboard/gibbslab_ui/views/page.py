@@ -1,0 +1,76 @@
+"""What the six pages have in common."""
+
+from typing import Any, ClassVar
+
+import panel as pn
+import param
+
+from .. import markup
+from ..state import State
+from . import parts
+
+KEPT = "The last good result stays on show."
+NO_FIT = "There is no fit to show yet."
+
+
+class Page(pn.viewable.Viewer):
+    """A question, and what answers it. It is redrawn when the state it `follows` changes, but only while on show."""
+
+    title: ClassVar[str]
+    question: ClassVar[str]
+    lead: ClassVar[str]
+    follows: ClassVar[tuple[str, ...]] = ("result",)
+
+    shown = param.Boolean(True)
+
+    def __init__(self, state: State) -> None:
+        super().__init__()
+        self.state, self.inputs = state, parts.Inputs()
+        heading = parts.Text(markup.tag("h2", self.question) + markup.tag("p", self.lead, "lead"))
+        self._view = parts.stack(heading, *self.build(), gap=12, css_classes=[f"page-{self.key()}"])
+        self._stale = False
+        state.param.watch(self._changed, list(self.follows))
+        self.refresh()
+
+    @classmethod
+    def key(cls) -> str:
+        return cls.title.lower().replace(" ", "-")
+
+    def build(self) -> list[Any]:
+        """Make the page's parts."""
+        raise NotImplementedError
+
+    def refresh(self) -> None:
+        """Bring them up to date with the state."""
+        raise NotImplementedError
+
+    def _changed(self, *events: Any) -> None:
+        self._stale = not self.shown
+        if self.shown:
+            self.refresh()
+
+    @param.depends("shown", watch=True)
+    def _toggled(self) -> None:
+        self._view.visible = self.shown
+        if self.shown and self._stale:
+            self._changed()
+
+    def __panel__(self) -> pn.Column:
+        return self._view
+
+
+class SamplePicker(pn.viewable.Viewer):
+    """Chooses the sample on a page's maps. It shows only when there are several."""
+
+    def __init__(self, state: State) -> None:
+        super().__init__()
+        self._inputs = parts.Inputs()
+        self._select = parts.control(pn.widgets.Select, "Sample on the map", "The fit uses all samples.", visible=False)
+        self._inputs.watch(self._select, lambda name: state.param.update(sample=name))
+
+    def show(self, data: Any, sample: Any) -> None:
+        options = {str(name): name for name in data.samples}
+        self._inputs.set(self._select, options=options, value=data.sample_name(sample), visible=len(options) > 1)
+
+    def __panel__(self) -> Any:
+        return self._select

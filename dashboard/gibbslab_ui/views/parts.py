@@ -1,0 +1,156 @@
+"""Widgets and boxes in the workbench's look."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import panel as pn
+import param
+
+from .. import markup
+from ..jobs import Job
+from ..recipe import Upload
+
+_WIDE = {"sizing_mode": "stretch_width", "margin": 0}
+_CARD = {"background": "#fff", "border": "1px solid #dde3e9", "border-radius": "10px", "padding": "14px"}
+
+
+class Text(pn.pane.HTML):
+    """A pane for what `markup` makes. It takes no room while it is empty."""
+
+    priority = False  # never Panel's choice for other people's strings
+
+    def __init__(self, html: str = "", **options: Any) -> None:
+        look = {"stylesheets": [markup.stylesheet("text")], "disable_math": True}
+        super().__init__(**_WIDE | look | options)
+        self.write(html)
+
+    def write(self, html: str) -> None:
+        self.param.update(object=f'<div class="gl">{html}</div>', visible=bool(html))
+
+
+def stack(*items: Any, gap: int = 10, styles: dict[str, str] | None = None, css: str = "", **options: Any) -> pn.Column:
+    sheet = f".scroll-button {{ display: none; }} {css}"  # an unseen child of every Column, which would add a gap
+    styles = {"gap": f"{gap}px", "min-width": "0"} | (styles or {})
+    return pn.Column(*items, styles=styles, stylesheets=[sheet], **_WIDE | options)
+
+
+def line(*items: Any, gap: int = 8, styles: dict[str, str] | None = None, **options: Any) -> pn.Row:
+    """Items side by side, wrapping when there is no room."""
+    flow = {"gap": f"{gap}px", "flex-wrap": "wrap", "min-width": "0"}
+    return pn.Row(*items, styles=flow | (styles or {}), **_WIDE | options)
+
+
+def columns(*items: Any, narrowest: int = 340, gap: int = 12) -> pn.Column:
+    """As many equal columns as there is room for. To hide them, hide a stack around them."""
+    template = f"repeat(auto-fit, minmax(min({narrowest}px, 100%), 1fr))"
+    css = f":host {{ display: grid; grid-template-columns: {template}; }} :host > * {{ align-self: stretch; }}"
+    return stack(*items, gap=gap, css=css)
+
+
+def card(*items: Any, **options: Any) -> pn.Column:
+    return stack(*items, styles=_CARD, **options)
+
+
+def control(kind: type, label: str, explanation: str = "", **options: Any) -> Any:
+    """A labelled widget. Its explanation is behind a question mark, where the widget has one."""
+    if explanation and "description" in kind.param:
+        options["description"] = explanation
+    return kind(label=label, stylesheets=[markup.stylesheet("controls")], **_WIDE | options)
+
+
+def checklist(**options: Any) -> Any:
+    """Names to tick, as many to a row as fit."""
+    flow = ".bk-input-group { flex-flow: row wrap; gap: 0 16px; max-height: 130px; overflow-y: auto; }"
+    return pn.widgets.CheckBoxGroup(stylesheets=[markup.stylesheet("controls"), flow], **_WIDE | options)
+
+
+def explained(widget: Any, explanation: str) -> Any:
+    """A widget with its explanation beneath it, unless it already has a question mark."""
+    if not explanation or getattr(widget, "description", None):
+        return widget
+    return stack(widget, Text(markup.hint(explanation)), gap=2)
+
+
+def button(label: str, action: Callable[[], object] | None = None, primary: bool = False, **options: Any) -> Any:
+    look = {"margin": 0, "stylesheets": [markup.stylesheet("buttons")], "color": "primary" if primary else "default"}
+    widget = options.pop("kind", pn.widgets.Button)(label=label, **look | options)
+    if action is not None:
+        widget.on_click(lambda event: action())
+    return widget
+
+
+def folded(title: str, *items: Any) -> pn.Column:
+    """Rare settings, behind a link."""
+    body = stack(*items, visible=False)
+
+    def toggle() -> None:
+        body.visible = not body.visible
+        link.label = f"{'▾' if body.visible else '▸'} {title}"
+
+    link = button(f"▸ {title}", toggle, css_classes=["link"])
+    return stack(link, body, gap=6)
+
+
+def uploader(label: str, explanation: str, take: Callable[[Upload], None], name: str) -> Any:
+    """A drop zone. Files travel in pieces, since one message can hold only a few megabytes."""
+    sheets = [markup.stylesheet("upload")]
+    options = {"previews": [], "chunk_size": 2_000_000, "css_classes": [name], "width": None}
+    widget = pn.widgets.FileDropper(label=label, stylesheets=sheets, **options, **_WIDE)
+
+    def arrived(event: param.parameterized.Event) -> None:
+        while widget.value:
+            filename, content = widget.value.popitem()
+            take(Upload(filename, content.encode() if isinstance(content, str) else content))
+
+    widget.param.watch(arrived, "value", onlychanged=False)
+    return explained(widget, explanation)
+
+
+class Inputs:
+    """Tells a visitor's changes to widgets from the page's own."""
+
+    def __init__(self) -> None:
+        self._quiet = 0
+
+    def watch(self, widget: Any, action: Callable[[Any], object]) -> Any:
+        widget.param.watch(lambda event: None if self._quiet else action(event.new), "value")
+        return widget
+
+    @contextlib.contextmanager
+    def quietly(self) -> Iterator[None]:
+        self._quiet += 1
+        try:
+            yield
+        finally:
+            self._quiet -= 1
+
+    def set(self, widget: Any, **values: Any) -> None:
+        with self.quietly():
+            widget.param.update(**values)
+
+
+class Status(pn.viewable.Viewer):
+    """A job's progress with a way to cancel it, or why it failed."""
+
+    def __init__(self, job: Job, kept: str = "") -> None:
+        super().__init__()
+        self._job, self._kept = job, kept
+        self._progress, self._problem = Text(), Text()
+        self._busy = line(self._progress, button("Cancel", job.cancel), css_classes=["busy"])
+        self._view = stack(self._busy, self._problem)
+        job.param.watch(self._update, ["busy", "label", "fraction", "error", "cancelled"])
+        self._update()
+
+    def _update(self, *events: Any) -> None:
+        job = self._job
+        if job.busy:
+            bar = f'<div class="bar" role="progressbar"><div style="width:{job.fraction:.0%}"></div></div>'
+            self._progress.write(markup.hint(f"{job.label}…") + bar)
+        failure = job.error and markup.callout("error", f"{job.error}\n{self._kept}")
+        self._problem.write(failure or (markup.hint(f"Cancelled. {self._kept}") if job.cancelled else ""))
+        self._busy.visible = job.busy
+        self._view.visible = job.busy or self._problem.visible
+
+    def __panel__(self) -> pn.Column:
+        return self._view

@@ -1,0 +1,173 @@
+"""The Trend page."""
+
+from typing import Any
+
+import panel as pn
+import param
+
+import gibbslab as gl
+
+from .. import markup
+from ..code import Code, call, source
+from ..jobs import Run
+from ..plots import evidence, maps
+from ..recipe import Upload
+from ..result import Extra, Result
+from . import parts
+from .canvas import Canvas
+from .form import Form
+from .page import NO_FIT, Page, SamplePicker
+
+TREND_HELP = "Lets the density vary over the window, so that good ground is not mistaken for attraction."
+_RASTERS = "A map of slope, soil or the like: GeoTIFF, ASCII grid, a table of x, y and value, or an image."
+_BLOCKS_HELP = "The window is cut into blocks, and the spread between them gives an interval that needs no model."
+_CURVE_HELP = "Trust the interval if the curve has levelled off by the marked size."
+
+
+class BlockSettings(param.Parameterized):
+    statistic = param.Selector(
+        objects={"Average density": "intensity", "Ripley's K": "K", "Effects of the trend": "trend"},
+        label="Quantity",
+        doc="What to find an interval for.",
+    )
+    block = param.Number(None, label="Side of a block", doc="Blocks should be larger than the pattern's clumps.")
+    overlap = param.Number(0, doc="How much neighbouring blocks overlap: from 0 to below 1.")
+
+
+class TrendPage(Page):
+    title = "Trend"
+    question = "Is it interaction, or just uneven ground?"
+    lead = "Points crowd together where conditions suit them. That looks like attraction, unless the fit allows for it."
+    follows = ("result", "estimator", "data", "sample")
+
+    def build(self) -> list[Any]:
+        state = self.state
+        self._adding, self._mapping, self._blocking = state.job(), state.job(), state.job()
+        self._seen: tuple[Any, ...] = ()
+        self._trend = self.inputs.watch(
+            parts.control(pn.widgets.Select, "Trend in the density", TREND_HELP), self._chosen
+        )
+        upload = parts.uploader("Add a covariate", _RASTERS, self._uploaded, "covariate-upload")
+        self._finding, self._notes = parts.Text(css_classes=["trend-verdict"]), parts.Text()
+        self._ground, self._effects, self._picker = Canvas("ground"), Canvas("effects"), SamplePicker(state)
+        self._ground_title, self._effect_table, self._block_table = parts.Text(), parts.Text(), parts.Text()
+        self._blocks, self._curve = Canvas("blocks"), Canvas("block-curve")
+        self._form = Form(self._subsample).load(BlockSettings())
+        effects = markup.heading("Effects", "The change in log density for one unit more of each covariate.")
+        return [
+            self._finding,
+            parts.columns(
+                parts.card(self._ground_title, self._picker, parts.Status(self._mapping), self._ground),
+                parts.card(
+                    self._trend,
+                    upload,
+                    parts.Status(self._adding),
+                    parts.Text(effects),
+                    self._effects,
+                    self._effect_table,
+                ),
+            ),
+            parts.card(
+                parts.Text(markup.heading("How sure can I be, without a model?", _BLOCKS_HELP)),
+                self._form,
+                parts.Status(self._blocking),
+                parts.columns(self._blocks, parts.stack(parts.Text(markup.hint(_CURVE_HELP)), self._curve, gap=0)),
+                self._block_table,
+            ),
+            self._notes,
+        ]
+
+    def refresh(self) -> None:
+        result, trends = self.state.result, self.state.trends()
+        own = getattr(self.state.estimator, "trend", None)
+        self.inputs.set(self._trend, options=list(trends), value=next(k for k, v in trends.items() if v == own))
+        if result is None:
+            for canvas in (self._ground, self._effects, self._blocks, self._curve):
+                canvas.say(NO_FIT)
+            return
+        if self._seen == (result, self.state.sample):
+            return
+        same_data = self._seen and self._seen[0].data is result.data and self._seen[1] == self.state.sample
+        self._seen = result, self.state.sample
+        self._picker.show(result.data, self.state.sample)
+        self._finding.write(markup.callout("warning" if result.uneven else "finding", result.trend_finding))
+        self._show_effects(result)
+        self._show_ground(result)
+        if not (same_data and result.preview):
+            self._subsample()
+
+    def _show_effects(self, result: Result) -> None:
+        if result.effects is None:
+            smooth = "A smooth surface has no effects to list: see the map."
+            self._effects.say(smooth if result.trend else "Choose a trend above to see its effects.")
+            self._effect_table.write("")
+        else:
+            self._effects.show(evidence.estimates_chart(result.effects), result)
+            self._effect_table.write(markup.table(result.effects.reset_index()))
+
+    def _show_ground(self, result: Result) -> None:
+        fit, name = result.fit, result.data.sample_name(self.state.sample)
+        pattern = result.data.samples[name]
+        if not result.trend:
+            self._mapping.cancel(quietly=True)
+            self._ground_title.write(markup.heading("Even ground", "This fit takes every place to be equally good."))
+            self._ground.show(maps.pattern_map(pattern), pattern)
+            return
+        hint = "Darker places are more likely to hold a point, before the neighbours have their say."
+        self._ground_title.write(markup.heading("How good the ground is", hint))
+        options = {"sample": name} if len(fit.samples) > 1 else {}
+        if result.types:
+            options["type"] = result.pair(self.state.pair)[0]
+        label = "Activity β" if result.has_curve else "Fitted density"
+        label += f" of {options['type']}" if result.types else ""
+
+        def show(raster: gl.Raster) -> None:
+            self._ground.show(maps.raster_map(raster, label, pattern), raster)
+            code = f"ground = {call('fit.activity', **options)}"
+            self.state.keep(
+                "ground", Extra("The trend", raster, code, result, result.trend_finding, (), result.effects)
+            )
+
+        self._mapping.start("Mapping the trend", lambda run: fit.activity(**options), show)
+
+    def _subsample(self) -> None:
+        if (result := self.state.result) is None:
+            return
+        name = result.data.sample_name(self.state.sample)
+        pattern, written = result.data.samples[name], "data" if result.data.single else f"data[{source(name)}]"
+        try:
+            settings = self._form.make()
+            if settings.statistic == "trend" and not result.trend:
+                raise gl.InputError("This fit has no trend. Choose one above, or choose another quantity.")
+        except gl.InputError as problem:
+            self._blocking.refuse(problem)
+            return
+        options = {"block": settings.block, "overlap": settings.overlap}
+
+        def work(run: Run) -> tuple[Any, ...]:
+            if settings.statistic == "trend":
+                found = gl.Intensity(trend=result.trend, **options).fit(pattern, progress=run.progress)
+                code = f"{call('gl.Intensity', trend=Code('fit.estimator.trend'), **options)}.fit({written})"
+            else:
+                found = gl.subsample(pattern, settings.statistic, **options)
+                code = call("gl.subsample", Code(written), settings.statistic, **options)
+            code = f"blocks = {code}\nprint(blocks.summary())"
+            extra = Extra("Intervals from blocks", found, code, result, "", found.notes, found.to_frame())
+            return extra, found.blocks.corners, found.blocks.block, found.block_curve()
+
+        def show(outcome: tuple[Any, ...]) -> None:
+            extra, corners, side, curve = outcome
+            self.state.keep("blocks", extra)
+            self._blocks.show(maps.pattern_map(pattern.pool(), over=[maps.block_layer(corners, side)]), pattern)
+            self._curve.show(evidence.block_chart(curve, side, pattern.unit), extra)
+            self._block_table.write(markup.table(extra.table.reset_index()))
+            self._notes.write(markup.notes(extra.notes))
+
+        self._blocking.start("Cutting the window into blocks", work, show)
+
+    def _chosen(self, label: str) -> None:
+        self.state.set_trend(self.state.trends()[label])
+
+    def _uploaded(self, upload: Upload) -> None:
+        if self.state.data is not None:
+            self.state.add_covariate(upload, self._adding)

@@ -1,0 +1,239 @@
+"""The What if page."""
+
+import time
+from typing import Any
+
+import pandas as pd
+import panel as pn
+import param
+
+import gibbslab as gl
+
+from .. import markup
+from ..code import call
+from ..jobs import Run
+from ..live import Live
+from ..plots import curves
+from ..plots.frame import replace_layers
+from ..plots.handles import handles
+from ..result import Extra
+from ..scenario import Controls, Scenario
+from . import parts
+from .canvas import Canvas, MapCanvas
+from .detect import DetectCard
+from .form import Form, purpose_of, title_of
+from .page import Page
+
+_FIT, _DRAWN = "The current fit", "Drawn by hand"
+_NO_ESTIMATE = pd.DataFrame(columns=["r", "phi", "low", "high"], dtype=float)
+_ESTIMATE_EVERY = 2.0  # seconds
+_DRAG = "Drag the circles to reshape φ. The estimate sees only the pattern."
+_NO_CURVE = "This model has no single curve to drag. The estimate is what a fit would make of its pattern."
+
+
+class Reshape(param.Parameterized):
+    """Sliders for a curve that has no formula."""
+
+    strength = param.Number(1.0, bounds=(0, 3), step=0.05, doc="0 switches the interaction off; 2 doubles it.")
+    stretch = param.Number(1.0, bounds=(0.25, 2), step=0.05, doc="Multiplies every distance.")
+
+
+class Setting(param.Parameterized):
+    size = param.Number(1.0, bounds=(0.5, 3), step=0.25, label="Window size", doc="Multiplies the window's sides.")
+    fixed = param.Boolean(False, label="Hold the number of points", doc="Attraction then cannot run away.")
+
+
+class WhatIfPage(Page):
+    title = "What if"
+    question = "What would another φ look like, and could I detect it?"
+    lead = "Change the interaction and watch the pattern rearrange itself. Nothing here alters your fit."
+
+    def build(self) -> list[Any]:
+        self._running, self._estimating = self.state.job(lanes=1), self.state.job(lanes=1)
+        self._live = Live(self._running, self._show_frame)
+        self._running.param.watch(self._failed, "error")
+        self._start: Scenario | None = None  # before the sliders that reshape it
+        self._pattern: gl.Pattern | None = None
+        self._axes: object = None
+        self._seed, self._playing, self._estimated_at, self._end = 0, True, 0.0, 0.0
+        self._estimate, self._density = _NO_ESTIMATE, None
+        self._kinds = {title_of(kind): kind for kind in gl.Model.kinds().values() if kind is not gl.Pairwise}
+        self._source = parts.control(
+            pn.widgets.Select, "Start from", "Your fit, or a model with a name.", options=[_FIT, _DRAWN, *self._kinds]
+        )
+        self.inputs.watch(self._source, self._begin)
+        self._sliders, self._setting = (Form(self._change, sliders=True, narrowest=150) for _ in range(2))
+        self._setting.load(Setting())
+        self._purpose, self._problem, self._count, self._phi_title, self._doubt = (parts.Text() for _ in range(5))
+        self._play = parts.button("Pause", self._toggle, width=76)
+        self._map, self._phi, self._detect = MapCanvas("live"), Canvas("truth"), DetectCard(self.state)
+        buttons = parts.line(self._count, self._play, parts.button("Reseed", self._reseed))
+        start = parts.stack(self._source, self._purpose, gap=4, styles={"flex": "1 1 190px", "width": "auto"})
+        sliders = parts.stack(self._sliders, styles={"flex": "4 1 400px", "width": "auto"})
+        return [
+            parts.card(parts.line(start, sliders, gap=20)),
+            self._problem,
+            parts.columns(
+                parts.card(buttons, self._map, self._setting), parts.card(self._phi_title, self._phi, self._doubt)
+            ),
+            self._detect,
+        ]
+
+    def refresh(self) -> None:
+        """Follow the fit, unless the visitor has turned to another model."""
+        if self._source.value == _FIT:
+            self._begin(_FIT)
+
+    @param.depends("shown", watch=True)
+    def _rest_while_hidden(self) -> None:
+        if not self.shown:
+            self._running.cancel(quietly=True)
+            self._estimating.cancel(quietly=True)
+        elif self._playing and self._start is not None:
+            self._run()
+
+    def _begin(self, source: str) -> None:
+        result = self.state.result
+        try:
+            if source != _FIT:
+                start = Scenario.of_model(gl.Pairwise(beta=300) if source == _DRAWN else self._kinds[source]())
+            elif result is not None and hasattr(result.fit, "reach"):
+                start = Scenario.of_fit(result, self.state.pair)
+            else:
+                raise gl.InputError("There is no fitted interaction to start from yet. Choose a model instead.")
+        except gl.InputError as problem:
+            self._running.refuse(problem)
+            if self._start is None:
+                self._map.say("Choose a model to start from.")
+            return
+        if self._start is None or start.window != self._start.window or source != _FIT:
+            self._setting.load(Setting(fixed=start.intensity is not None))
+            self._end = 0.0
+        self._density = start.intensity
+        self._load(start, named=source in self._kinds)
+        self._purpose.write(markup.hint(purpose_of(type(start.model)) if self._named else ""))
+
+    def _load(self, start: Scenario, named: bool) -> None:
+        self._start, self._named = start, named
+        self._sliders.load(
+            start.model if named else Reshape(), skip=[] if named or start.curve else ["strength", "stretch"]
+        )
+        self._change()
+
+    def _dragged(self, controls: Controls) -> None:
+        try:
+            start = self.state.scenario.drawn(controls).replace(window=self._start.window)
+        except gl.InputError as problem:
+            self._running.refuse(problem)
+            return
+        self.inputs.set(self._source, value=_DRAWN)
+        self._purpose.write("")
+        self._load(start, named=False)
+
+    def _change(self) -> None:
+        """Put the sliders' scenario on the page and set it going."""
+        if (scenario := self._start) is None:
+            return
+        try:
+            setting, sliders = self._setting.make(), self._sliders.make()
+            if self._named:
+                scenario = Scenario.of_model(sliders)
+            elif (sliders.strength, sliders.stretch) != (1, 1):
+                scenario = scenario.drawn(
+                    [(r * sliders.stretch, phi**sliders.strength) for r, phi in scenario.controls()]
+                )
+        except gl.InputError as problem:
+            self._running.refuse(problem)
+            return
+        if not setting.fixed:
+            self._density = self._start.intensity if self._start.basis else None
+        elif self._density is None and self._pattern is not None:
+            self._density = self._pattern.intensity
+        self.state.scenario = scenario.resized(setting.size).replace(intensity=self._density if setting.fixed else None)
+        self._estimating.cancel(quietly=True)
+        self._estimate, self._estimated_at = _NO_ESTIMATE, time.monotonic() - _ESTIMATE_EVERY / 2
+        self._run()
+        self._show_curves()
+        self._detect.refresh()
+
+    def _run(self) -> None:
+        self._play.param.update(
+            label="Pause" if self._playing else "Play", visible=isinstance(self.state.scenario.model, gl.GibbsModel)
+        )
+        self._live.run(self.state.scenario, self._seed, self._playing)
+
+    def _toggle(self) -> None:
+        self._playing = not self._playing
+        if self._playing or self._pattern is None:
+            self._run()
+        else:
+            self._running.cancel(quietly=True)
+            self._show_frame(self._pattern, last=True)
+
+    def _reseed(self) -> None:
+        self._seed += 1
+        self._change()
+
+    def _failed(self, event: Any) -> None:
+        self._problem.write(markup.callout("error", event.new and f"{event.new}\nThe last good pattern stays on show."))
+
+    def _show_frame(self, pattern: gl.Pattern, last: bool) -> None:
+        scenario, self._pattern = self.state.scenario, pattern
+        self._map.move(pattern, (scenario.window, pattern.type_names, scenario.unit), unit=scenario.unit)
+        self._count.write(markup.heading(f"Simulated: {len(pattern):,} points"))
+        self._problem.write(markup.callout("warning", "\n".join(pattern.notes)))
+        if last and isinstance(scenario.model, gl.GibbsModel):
+            self._playing, self._play.label = False, "Play"
+        if last or not (self._estimating.busy or time.monotonic() - self._estimated_at < _ESTIMATE_EVERY):
+            self._estimate_from(pattern, scenario)
+
+    def _estimate_from(self, pattern: gl.Pattern, scenario: Scenario) -> None:
+        self._estimated_at, model = time.monotonic(), scenario.model
+        reach = curves.shown_reach(model) if hasattr(model, "reach") else None
+        reach = 2 * reach if isinstance(model, gl.HardCore) else reach
+
+        def work(run: Run) -> tuple[pd.DataFrame, str]:
+            try:
+                fit = gl.Smooth(reach=reach, method="pseudolikelihood").fit(pattern, progress=run.progress)
+                return curves.fit_curve(fit, scenario.pair)[list(_NO_ESTIMATE)], ""
+            except gl.InputError as problem:
+                return _NO_ESTIMATE, f"There is no estimate. {problem}"
+
+        def show(outcome: tuple[pd.DataFrame, str]) -> None:
+            self._estimate, doubt = outcome
+            self._doubt.write(markup.hint(doubt))
+            self._show_curves()
+            simulate = call("model.simulate", scenario.window_code, rng=self._seed, n=scenario.count)
+            code = f"model = {scenario.written}\nsimulated = {simulate}  # like the live pattern, but another draw"
+            self.state.keep("what-if", Extra("What if", model, code, scenario.basis))
+
+        self._estimating.start("Estimating", work, show)
+
+    def _show_curves(self) -> None:
+        scenario = self.state.scenario
+        controls, truth = scenario.controls(), {}
+        self._phi_title.write(markup.heading("Truth and estimate", _DRAG if controls else _NO_CURVE))
+        if curves.has_directions(scenario.model):
+            self._phi_title.write(markup.heading("The true φ by direction", "Blue is repulsion, and red attraction."))
+            self._axes = None
+            self._phi.show(curves.direction_chart(curves.direction_raster(scenario.model, scenario.window.dim)))
+            return
+        if controls:
+            truth["Truth"] = curves.model_curve(scenario.curve)
+        reach = (
+            controls[-1][0] if controls else self._estimate.r.max() if len(self._estimate) else self._end / 1.3 or 0.1
+        )
+        if not 0.4 * self._end < reach < 0.96 * self._end:  # axes that followed every move would hide it
+            self._end = 1.3 * reach
+        corner = self._end, max(2.5, curves.ceiling(truth.values() or [self._estimate]))
+        hook = handles(controls, self._dragged)
+        if (corner, list(truth), scenario.unit) == self._axes:
+            layers = [*curves.bands(self._estimate, corner[1]), curves.phi_line(self._estimate, self._end, "Estimate")]
+            layers += [curves.phi_line(table, self._end, name) for name, table in truth.items()]
+            self._phi.patch(lambda plot: (replace_layers(layers, plot), hook(plot, None)))
+            return
+        self._axes = corner, list(truth), scenario.unit
+        self._phi.show(
+            curves.phi_chart(self._estimate, scenario.unit, others=truth, corner=corner, hooks=[hook], active_tools=[]),
+            scenario.unit,
+        )

@@ -1,0 +1,139 @@
+"""The dashboard: a header, the sidebar and six pages, over one visitor's state."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import panel as pn
+
+import gibbslab as gl
+
+from . import export, markup
+from .recipe import Upload
+from .state import State
+from .views import parts
+from .views.check import CheckPage
+from .views.data import DataPage
+from .views.exports import Exports
+from .views.interaction import InteractionPage
+from .views.page import KEPT, Page
+from .views.sidebar import Sidebar
+from .views.studies import StudiesPage
+from .views.trend import TrendPage
+from .views.what_if import WhatIfPage
+
+PAGES: dict[str, type[Page]] = {
+    page.key(): page for page in (DataPage, InteractionPage, TrendPage, CheckPage, WhatIfPage, StudiesPage)
+}
+FIRST_EXAMPLE = "amacrine_on"
+_TAGLINE = "At which distances do your points repel or attract each other?"
+_GROUND = {"background": "#f4f6f8", "padding": "12px 16px 20px", "--bokeh-base-font": "system-ui, sans-serif"}
+
+
+class Workbench(pn.viewable.Viewer):
+    """The dashboard, as `explore` gives it. `fit` is its current result, and `page` shows one page by itself."""
+
+    def __init__(self, state: State, page: str | None = None, alone: bool = False) -> None:
+        super().__init__()
+        self._state, self._alone = state, alone
+        self._first = page_key(page or "interaction")
+        self._pages: dict[str, Page] = {}
+        self._view: Any = None
+
+    @property
+    def fit(self) -> Any:
+        """The fit on show, once any that is under way has finished."""
+        self._state.wait()
+        if self._state.result is None:
+            raise gl.InputError(
+                self._state.reading.error or self._state.fitting.error or "Nothing has been fitted yet."
+            )
+        return self._state.result.fit
+
+    @property
+    def data(self) -> Any:
+        """The pattern, or the dict of samples, behind `fit`."""
+        fit = self.fit
+        return fit.pattern if self._state.result.data.single else dict(fit.samples)
+
+    @property
+    def code(self) -> str:
+        """The Python that gives the numbers on show."""
+        return self.fit and export.python(self._state)
+
+    def page(self, name: str) -> "Workbench":
+        """One page by itself: "Data", "Interaction", "Trend", "Check", "What if" or "Studies". It shares this fit."""
+        return Workbench(self._state, name, alone=True)
+
+    def close(self) -> None:
+        """Stop all work and let go of the data."""
+        self._state.close()
+
+    def __panel__(self) -> pn.Column:
+        if self._view is None:
+            self._view = self._one_page() if self._alone else self._whole()
+        return self._view
+
+    def _one_page(self) -> pn.Column:
+        statuses = [parts.Status(job, KEPT) for job in (self._state.reading, self._state.fitting)]
+        return parts.stack(PAGES[self._first](self._state), *statuses, styles=_GROUND)
+
+    def _whole(self) -> pn.Column:
+        state, exports = self._state, Exports(self._state)
+        options = {page.title: key for key, page in PAGES.items()}
+        sheets = [markup.stylesheet("tabs")]
+        self._tabs = pn.widgets.RadioButtonGroup(
+            options=options, value=self._first, stylesheets=sheets, sizing_mode="stretch_width", margin=0
+        )
+        self._tabs.param.watch(lambda event: self._turn_to(event.new), "value")
+        self._body = parts.stack()
+        self._turn_to(self._first)
+        state.param.watch(self._follow_upload, "recipe")
+        brand = parts.Text(f"<h1>{markup.LOGO}gibbslab</h1>{markup.hint(_TAGLINE)}", min_width=230)
+        side = parts.stack(Sidebar(state), styles={"flex": "1 1 272px", "width": "auto"})
+        main = parts.stack(self._tabs, self._body, gap=14, styles={"flex": "999 1 700px", "width": "auto"})
+        header = parts.line(brand, exports.buttons, styles={"align-items": "center"})
+        return parts.stack(header, *exports.drawer, parts.line(side, main, gap=18), gap=12, styles=_GROUND)
+
+    def _turn_to(self, key: str) -> None:
+        """A page is made on its first visit, and then keeps its zooms and results while hidden."""
+        self._state.page = key
+        for other, page in self._pages.items():
+            page.shown = other == key
+        if key not in self._pages:
+            self._pages[key] = PAGES[key](self._state)
+            self._body.append(self._pages[key])
+
+    def _follow_upload(self, event: Any) -> None:
+        """A new file is first shown as it was read, and a saved fit as it was found."""
+        if isinstance(event.new.origin, Upload) and (event.old is None or event.old.origin is not event.new.origin):
+            self._tabs.value = "data" if event.new.is_table else "interaction"
+
+
+def page_key(name: str) -> str:
+    if (key := str(name).lower().replace(" ", "-").replace("_", "-")) not in PAGES:
+        raise gl.InputError(f"There is no page {name!r}. The pages are: {', '.join(p.title for p in PAGES.values())}.")
+    return key
+
+
+def origin_of(data: Any) -> Any:
+    """What a recipe starts from, for anything that `explore` or `serve` is given."""
+    if data is None:
+        return FIRST_EXAMPLE
+    if isinstance(data, str) and data in gl.datasets.names() and not os.path.isfile(data):
+        return data
+    if isinstance(data, str | os.PathLike):
+        path = Path(data).expanduser()
+        try:
+            gl.limits.enforce("FILE_BYTES", path.stat().st_size, "bytes in a file", "Split it.")
+            # A shapefile is several files, which only the reader can gather.
+            return gl.read(path) if path.suffix.lower() == ".shp" else Upload(os.fspath(data), path.read_bytes())
+        except OSError as problem:
+            examples = ", ".join(gl.datasets.names())
+            raise gl.InputError(
+                f"{os.fspath(data)!r} cannot be opened ({problem.strerror}). Give a file, or one of the examples: {examples}."
+            ) from None
+    if isinstance(data, gl.Pattern | gl.Fit):
+        return data
+    members = list(data.values()) if isinstance(data, dict) else data if isinstance(data, list | tuple) else []
+    return data if members and all(isinstance(member, gl.Pattern) for member in members) else gl.read(data)

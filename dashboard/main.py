@@ -1,0 +1,5 @@
+"""For `panel serve dashboard`."""
+
+from gibbslab_ui.server import visit
+
+visit().servable(title="gibbslab")

@@ -1,6 +1,5 @@
 """A log-linear intensity by composite likelihood, with intervals that hold whether or not the points interact."""
 
-import functools
 from dataclasses import dataclass
 from typing import Self
 
@@ -140,11 +139,8 @@ class Intensity(Estimator):
         (pattern,), (trend,) = samples.values(), make_trends(self.trend, samples)
         likelihood = CompositeLikelihood(pattern, trend)
         report(0.3)
-        covariance = functools.partial(likelihood.covariance, corrected=self.corrected)
-        # Each block has an information matrix, so with many columns the smallest blocks are not tried.
-        curve = BlockCurve.of(covariance, pattern.window, min(len(pattern), 16_000_000 // len(likelihood.coef) ** 2))
-        names = ("intercept", *trend.names)
-        result = subsampled(pattern, names, likelihood.coef, covariance, self.block, self.overlap, curve=curve)
+        names, settings = ("intercept", *trend.names), (self.block, self.overlap, self.corrected)
+        result = subsampled(pattern, names, likelihood.coef, likelihood.covariance, *settings, curve=likelihood.curve())
         return IntensityFit(
             estimator=self,
             samples=samples,
@@ -191,11 +187,17 @@ class CompositeLikelihood:
     def log_intensity(self, places: FloatArray) -> FloatArray:
         return self._columns(places) @ self._theta
 
+    def curve(self) -> BlockCurve:
+        """The variances against the block. The intercept depends on the covariates' zero, so it has no say."""
+        # With dozens of columns, the full correction is too slow to repeat for every size of block.
+        covariance = self.covariance if len(self.coef) <= 20 else self._plain_covariance
+        return BlockCurve.of(covariance, self._trend.window, len(self._points), first=int(len(self.coef) > 1))
+
     def covariance(self, blocks: Blocks, corrected: bool = True) -> tuple[FloatArray, FloatArray | float]:
         """The sandwich covariance of `coef`, and each coefficient's degrees of freedom."""
-        scores = blocks.cell_sums(self._points, self._of_points) - blocks.grid_sums(self._grid, self._node_scores)
         if not corrected:
-            return blocks.covariance(scores @ (self._to_raw @ self._inverse).T, corrected=False)
+            return self._plain_covariance(blocks, False)
+        scores = self._scores(blocks)
         blocks.require()
         limits.enforce("GRID_NODES", scores.size * len(self.coef), "terms in the blocks", "Use a larger block.")
         # The fit absorbs part of each block's score: all of it, for a covariate that varies in that block alone. How
@@ -212,6 +214,12 @@ class CompositeLikelihood:
         shares += np.outer(visible / visible.sum(), (self._to_raw @ absorbed.sum(axis=0) * self._to_raw).sum(axis=1))
         dof = blocks.dof * _evenness(shares) / _evenness(blocks.fractions)
         return cov / blocks.fractions.sum() + self._prior_cov, dof.clip(1, blocks.dof)
+
+    def _scores(self, blocks: Blocks) -> FloatArray:
+        return blocks.cell_sums(self._points, self._of_points) - blocks.grid_sums(self._grid, self._node_scores)
+
+    def _plain_covariance(self, blocks: Blocks, corrected: bool) -> tuple[FloatArray, float]:
+        return blocks.covariance(self._scores(blocks) @ (self._to_raw @ self._inverse).T, corrected)
 
     def _columns(self, places: FloatArray) -> FloatArray:
         return np.column_stack([np.ones(len(places)), self._trend(places, allow_missing=True)])

@@ -14,6 +14,7 @@ from ..geometry import TIE, Label, Pattern
 from ..models.pairwise import Pairwise
 from ..progress import Report, stage
 from ..statistics.summaries import reach_from_k
+from .cautions import cautions
 from .estimator import Data, Estimator, Samples, check_neighbours
 from .fit import Between, Fit, InteractionFit
 from .kernel_isolation import Isolation, directions
@@ -147,10 +148,14 @@ class ClearPairEstimator(Estimator):
             curve = smoother.curve(bandwidth, stage(report, 0.6, 1))
             if smoother.blocks.dof < 3 and self.intervals == "subsampled":
                 notes.append("The window is too small beside the reach to subsample, so the intervals are asymptotic.")
+        notes += [
+            f"{note} Smooth takes one; the kernel estimators do not." if "trend=" in note else note
+            for note in cautions(samples, reach, has_trend=False)
+        ]
         return self._result(
             estimator=self,
             samples=samples,
-            remarks=(*notes, *_starvation(isolation, curve, axes)),
+            remarks=(*_starvation(isolation, curve, axes), *notes),
             reach=float(reach),
             beta=isolation.beta,
             bandwidth=self.bandwidth or (bandwidth or 1.0) * reach,

@@ -29,11 +29,11 @@ class GaussianField(Settings):
     covariance = param.Selector(default="exponential", objects=["exponential", "gaussian"], doc="Rough or smooth.")
 
     def simulate(self, window: WindowLike, rng: Seed = None, cells: int | None = None) -> Raster:
-        """One surface over the window's bounding box, on about `cells` cells: by default, eight to a `scale`."""
+        """One surface over the window's bounding box, on about `cells` cells: by default, 64 to a square `scale`."""
         window = as_window(window)
         if cells is None:
             patches = math.prod(max(side / self.scale, 0.5) for side in window.sides.tolist())
-            cells = max(2**window.dim * patches, min(8**window.dim * patches, 2**20), 64**2)
+            cells = max(2**window.dim * patches, min(64 * patches, 2**20), 64**2)
         elif not isinstance(cells, int | np.integer) or cells < 1:
             raise InputError(f"cells must be a whole number above 0, not {cells!r}.")
         limits.enforce("GRID_NODES", cells, "cells in the field", "Use a larger scale, or a smaller window.")

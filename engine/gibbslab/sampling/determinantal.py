@@ -53,7 +53,7 @@ def _projection(frequencies: FloatArray, rng: np.random.Generator, report: Repor
         gram = (features[hopeful] @ features[hopeful].T).astype(float)
         factor = np.zeros_like(gram)
         accepted: list[int] = []
-        for i, candidate in enumerate(hopeful):
+        for i, candidate in enumerate(hopeful.tolist()):
             column = gram[i] - factor[:i, i] @ factor[:i]
             if column[i] > needed[candidate] and len(accepted) < left:
                 factor[i] = column / math.sqrt(column[i])

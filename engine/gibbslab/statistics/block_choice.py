@@ -12,7 +12,7 @@ from ..arrays import FloatArray
 from ..geometry import Window
 from .blocks import Blocks, side_for
 
-Covariance = Callable[[Blocks], tuple[FloatArray, Any]]  # gives the covariance and its degrees of freedom
+Covariance = Callable[[Blocks, bool], tuple[FloatArray, Any]]  # like `Blocks.covariance`, with the sums supplied
 
 _FEWEST_BLOCKS = 9
 _half_overlapping = functools.lru_cache(32)(functools.partial(Blocks, overlap=0.5))  # slow to lay out in a polygon
@@ -25,15 +25,21 @@ class BlockCurve:
     sides: FloatArray
     variances: FloatArray
     dof: FloatArray
+    first: int = 0  # components before this one have no say in the choice
 
     @classmethod
-    def of(cls, covariance: Covariance, window: Window, count: int) -> "BlockCurve":
+    def of(cls, covariance: Covariance, window: Window, count: int, first: int = 0) -> "BlockCurve":
         """From blocks of about eight of the `count` points each, up to those of which the window holds nine."""
         longest = window.sides.max()
         wanted = [side_for(window, blocks) for blocks in np.geomspace(np.clip(count / 8, 49, 2500), _FEWEST_BLOCKS, 7)]
         sides = np.unique(longest / np.ceil(longest / np.array(wanted) - 0.25))
         ladder = [_half_overlapping(window, side) for side in sides]
-        return cls(sides, np.array([covariance(b)[0].diagonal() for b in ladder]), np.array([b.dof for b in ladder]))
+        return cls(
+            sides,
+            np.array([covariance(b, True)[0].diagonal() for b in ladder]),
+            np.array([b.dof for b in ladder]),
+            first,
+        )
 
     def shortfall(self, side: Any) -> Any:
         """The fraction of the variance that blocks of this side miss (or add), averaged over the components.
@@ -49,7 +55,10 @@ class BlockCurve:
 
     def doubts(self, side: float) -> tuple[str, ...]:
         """A note if the variance is plainly still growing at this side."""
-        if self._losses().mean() < 0.25 * side:
+        logs, above = np.log(self._varying()).mean(axis=1), self.sides >= min(side, self.sides[-1]) / 2
+        # The variance of an uneven mean grows as a power of the side, which 1 − c / side understates.
+        growth = [np.polyfit(np.log(self.sides[at]), logs[at], 1)[0] for at in (above, self.sides > 0) if at.sum() > 1]
+        if self._losses().mean() < 0.25 * side and min(growth, default=0) < 0.55:
             return ()
         return (
             f"The standard error still grows with the block at a side of {side:.3g}. Either the points depend on each "
@@ -62,10 +71,13 @@ class BlockCurve:
         columns = {"block": np.repeat(self.sides, len(names)), "component": list(names) * len(self.sides)}
         return pd.DataFrame({**columns, "std_error": np.sqrt(self.variances.ravel())})
 
+    def _varying(self) -> FloatArray:
+        judged = self.variances[:, self.first :]
+        varying = judged[:, (judged > 0).all(axis=0)]
+        return varying if varying.size else np.ones((len(self.sides), 1))
+
     def _losses(self) -> FloatArray:
-        varying = self.variances[:, (self.variances > 0).all(axis=0)]
-        if not varying.size:
-            return np.zeros(1)
+        varying = self._varying()
         weights = np.sqrt(self.dof)[:, None]
         design = np.column_stack([np.ones(len(self.sides)), -self.sides[0] / self.sides])
         level, slope = np.linalg.lstsq(design * weights, varying / varying.mean(axis=0) * weights)[0]

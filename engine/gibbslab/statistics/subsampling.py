@@ -145,10 +145,10 @@ def subsample(
     _check_pattern(pattern)
     shares = shares_of(pattern, statistic, reach, r)
 
-    def covariance(blocks: Blocks) -> tuple[FloatArray, float]:
+    def covariance(blocks: Blocks, corrected: bool) -> tuple[FloatArray, float]:
         return blocks.covariance(blocks.cell_sums(pattern.points, shares.values), corrected)
 
-    return subsampled(pattern, shares.names, shares.estimate, covariance, block, overlap, shares.reach)
+    return subsampled(pattern, shares.names, shares.estimate, covariance, block, overlap, corrected, shares.reach)
 
 
 def sandwich(
@@ -192,11 +192,11 @@ def sandwich(
         raise InputError("The estimating equation has no single solution near `start`. Check it, or start elsewhere.")
     inverse, of_integral = np.linalg.inv(sensitivity), integral_terms(theta)
 
-    def covariance(blocks: Blocks) -> tuple[FloatArray, float]:
+    def covariance(blocks: Blocks, corrected: bool) -> tuple[FloatArray, float]:
         sums = blocks.cell_sums(pattern.points, of_points) - blocks.grid_sums(grid, of_integral)
         return blocks.covariance(sums @ inverse.T, corrected)
 
-    return subsampled(pattern, [f"theta[{k}]" for k in range(len(theta))], theta, covariance, block, overlap)
+    return subsampled(pattern, [f"theta[{k}]" for k in range(len(theta))], theta, covariance, block, overlap, corrected)
 
 
 def subsampled(
@@ -206,13 +206,14 @@ def subsampled(
     covariance: Covariance,
     block: float | None,
     overlap: float,
+    corrected: bool,
     reach: float = 0,
     curve: BlockCurve | None = None,
 ) -> Subsample:
     """The result for an estimate whose `covariance` any blocks can give."""
     curve = curve or BlockCurve.of(covariance, pattern.window, len(pattern))
     blocks = Blocks(pattern.window, curve.best(reach) if block is None else block, overlap)
-    cov, dof = covariance(blocks)
+    cov, dof = covariance(blocks, corrected)
     notes = [*pattern.notes, *curve.doubts(blocks.block)]
     if blocks.dof < 7.5:
         notes.append("The window holds fewer than nine blocks, so the standard errors are themselves rough.")

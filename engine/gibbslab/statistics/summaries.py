@@ -179,6 +179,7 @@ def _pair_correlation(
     near = np.searchsorted(fine, r - bandwidth)[:, None] + np.arange(-1, int(2 * bandwidth / fine[1]) + 1)
     exists, near = (near >= 0) & (near < len(fine) - 1), near.clip(0, len(fine) - 2)
     weights = exists * (1 - ((fine[near] + fine[1] / 2 - r[:, None]) / bandwidth) ** 2).clip(0)
+    weights /= (fine[near] + fine[1] / 2).clip(bandwidth / 2) ** (window.dim - 1)  # or the far side outweighs the near
     growth = np.diff([_k(window, origins, targets, fine, correction), ball_volume(fine, window.dim)])
     observed, poisson = (weights * growth[:, near]).sum(axis=2)
     return (observed / poisson).clip(0)
@@ -215,7 +216,12 @@ def _censored_distribution(nearest: FloatArray, margin: FloatArray, r: FloatArra
     if correction == "border":
         return _ratio(up_to(nearest[known]) - up_to(margin[known]), len(margin) - up_to(margin))
     events = np.sort(nearest[known])
-    at_risk = len(events) - np.arange(len(events)) + (~known).sum() - np.searchsorted(np.sort(margin[~known]), events)
+    at_risk = (
+        len(events)
+        - np.arange(len(events))
+        + (~known).sum()
+        - np.searchsorted(np.sort(margin[~known]) * (1 + TIE), events)
+    )
     return 1 - np.concatenate([[1], np.cumprod(1 - 1 / at_risk)])[np.searchsorted(events, reached, "right")]
 
 

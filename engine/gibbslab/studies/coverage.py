@@ -13,7 +13,6 @@ from ..estimators.intensity import CompositeLikelihood, Intensity
 from ..estimators.trend import make_trends
 from ..geometry import Box, Pattern, Raster, Window
 from ..models.intensity_models import Determinantal, GaussianField, InhomogeneousPoisson, IntensityModel, LogGaussianCox
-from ..statistics.block_choice import BlockCurve
 from ..statistics.blocks import Blocks
 from .measures import Trial
 from .result import StudyResult
@@ -35,7 +34,7 @@ def _measure(trial: Trial) -> list[dict[str, Any]]:
     pattern, field = trial.data
     likelihood = CompositeLikelihood(pattern, make_trends({"Z": field}, {0: pattern})[0])
     error, z = abs(likelihood.coef[1] - 1), ndtri(0.975)
-    chosen = BlockCurve.of(likelihood.covariance, trial.window, len(pattern)).best()
+    chosen = likelihood.curve().best()
     rows = []
     for block, overlap in [*itertools.product((0.2, 0.5), (0, 0.5, 0.75, 0.875)), ("chosen", 0)]:
         blocks = _blocks(trial.window, chosen if block == "chosen" else block, overlap)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import FloatArray, IntArray
+from ..arrays import BoolArray, FloatArray, IntArray
 from ..geometry import TIE, Box, Raster, Region, Window
 from ..geometry.distance_table import DistanceTable
 from .metropolis import Rules, Space, State, advance, tally
@@ -76,12 +76,12 @@ class Chain:
         self, steps: int, rng: np.random.Generator, open_count: bool = False, open_kinds: bool = False
     ) -> tuple[int, bool]:
         """Take steps. Returns how many points were born or moved afar, and whether a clump has formed."""
-        renewed, trapped = 0, False
+        renewed, trapped, seed = 0, False, rng.bit_generator.random_raw(1)
         while steps > 0 and not (trapped and open_count):
             batch = min(steps, max(_BATCH, len(self)))
-            if open_count and len(self) + batch >= len(self._state.points):
+            if open_count and (len(self) + batch >= len(self._state.points) or len(self) > 2 * self._planned):
                 self._make_room(batch)
-            moved, clumped = advance(self._space, self._rules, self._state, rng, batch, open_count, open_kinds)
+            moved, clumped = advance(self._space, self._rules, self._state, seed, batch, open_count, open_kinds)
             renewed, trapped, steps = renewed + moved, trapped or clumped, steps - batch
         return renewed, trapped
 
@@ -95,12 +95,12 @@ class Chain:
     def _make_room(self, births: int) -> None:
         """Lay out cells and arrays for the present points and `births` more."""
         count = len(self)
-        self._space = self._lay_out(count + births // 4)
-        self._rules = self._tabulated(count + births // 4)
+        self._planned = max(count, births // 30)
+        self._space, self._rules = self._lay_out(self._planned), self._tabulated(self._planned)
         room = count + births + (count // 2 if births else 0) + 1
         points, kinds = np.zeros((room, 3)), np.zeros(room, np.int64)
         points[:count], kinds[:count] = self._state.points[:count], self._state.kinds[:count]
-        self._state = State(points, kinds, self._count, *_scratch(room, self._space.cells.prod()))
+        self._state = State(points, kinds, self._count, *_scratch(room, (self._space.cells + 1).prod()))
 
     def _lay_out(self, count: int) -> Space:
         region, sides = self.region, _padded(self._sides)
@@ -108,11 +108,14 @@ class Chain:
         while np.maximum(sides // side, 1).prod() > 8 * count + 8:
             side *= 1.2
         cells = np.maximum(sides // side, 1).astype(np.int64)
-        density = np.divide(cells, sides, out=np.zeros(3), where=sides > 0)
         # Across an axis shorter than two reaches a pair would meet twice, so that one keeps free edges.
-        wraps = ((sides > 2 * self.target.extent * (1 + TIE)) & self._periodic).astype(np.int64)
+        wraps = (sides > 2 * self.target.extent * (1 + TIE)) & self._periodic
+        cells[cells < 3] = 1
+        density, turns = np.divide([cells, wraps], sides, out=np.zeros((2, 3)), where=sides > 0)
         low, span = _padded(region.low - self._low), _padded(region.sides)
-        return Space(sides, cells, density, wraps, low, span, region.volume, *_strips(region, self._low))
+        return Space(
+            sides, cells, density, turns, _offsets(cells, wraps), low, span, region.volume, *_strips(region, self._low)
+        )
 
     def _tabulated(self, count: int) -> Rules:
         target, dim = self.target, self.region.dim
@@ -142,8 +145,22 @@ def _padded(coordinates: FloatArray) -> FloatArray:
     return padded
 
 
-def _scratch(room: int, cells: int) -> tuple[IntArray, IntArray, FloatArray, IntArray]:
-    return np.empty(cells, np.int32), np.empty(room, np.int32), np.empty((room + 1, 4)), np.empty(room + 1, np.int32)
+def _scratch(room: int, cells: int) -> tuple[IntArray, IntArray, IntArray, IntArray, FloatArray]:
+    head, link, queue, near = (np.empty(size, np.int32) for size in (cells, room, room + 1, room + 1))
+    return head, link, queue, near, np.empty(room + 1)
+
+
+def _offsets(cells: IntArray, wraps: BoolArray) -> IntArray:
+    """Each axis has one more cell than it needs, which stays empty and stands for all beyond a free edge."""
+    offsets = np.zeros((3, cells.max() + 2), np.int64)
+    for axis, count in enumerate(cells):
+        ends = (count - 1, 0) if wraps[axis] and count > 1 else (count if count > 1 else 0, count)
+        if count == 1 and axis == 2:  # the last axis is always read three cells at a time
+            ends = (1, 1)
+        offsets[axis, : count + 2] = (
+            np.concatenate([ends[:1], np.arange(count), ends[1:]]) * (cells[axis + 1 :] + 1).prod()
+        )
+    return offsets
 
 
 def _strips(region: Window, origin: FloatArray) -> tuple[FloatArray, IntArray]:

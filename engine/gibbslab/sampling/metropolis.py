@@ -13,6 +13,7 @@ from ..geometry.distance_table import DistanceTable
 
 # A point with this many neighbours, which together multiply its chance by this much, will never leave.
 _CROWD, _TRAP = 30, 3e6
+_u = np.uint64
 
 
 class Space(NamedTuple):
@@ -21,7 +22,10 @@ class Space(NamedTuple):
     sides: FloatArray
     cells: IntArray  # along each axis
     density: FloatArray  # cells per unit length
-    wraps: IntArray  # 1 for a periodic axis
+    turns: FloatArray  # 1 / side for a periodic axis, and otherwise 0
+    offsets: (
+        IntArray  # axis × (cell + 1): its part of the flat index, which past an edge wraps round or is always empty
+    )
     low: FloatArray  # the region's bounding box
     span: FloatArray
     volume: float
@@ -53,8 +57,18 @@ class State(NamedTuple):
     count: IntArray  # type: ignore[assignment]
     head: IntArray
     link: IntArray
-    near: FloatArray  # scratch: a place's neighbours, as offset and squared distance
-    near_index: IntArray
+    queue: IntArray  # scratch: the points to look at, and then the neighbours among them with their squared distances
+    near: IntArray
+    squares: FloatArray
+
+
+@inlined
+def _random(seed: IntArray) -> float:
+    """A uniform number by SplitMix64, which unlike a numpy Generator can be inlined and costs nothing to pass in."""
+    seed[0] += _u(0x9E3779B97F4A7C15)
+    bits = (seed[0] ^ (seed[0] >> _u(30))) * _u(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> _u(27))) * _u(0x94D049BB133111EB)
+    return np.int64((bits ^ (bits >> _u(31))) >> _u(11)) * 2.0**-53
 
 
 @inlined
@@ -70,7 +84,7 @@ def _cell(space: Space, x: float, y: float, z: float) -> tuple[int, int, int]:
 @inlined
 def _home(space: Space, state: State, i: int) -> int:
     a, b, c = _cell(space, state.points[i, 0], state.points[i, 1], state.points[i, 2])
-    return (a * space.cells[1] + b) * space.cells[2] + c
+    return space.offsets[0, a + 1] + space.offsets[1, b + 1] + space.offsets[2, c + 1]
 
 
 @inlined
@@ -93,69 +107,74 @@ def _unlink(space: Space, state: State, i: int) -> None:
 
 
 @inlined
-def _span(space: Space, axis: int, cell: int) -> tuple[int, int]:
-    wraps = space.wraps[axis]
-    return max(cell - 1, -wraps), min(cell + 2, space.cells[axis] + wraps)
-
-
-@inlined
-def _image(space: Space, axis: int, cell: int, coordinate: float) -> tuple[int, float]:
-    """Past a periodic edge, the cell on the far side and the coordinate as seen from there."""
-    turns = (cell >= space.cells[axis]) - (cell < 0)
-    return cell - turns * space.cells[axis], coordinate - turns * space.sides[axis]
+def _square(space: Space, rules: Rules, dx: float, dy: float, dz: float) -> float:
+    """The squared length of an offset, by the shortest way round a periodic box."""
+    sides, turns, metric = space.sides, space.turns, rules.metric
+    dx -= sides[0] * np.rint(dx * turns[0])
+    dy -= sides[1] * np.rint(dy * turns[1])
+    dz -= sides[2] * np.rint(dz * turns[2])
+    if rules.stretched:
+        dx, dy, dz = (
+            metric[0, 0] * dx + metric[0, 1] * dy + metric[0, 2] * dz,
+            metric[1, 0] * dx + metric[1, 1] * dy + metric[1, 2] * dz,
+            metric[2, 0] * dx + metric[2, 1] * dy + metric[2, 2] * dz,
+        )
+    return dx * dx + dy * dy + dz * dz
 
 
 @inlined
 def _gather(space: Space, rules: Rules, state: State, x: float, y: float, z: float, skip: int) -> int:
-    """List the points within reach of a place in the scratch arrays, and count them."""
-    points, near, metric, found = state.points, state.near, rules.metric, 0
-    at = _cell(space, x, y, z)
-    along_a, along_b, along_c = _span(space, 0, at[0]), _span(space, 1, at[1]), _span(space, 2, at[2])
-    for raw_a in range(along_a[0], along_a[1]):
-        a, u = _image(space, 0, raw_a, x)
-        for raw_b in range(along_b[0], along_b[1]):
-            b, v = _image(space, 1, raw_b, y)
-            for raw_c in range(along_c[0], along_c[1]):
-                c, w = _image(space, 2, raw_c, z)
-                j = state.head[np.uint64((a * space.cells[1] + b) * space.cells[2] + c)]
-                while j >= 0:
-                    k, slot = np.uint64(j), np.uint64(found)  # unsigned: no test for negative indices
-                    dx, dy, dz = points[k, 0] - u, points[k, 1] - v, points[k, 2] - w
-                    if rules.stretched:
-                        dx, dy, dz = (
-                            metric[0, 0] * dx + metric[0, 1] * dy + metric[0, 2] * dz,
-                            metric[1, 0] * dx + metric[1, 1] * dy + metric[1, 2] * dz,
-                            metric[2, 0] * dx + metric[2, 1] * dy + metric[2, 2] * dz,
-                        )
-                    square = dx * dx + dy * dy + dz * dz
-                    near[slot, 0], near[slot, 1], near[slot, 2], near[slot, 3] = dx, dy, dz, square
-                    state.near_index[slot] = j
-                    found += (square <= rules.reach * rules.reach) & (j != skip)
-                    j = state.link[k]
-    return found
+    """List the points within reach of a place in the scratch arrays, and count them.
+
+    The cells' lists are walked together through one queue, as a branch for each would mostly be mispredicted.
+    Indices are unsigned, which spares the test for negative ones.
+    """
+    points, queue, offsets = state.points, state.queue, space.offsets
+    a, b, c = _cell(space, x, y, z)
+    waiting, at, found = _u(0), _u(0), _u(0)
+    for plane in range(a, a + 3 if space.cells[0] > 1 else a + 1):
+        for row in range(b, b + 3 if space.cells[1] > 1 else b + 1):
+            base = offsets[0, _u(plane)] + offsets[1, _u(row)]
+            for cell in range(3):
+                j = state.head[_u(base + offsets[2, _u(c + cell)])]
+                queue[waiting] = j
+                waiting += _u(j >= 0)
+    limit = rules.reach * rules.reach
+    while at < waiting:
+        j = queue[at]
+        k = _u(j)
+        after = state.link[k]
+        queue[waiting] = after
+        waiting += _u(after >= 0)
+        square = _square(space, rules, points[k, 0] - x, points[k, 1] - y, points[k, 2] - z)
+        state.near[found], state.squares[found] = j, square
+        found += _u((square <= limit) & (j != skip))
+        at += _u(1)
+    return np.int64(found)
 
 
 @inlined
 def _piece(table: DistanceTable, r: float) -> int:
-    piece = table.guess[int(r * table.scale)]
+    piece = _u(table.guess[_u(r * table.scale)])
+    piece += _u(r > table.ends[piece])
     while r > table.ends[piece]:
-        piece += 1
+        piece += _u(1)
     return piece
 
 
 @inlined
-def _interaction(rules: Rules, state: State, kind: int, found: int) -> float:
+def _interaction(space: Space, rules: Rules, state: State, kind: int, found: int) -> float:
     """The factor by which the gathered neighbours multiply the chance of a point of this kind."""
-    near, lines, factor = state.near, rules.table.lines, 1.0
+    points, near, lines, factor = state.points, state.near, rules.table.lines, 1.0
     for k in range(found):
-        r = np.sqrt(near[k, 3])
-        piece, column = _piece(rules.table, r), rules.column[kind, state.kinds[state.near_index[k]]]
+        r = np.sqrt(state.squares[k])
+        piece, column = _piece(rules.table, r), _u(rules.column[_u(kind), _u(state.kinds[_u(near[k])])])
         factor *= max(lines[piece, 0, column] + r * lines[piece, 1, column], 0.0)
     if rules.triplet != 1.0:
         for k in range(found):
             for m in range(k):
-                square = (near[k, 0] - near[m, 0]) ** 2 + (near[k, 1] - near[m, 1]) ** 2
-                if square + (near[k, 2] - near[m, 2]) ** 2 <= rules.reach * rules.reach:
+                u, v = points[near[k]], points[near[m]]
+                if _square(space, rules, u[0] - v[0], u[1] - v[1], u[2] - v[2]) <= rules.reach * rules.reach:
                     factor *= rules.triplet
     return factor
 
@@ -192,7 +211,7 @@ def _allowed(space: Space, x: float, y: float, z: float) -> bool:
 def _shifted(space: Space, axis: int, coordinate: float, shift: float) -> float:
     side = space.sides[axis]
     moved = coordinate + shift * (side > 0)
-    return moved + space.wraps[axis] * side * ((moved < 0) - (moved > side))
+    return moved + (space.turns[axis] > 0) * side * ((moved < 0) - (moved > side))
 
 
 @inlined
@@ -206,7 +225,7 @@ def _relink(space: Space, state: State) -> None:
 
 @kernel
 def advance(
-    space: Space, rules: Rules, state: State, rng: np.random.Generator, steps: int, open_count: bool, open_kinds: bool
+    space: Space, rules: Rules, state: State, seed: IntArray, steps: int, open_count: bool, open_kinds: bool
 ) -> tuple[int, bool]:
     """Take Metropolis–Hastings steps. The arrays need room for `steps` births.
 
@@ -217,27 +236,27 @@ def advance(
     renewed, trapped = 0, False
     _relink(space, state)
     for _ in range(steps):
-        free, choice = count[1] - count[0], rng.random()
+        free, choice = count[1] - count[0], _random(seed)
         birth, death = open_count and choice < 0.4, open_count and 0.4 <= choice < 0.8
         afar = birth or (not open_count and choice < 0.6)
         if free == 0 and not birth:
             continue
-        i = count[1] if birth else count[0] + int(rng.random() * free)
+        i = count[1] if birth else count[0] + int(_random(seed) * free)
         x, y, z, kind = points[i, 0], points[i, 1], points[i, 2], kinds[i]
         if afar:
             while True:
-                x = space.low[0] + (space.span[0] * rng.random() if space.span[0] else 0.0)
-                y = space.low[1] + (space.span[1] * rng.random() if space.span[1] else 0.0)
-                z = space.low[2] + space.span[2] * rng.random()
+                x = space.low[0] + (space.span[0] * _random(seed) if space.span[0] else 0.0)
+                y = space.low[1] + (space.span[1] * _random(seed) if space.span[1] else 0.0)
+                z = space.low[2] + space.span[2] * _random(seed)
                 if len(space.edges) == 0 or _allowed(space, x, y, z):
                     break
             if birth or open_kinds:
-                kind = int(rng.random() * varieties) if varieties > 1 else 0
+                kind = int(_random(seed) * varieties) if varieties > 1 else 0
         elif not death:
-            stride = 2 * rules.stride * rng.random()  # small shifts suit crowds, and large ones open ground
-            x = _shifted(space, 0, x, stride * (rng.random() - 0.5)) if space.span[0] else x
-            y = _shifted(space, 1, y, stride * (rng.random() - 0.5)) if space.span[1] else y
-            z = _shifted(space, 2, z, stride * (rng.random() - 0.5))
+            stride = 2 * rules.stride * _random(seed)  # small shifts suit crowds, and large ones open ground
+            x = _shifted(space, 0, x, stride * (_random(seed) - 0.5)) if space.span[0] else x
+            y = _shifted(space, 1, y, stride * (_random(seed) - 0.5)) if space.span[1] else y
+            z = _shifted(space, 2, z, stride * (_random(seed) - 0.5))
             if not _allowed(space, x, y, z):
                 continue
 
@@ -246,15 +265,15 @@ def advance(
         found, factor = 0, 1.0
         if not death:
             found = _gather(space, rules, state, x, y, z, i)
-            factor = _interaction(rules, state, kind, found)
+            factor = _interaction(space, rules, state, kind, found)
             gain = factor * rules.activity[kind, _pixel(rules, x, y, z)]
             if gain == 0.0:
                 continue
         if not birth:
             u, v, w = points[i, 0], points[i, 1], points[i, 2]
-            loss = _interaction(rules, state, kinds[i], _gather(space, rules, state, u, v, w, i))
+            loss = _interaction(space, rules, state, kinds[i], _gather(space, rules, state, u, v, w, i))
             loss *= rules.activity[kinds[i], _pixel(rules, u, v, w)]
-        if not rng.random() * loss < gain:
+        if not _random(seed) * loss < gain:
             continue
 
         if not birth:
@@ -277,12 +296,13 @@ def advance(
 
 @kernel
 def tally(space: Space, rules: Rules, state: State, pairs: FloatArray, pixels: IntArray) -> None:
-    """Count the pairs with a free point into `pairs[column, piece]` of the φ table, and note each free point's pixel."""
+    """Count the pairs with a free point by column and piece of the φ table, and note each free point's pixel."""
     points, held = state.points, state.count[0]
     _relink(space, state)
     for i in range(held, state.count[1]):
         x, y, z = points[i, 0], points[i, 1], points[i, 2]
         pixels[i - held] = _pixel(rules, x, y, z)
         for k in range(_gather(space, rules, state, x, y, z, i)):
-            j = state.near_index[k]
-            pairs[rules.column[state.kinds[i], state.kinds[j]], _piece(rules.table, np.sqrt(state.near[k, 3]))] += j < i
+            j = state.near[k]
+            column = rules.column[state.kinds[i], state.kinds[j]]
+            pairs[column, _piece(rules.table, np.sqrt(state.squares[k]))] += j < i

@@ -32,6 +32,12 @@ def test_a_column_of_image_files_is_known_by_its_values(xy):
     assert list(gl.read_samples(csv(xy, Aufnahme=["b.tif", "a.tif"] * 20))) == ["b.tif", "a.tif"]
 
 
+def test_imagej_labels_name_the_image_and_then_the_outline(xy):
+    data = csv(xy, Label=[f"{'ab'[i // 25]}.tif:{i:04}-0123" for i in range(40)])
+    assert list(gl.read_samples(data)) == ["a.tif", "b.tif"]
+    assert len(gl.read(data, where={"Label": "b.tif"})) == 15
+
+
 def test_picking_one_column_does_not_hide_another(xy):
     data = csv(xy, Well=["A", "B"] * 20, Frame=[0] * 20 + [1] * 20, Slide="one")
     with pytest.raises(gl.InputError, match="'Frame'"):

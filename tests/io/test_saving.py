@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 
 import gibbslab as gl
 
+pytestmark = pytest.mark.filterwarnings("ignore:The kernel estimator")  # the files are kept small
 WRITER = runpy.run_path(str(Path(__file__).with_name("write_saved_fits.py")))
 FITS, FOLDER, points = WRITER["FITS"], WRITER["FOLDER"], WRITER["points"]
 

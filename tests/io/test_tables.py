@@ -54,6 +54,9 @@ LAYOUTS = {
     "pandas without names": ("0,1", "{x},{y}", None),
     "pandas with its index": (",0,1", "{i},{x},{y}", None),
     "numpy.savetxt": ("# y x", "{y:.18e} {x:.18e}", None),
+    "saved twice by R": ('"","X","x","y"', '"{i}",{i},{x},{y}', None),
+    "R's sp package": ("coords.x1,coords.x2", "{x},{y}", None),
+    "a column of WKT": ("sp,WKT", "{kind},POINT ({x} {y})", None),
     "scikit-image": ("label,centroid-0,centroid-1", "{i},{y},{x}", None),
     "easting and northing": ("Northing (m);Easting (m)", "{y};{x}", "m"),
     "capitals run together": ("CENTROIDY,CENTROIDX", "{y},{x}", None),
@@ -72,7 +75,8 @@ LAYOUTS = {
     "title that names the axes": ("Map of x and y in the wood\n\nx y", "{x} {y}", None),
     "settings above": ("Pixel size,0.5,0.5\nOrigin,3,4\n\nid,x,y", "{i},{x},{y}", None),
     "comments": ("# made 2020-01-02, 12:30\n# by a script\nx,y", "{x},{y}\n# checked, 3,4", None),
-    "blank rows": ("\n\nx,y\n", "{x},{y}\n  \n,", None),
+    "blank rows": ("\n\nx,y\n", "{x},{y}\n  \n", None),
+    "rows of separators": ("x,y,a,b", "{x},{y},,\n,,,", None),
     "separator stated": ("sep=|\nx|y", "{x}|{y}", None),
     "spaces after commas": ("name, x, y", '"a, b", {x}, {y}', None),
     "spaces after commas, bare": ("", "{x}, {y}", None),
@@ -174,6 +178,18 @@ def test_missing_coordinates_are_counted(xy, missing, at):
         assert np.array_equal(read("\n".join(lines)).points, np.abs(xy))
 
 
+@pytest.mark.parametrize("row", [",", "NA,NA", "3,", ",3"])
+def test_missing_coordinates_with_no_other_column(xy, row):
+    with pytest.warns(gl.DataWarning, match="1 of 42 points had missing"):
+        assert len(read(table(xy, footer=f"{row}\n\n5,6\n,\n\n"))) == 41
+
+
+def test_thousands_marks_that_start_far_down_are_not_taken_for_decimals():
+    rows = "".join(f"{x:_};{x * 7 % 1000}\n" for x in range(0, 2000, 3)).replace("_", ".")
+    with pytest.raises(gl.InputError, match="decimal="):
+        read("x;y\n" + rows)
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [
@@ -207,6 +223,8 @@ def test_a_bad_row_is_named(xy, line, message, at):
         ('x,y,sp\n1,2,"a\n3,1,"b"\n4,7,c\n5,5,d\n', "Row 2 opens a quote"),
         ("x,y,,x,y\n1,2,,3,4\n5,7,,7,8\n", "side by side"),
         ("x (mm),y (m)\n1,2\n3,5\n", "different units.*unit="),
+        ("sp,x,y\noak,1,2,5\noak,3,1,6\n", "3 names but the rows have 4"),
+        ("1 2.5 3\n1 4 7\n1 5 2\n2 3 3\n2 6 1\n2 9 4\n", "an image's number"),
         ("x,y\n1,1\n2,1\n3,1\n", "on a line"),
         ("about 1.5,2\n3,4.5\n7,1\n2,2\n", "Row 1"),
     ],

@@ -80,7 +80,10 @@ def test_boxes(source):
 
 
 def test_pixel_size():
-    assert gl.read_window(mask(), pixel_size=0.5).area == SHAPE.area / 4
+    for source in (mask(), SOURCES["QuPath"]):
+        assert gl.read_window(source, pixel_size=0.5).area == SHAPE.area / 4
+        with pytest.warns(gl.DataWarning, match="pixel_size="):
+            gl.read(b"x_um,y_um\n1,1\n5,1\n5,3", window=source)
 
 
 @pytest.mark.parametrize(

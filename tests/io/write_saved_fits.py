@@ -28,11 +28,12 @@ def study():
 
 SLOPE = gl.Raster(np.arange(16.0).reshape(4, 4), SQUARE)
 FITS = {
+    "smooth": lambda: gl.Smooth(reach=0.08).fit(points(0)),
     "series": lambda: gl.Series(reach=0.08, most_terms=3, grid=40).fit(points(0)),
     "parametric": lambda: gl.Parametric(family="strauss", reach=0.05).fit(points(0)),
     "parametric_study": lambda: gl.Parametric(family="strauss", reach=0.05, trend={"slope": SLOPE}).fit(study()),
-    "kernel": lambda: gl.Kernel(reach=0.02).fit(points(0, beta=700, reach=0.02)),
-    "directional_kernel": lambda: gl.DirectionalKernel(reach=0.02).fit(points(0, beta=700, reach=0.02)),
+    "kernel": lambda: gl.Kernel(reach=0.015).fit(points(0, beta=700, reach=0.015)),
+    "directional_kernel": lambda: gl.DirectionalKernel(reach=0.015).fit(points(0, beta=700, reach=0.015)),
     "intensity": lambda: gl.Intensity(trend={"slope": SLOPE}).fit(points(0)),
 }
 

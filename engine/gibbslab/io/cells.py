@@ -86,39 +86,47 @@ def to_numbers(column: pd.Series, decimal: str, stated: bool = False) -> Numbers
     import pyarrow as pa
     import pyarrow.compute as pc
 
-    def cast(cells: Any) -> FloatArray:
-        pointed = cells if decimal == "." else pc.replace_substring(cells, ",", ".")
-        return pc.cast(pointed, pa.float64()).to_numpy(zero_copy_only=False)
-
-    def matches(pattern: str) -> BoolArray:
-        return pc.match_substring_regex(cells, pattern).fill_null(False).to_numpy(zero_copy_only=False)
-
-    def without(cells: Any, missing: Any) -> Any:
-        return pc.if_else(missing, pa.scalar(None, cells.type), cells)
-
     cells = pa.array(column) if column.dtype == pd.ArrowDtype(pa.string()) else pa.array(texts(column), pa.string())
-    if decimal == "." or not pc.any(pc.match_substring(cells, ".")).as_py():
-        for tidy in (lambda cells: cells, pc.ascii_trim_whitespace):
-            try:
-                cast(tidy(cells[:100]))  # failing is slow, so fail on a few
-                return Numbers(cast(tidy(cells)), none)
-            except pa.ArrowInvalid:
-                continue
+    # The common case is parsed apart, so that a few odd cells in a long column cost little.
+    plain = _matches(cells, rf"^-?[0-9]+(?:[{decimal}][0-9]+)?$")
+    values, wrong = np.full(len(column), np.nan), none.copy()
+    values[plain] = _cast(cells.filter(plain), decimal)
 
-    cells = pc.utf8_trim_whitespace(pc.utf8_normalize(cells, "NFKC"))
-    cells = without(cells, pc.is_in(pc.utf8_lower(cells), pa.array(_NO_NUMBER + _INFINITE)))
+    cells = pc.utf8_trim_whitespace(pc.utf8_normalize(cells.filter(~plain), "NFKC"))
+    cells = _without(cells, pc.is_in(pc.utf8_lower(cells), pa.array(_NO_NUMBER + _INFINITE)))
     cells = pc.replace_substring(cells, "−", "-")
     last_word = next((re.search(r"\d ?([^\W\d]+|°)$", cell) for cell in cells.drop_null()[:1].to_pylist()), None)
-    if unit := last_word and unit_named(last_word[1]):
+    unit = unit_named(last_word[1]) if last_word and not plain.any() else None
+    if unit and last_word:
         cells = pc.replace_substring_regex(cells, f" ?{last_word[1]}$", "")
     other = _OTHER_MARK[decimal]
-    wrong = ~matches(f"^{_written_with(decimal)}$") & cells.is_valid().to_numpy(zero_copy_only=False)
+    bad = ~_matches(cells, f"^{_written_with(decimal)}$") & cells.is_valid().to_numpy(zero_copy_only=False)
     # Among numbers like 12.5, a lone 1,234 is as likely a slip of the decimal mark as a thousand.
-    grouped, fractional = matches(f"[{other}]") & ~wrong, matches(f"[{decimal}]") & ~wrong
-    if not stated and fractional.any() and grouped.sum() < 3 and not (grouped & fractional).any():
-        wrong |= grouped
-    cells = pc.replace_substring_regex(without(cells, pa.array(wrong)), f"[{other} '’]", "")
-    return Numbers(cast(cells), wrong, unit or None)
+    grouped, fractional = _matches(cells, f"[{other}]") & ~bad, _matches(cells, f"[{decimal}]") & ~bad
+    if not stated and 0 < grouped.sum() < 3 and not (grouped & fractional).any():
+        bad |= grouped & (fractional.any() or (values[plain] != values[plain].round()).any())
+    values[~plain] = _cast(pc.replace_substring_regex(_without(cells, pa.array(bad)), f"[{other} '’]", ""), decimal)
+    wrong[~plain] = bad
+    return Numbers(values, wrong, unit)
+
+
+def _cast(cells: Any, decimal: str) -> FloatArray:
+    import pyarrow.compute as pc
+
+    pointed = cells if decimal == "." else pc.replace_substring(cells, ",", ".")
+    return pointed.cast("float64").to_numpy(zero_copy_only=False)
+
+
+def _matches(cells: Any, pattern: str) -> BoolArray:
+    import pyarrow.compute as pc
+
+    return pc.match_substring_regex(cells, pattern).fill_null(False).to_numpy(zero_copy_only=False)
+
+
+def _without(cells: Any, missing: Any) -> Any:
+    import pyarrow.compute as pc
+
+    return pc.if_else(missing, None, cells)
 
 
 def to_labels(column: pd.Series) -> pd.Categorical:

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 from ..errors import InputError
@@ -58,11 +58,11 @@ _SAMPLE = re.compile(
 )
 # These may be samples that lie on top of each other, or only districts of one map.
 _DISTRICT = re.compile(
-    f"(metadata)?(fov|roi|region|field|fieldofview|site|section|tile|quadrat|subplot|transect|block|series|year|day"
+    f"(metadata)?(fov|roi|region|field|fieldofview|site|section|tile|quadrat|subplot|transect|block|series|year|day|date"
     f"|survey|visit|run|experiment|condition|treatment){_ID}"
 )
 _WITHIN_IMAGE = re.compile(f"(frame|time|t|slice|channel){_ID}")
-_BARE = re.compile(r"(v|var|x|c|col|column|field|dim|coord)?\d")
+_BARE = re.compile(r"(v|var|x|coordsx|c|col|column|field|dim|coord)?\d")
 
 
 class Axes(NamedTuple):
@@ -107,20 +107,18 @@ def unit_of(name: str) -> str | None:
 def coordinate_columns(names: Sequence[str]) -> list[Axes]:
     """Every set of columns whose names differ only in the axis, most likely first."""
     found: dict[tuple[str, ...], tuple[tuple[int, ...], Axes]] = {}
-    spelled: dict[tuple[str, str | None], str] = {}
-    for name in reversed(names):
-        spelled["".join(_words(name)[0]), unit_of(name)] = spelled["".join(_words(name)[0]), "any"] = name
+    spelled: dict[str, list[str]] = {}
+    for name in names:
+        spelled.setdefault("".join(_words(name)[0]), []).append(name)
     for place, name in enumerate(names):
-        words, unit = _words(name)
         for rank, (axes, free) in enumerate(_AXES):
-            for before, after, plain in _around(axes[0], words, free):
-                keys = [before + axis + after for axis in axes[1:]]
-                others = [spelled.get((k, unit)) or spelled.get((k, "any")) for k in keys]
-                if others[0] is not None:
-                    columns = (name, *(other for other in others if other is not None))
-                    stem = before + after
-                    order = (not free, not plain, rank, bool(stem), not re.search("^g$|global", stem), place)
-                    found.setdefault(columns, (order, Axes(columns, axes[1].startswith("lat"))))
+            for before, after, plain in _around(axes[0], _words(name)[0], free):
+                partners = [spelled.get(before + axis + after) for axis in axes[1:]]
+                if partners[0]:
+                    chosen = (name, *(min(some, key=partial(_unlike, name)) for some in partners if some))
+                    stem, unlike = before + after, _unlike(name, chosen[1])
+                    order = (not free, not plain, rank, bool(stem), not re.search("^g$|global", stem), *unlike, place)
+                    found.setdefault(chosen, (order, Axes(chosen, axes[1].startswith("lat"))))
     return [axes for _, axes in sorted(found.values())] or _array_axes(names)
 
 
@@ -189,6 +187,11 @@ def _around(axis: str, words: tuple[str, ...], free: bool) -> list[tuple[str, st
         if plain or (free and (apart or short) and not _NOT_POSITION.search(before + after)):
             found.append((before, after, plain))
     return found
+
+
+def _unlike(first: str, second: str) -> tuple[bool, bool]:
+    """Whether two names differ in unit, and in case: R saves row names as X, beside x and y."""
+    return unit_of(first) != unit_of(second), first.islower() != second.islower()
 
 
 def _array_axes(names: Sequence[str]) -> list[Axes]:

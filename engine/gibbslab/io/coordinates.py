@@ -110,14 +110,13 @@ def choose_axes(table: Table, x: Column = None, y: Column = None, z: Height = No
 def load_rows(table: Table, axes: Axes, others: Sequence[str], decimal: str | None, unit: str | None) -> Rows:
     """The coordinates as numbers, without blank rows, footers and totals. Any other text among them is an error."""
     names = list(axes.names)
-    frame = table.load(list(dict.fromkeys([*table.names[:2], *names, *others])))
+    wanted = list(dict.fromkeys([*table.names[:2], *names, *others]))  # the first two may say "Total"
+    frame = _load_clean(table, wanted, names, decimal)
+    frame = table.load(wanted) if frame is None else frame
     mark = decimal or decimal_mark(frame[names], table.head, table.separator)
     numbers = [to_numbers(frame[name], mark, decimal is not None) for name in names]
     rows = Rows(np.column_stack([n.values for n in numbers]), frame, unit, list(table.notes))
     wrong = np.column_stack([n.wrong for n in numbers])
-    if np.isnan(rows.points).any():
-        filled = _filled(frame, rows.points)
-        rows, wrong = rows.take(filled), wrong[filled]
     end = _end_of_data(rows, names, wrong)
     if end < len(rows.points):
         first = next(filter(None, texts(rows.columns.iloc[end])), "")[:40]
@@ -172,9 +171,13 @@ def _unnamed_axes(table: Table, notes: list[str]) -> Axes:
         if row_names or (rising and (len(numeric) > 2 or whole[-1] - whole[0] == len(whole) - 1 > 8)):
             del numeric[first]
             notes.append(f"The first column, {first!r}, was taken for a running number.")
-    if len(numeric) in (3, 4):
-        last = numeric[name := list(numeric)[-1]]
-        if len(_whole_numbers(last)) == len(last) and 1 < len(set(last)) <= min(10, len(last) / 3):
+    if len(numeric) in (3, 4) and all(map(columns.is_bare, numeric)):
+        if _are_codes(numeric[name := next(iter(numeric))]):
+            raise InputError(
+                f"The columns have no names, and {name!r} may be a coordinate, a type or an image's number. Say which "
+                f"of {listed(numeric)} are coordinates with x=, y= and z=, and use by= or type= for the other."
+            )
+        if _are_codes(numeric[name := list(numeric)[-1]]):
             del numeric[name]
             notes.append(f"Column {name!r} has a few whole numbers and was not used. Give it as type= or z= if it is.")
     alone = len(numeric) == 1 and columns.is_lone_x(*numeric)
@@ -191,19 +194,29 @@ def _unnamed_axes(table: Table, notes: list[str]) -> Axes:
     return Axes(tuple(numeric))
 
 
+def _are_codes(cells: list[str]) -> bool:
+    return len(_whole_numbers(cells)) == len(cells) and len(set(cells)) <= min(10, len(cells) / 3)
+
+
 def _whole_numbers(cells: list[str]) -> list[float]:
     values = pd.to_numeric(pd.Series(cells, dtype=object), errors="coerce").to_numpy(float)
     return values[np.isfinite(values) & (values == values.round())].tolist()
 
 
-def _filled(frame: pd.DataFrame, points: FloatArray) -> BoolArray:
-    """Which rows have anything in them. Outside text, a row of missing values is a missing point."""
-    suspect = np.asarray(np.isnan(points).all(axis=1))
-    filled = ~suspect
-    for name in frame:
-        cells = frame[name].iloc[suspect]
-        filled[suspect] |= (cells.isna() | (cells.astype(str).str.strip() != "")).to_numpy(bool)
-    return filled
+def _load_clean(table: Table, wanted: list[str], names: list[str], decimal: str | None) -> pd.DataFrame | None:
+    """The columns with the coordinates parsed at once, if the first rows settle how and the others bear them out."""
+    if table.load_clean is None:
+        return None
+    try:
+        frame = table.load_clean(wanted, names, decimal or decimal_mark(table.head[names], table.head, table.separator))
+    except InputError:
+        return None
+    if frame is not None and decimal is None:
+        # After whole numbers only, a later 1.234 may be a thousand and more.
+        unmarked = not any("." in cell or "," in cell for name in names for cell in table.head[name])
+        if unmarked and not all(frame[name].equals(frame[name].round()) for name in names):
+            return None
+    return frame
 
 
 def _end_of_data(rows: Rows, names: list[str], wrong: BoolArray) -> int:
@@ -242,7 +255,7 @@ def _text_error(frame: pd.DataFrame, wrong: BoolArray, mark: str) -> InputError:
     if columns.key(cell) == columns.key(name):
         return InputError(f"{place}: the header comes again, as when files are joined. Read each as its own sample.")
     more = f" ({wrong.sum() - 1:,} more cells are like it)" if wrong.sum() > 1 else ""
-    advice = "Correct or empty the cell, or choose other columns with x= and y=."
+    advice = "Correct or empty the cell, or " + ("give z=False." if axis == 2 else "choose others with x= and y=.")
     if is_number(cell):
         advice = f"The decimal mark was taken to be {mark!r}: write all numbers alike, or give decimal=."
     return InputError(f"{place}, which is not a number{more}. {advice}")

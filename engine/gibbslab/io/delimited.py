@@ -3,7 +3,8 @@
 import csv
 import io
 import re
-from functools import partial
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -21,13 +22,14 @@ from .table import HEAD_ROWS, Format, Table, check_rows, column_names, frame_tab
 _QUOTED_LINE = re.compile(rb'^"((?:[^"\n]++|"")*+)"[ \t;,]*$', re.M)
 _OPEN_CELL = re.compile(rb'(?:^|[\t;|,])"(?:[^"]|"")*+$')
 _REST_OF_CELL = re.compile(rb'(?:[^"]|""){0,500}+"(?:[\t;|,].*)?(?:\n|$)')
+_PADDING = np.array([not chr(code).isalnum() for code in range(256)])
 _NUMBER = rb"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _PPDATA = re.compile(rb"\s*(\d{1,9})[ \t]*\n(.*)\n[ \t]*((?:%b[ \t]+){4}%b)[ \t]*\n" % (_NUMBER, _NUMBER))
 
 
 def text_table(text: bytes, form: Format) -> Table:
     """The table in UTF-8 text with plain newlines."""
-    if len(text) > limits.POINTS:
+    if len(text) > 2 * limits.POINTS:  # no shorter text has room for so many rows
         check_rows(text.count(b"\n") - 1)
     if match := _PPDATA.match(text):
         return _ppdata(match, text)
@@ -41,14 +43,16 @@ def text_table(text: bytes, form: Format) -> Table:
     notes, units = [], dict[str, str]()
     for row in layout.below:
         units |= {name: unit for name, cell in zip(names, row, strict=False) if (unit := unit_named(cell))}
+    if layout.row_names:
+        notes.append("The header is one name short, so the first column was taken for row names, as R writes them.")
     if layout.skipped:
         shown = ", ".join(filter(None, layout.skipped[0]))[:40]
         notes.append(f"{len(layout.skipped)} row(s) of titles or units, from {shown!r} on, were not read as points.")
     if any("\n" in line for line in lines[: layout.start]):
         _check_quotes("\n".join(lines[: layout.start]), layout._replace(start=0))
     offset = sum(len(line.encode()) + 1 for line in lines[: layout.start])
-    load = partial(_load, text, offset, layout, names)
-    return Table(pd.DataFrame(rows, columns=names, dtype=object), load, notes, units, layout.separator)
+    body, head = _Body(text, offset, layout, names), pd.DataFrame(rows, columns=names, dtype=object)
+    return Table(head, body.load, notes, units, layout.separator, body.load_clean)
 
 
 def _first_lines(text: bytes) -> list[str]:
@@ -79,67 +83,120 @@ def _is_wrapped_header(line: str) -> bool:
     return bool(match and re.search(rb"[^\W\d]\S*[,;\t]|[,;\t]\W*[^\W\d]", match[1][:500]))
 
 
-def _load(text: bytes, offset: int, layout: Layout, names: list[str], wanted: list[str]) -> pd.DataFrame:
-    import pyarrow as pa
-    from pyarrow import csv as arrow_csv
+@dataclass
+class _Body:
+    """The rows of data, which start at `offset` in the text."""
 
-    body = _tidied(text, offset, layout)
-    odd: dict[int, str] = {}
+    text: bytes
+    offset: int
+    layout: Layout
+    names: list[str]
 
-    def set_aside(row: Any) -> str:
-        odd[row.number] = row.text
-        return "skip"
+    def load(self, wanted: list[str]) -> pd.DataFrame:
+        """Columns as text, whatever is in them."""
+        body, odd = self._tidied(squeeze=self.layout.separator == " "), dict[int, str]()
 
-    strings = pd.ArrowDtype(pa.string())
-    if not len(body):
-        return pd.DataFrame(columns=wanted, dtype=strings)
-    quoted = text.find(b'"', offset) >= 0
-    with parsing("The table"):
-        frame = arrow_csv.read_csv(
-            pa.py_buffer(body),
-            # Rows are numbered only when read in one thread.
-            arrow_csv.ReadOptions(use_threads=False, block_size=2**22, column_names=names),
+        def set_aside(row: Any) -> str:
+            odd[row.number] = row.text
+            return "skip"
+
+        with parsing("The table"):
+            frame = self._parse(body, wanted, set_aside=set_aside)
+        if odd:
+            places = [self.names.index(name) for name in wanted]
+            rows = (_odd_row(line, self.layout.start + number, self.layout) for number, line in odd.items())
+            cells = [[row[at] if at < len(row) else "" for at in places] for row in rows]
+            others = pd.DataFrame(cells, np.array(list(odd)) - 1, wanted, dtype=object).astype(frame.dtypes)
+            frame.index = pd.RangeIndex(len(frame) + len(odd)).delete(others.index)
+            frame = pd.concat([frame, others]).sort_index(kind="stable")
+        return self._numbered(frame, body)
+
+    def load_clean(self, wanted: list[str], numbers: list[str], decimal: str) -> pd.DataFrame | None:
+        """The same with some columns as numbers, several times faster. None unless every row allows it."""
+        from pyarrow import ArrowInvalid
+
+        start = self.text[self.offset : self.offset + 2**14]
+        body = self._tidied(squeeze=self.layout.separator == " " and bool(re.search(rb"^ |\t|\s | \n", start)))
+        try:
+            return self._numbered(self._parse(body, wanted, numbers, decimal), body)
+        except ArrowInvalid:
+            return None
+
+    def _parse(
+        self,
+        body: memoryview,
+        wanted: list[str],
+        numbers: Sequence[str] = (),
+        decimal: str = ".",
+        set_aside: Any = None,
+    ) -> pd.DataFrame:
+        import pyarrow as pa
+        from pyarrow import csv as arrow_csv
+
+        table = arrow_csv.read_csv(
+            pa.py_buffer(body if len(body) else b"\n"),
+            # Rows that are set aside know their numbers only when read in one thread.
+            arrow_csv.ReadOptions(use_threads=set_aside is None, block_size=2**21, column_names=self.names),
             arrow_csv.ParseOptions(
-                delimiter=layout.separator,
-                newlines_in_values=quoted,
+                delimiter=self.layout.separator,
+                newlines_in_values=self._has(b'"'),
                 ignore_empty_lines=False,
                 invalid_row_handler=set_aside,
             ),
             arrow_csv.ConvertOptions(
-                check_utf8=False, column_types=dict.fromkeys(wanted, pa.string()), include_columns=wanted
+                check_utf8=False,
+                column_types={name: pa.float64() if name in numbers else pa.string() for name in wanted},
+                include_columns=wanted,
+                decimal_point=decimal,
+                null_values=["", "NA", "NULL", "N/A", "n/a", "#N/A", "null"],
             ),
-        ).to_pandas(types_mapper=pd.ArrowDtype)
-    count = len(frame) + len(odd)
-    if quoted and count < np.count_nonzero(np.frombuffer(body, np.uint8)[:-1] == 10) + 1:
-        _check_quotes(bytes(body).decode(), layout)
-    frame.index = pd.RangeIndex(1, count + 1).delete([n - 1 for n in odd]) if odd else pd.RangeIndex(1, count + 1)
-    if odd:
-        cells = [_odd_row(line, layout.start + number, layout) for number, line in odd.items()]
-        others = pd.DataFrame(cells, list(odd), names, dtype=object)[wanted].astype(strings)
-        frame = pd.concat([frame, others]).sort_index(kind="stable")
-    return frame.set_axis(frame.index + layout.start)
+        )
+        return table.to_pandas(types_mapper=pd.ArrowDtype)
 
+    def _numbered(self, frame: pd.DataFrame, body: memoryview) -> pd.DataFrame:
+        """The rows that are not blank, indexed by their numbers in the file."""
+        codes, layout = np.frombuffer(body, np.uint8), self.layout
+        broken_cells = self._has(b'"') and len(frame) < np.count_nonzero(codes[:-1] == 10) + 1
+        if broken_cells:
+            _check_quotes(bytes(body).decode(), layout)
+        frame = frame.set_axis(pd.RangeIndex(layout.start + 1, layout.start + 1 + len(frame)))
+        blank = np.arange(len(frame))
+        for _, cells in frame.items():
+            cells = cells.iloc[blank] if len(blank) < len(frame) else cells
+            blank = blank[(cells.isna() if cells.dtype.kind == "f" else cells.str.strip() == "").to_numpy(bool)]
+        if len(blank) and len(codes) and not broken_cells:
+            ends = np.r_[-1, np.flatnonzero(codes == 10), len(codes)]
+            blank = blank[_PADDING[codes[(ends[blank] + 1).clip(max=len(codes) - 1)]]]  # spares a look at each NA
+            lines = [bytes(body[ends[at] + 1 : ends[at + 1]]).strip() for at in blank]
+            bare = np.array([not line.strip(b' \t"' + layout.separator.encode()) for line in lines], bool)
+            # In a table of nothing but coordinates, bare separators are a missing point, except at the end.
+            trailing = blank == len(frame) - len(blank) + np.arange(len(blank))
+            blank = blank[bare & (trailing | (layout.width > 3) | np.array([not line for line in lines], bool))]
+        return frame.iloc[np.delete(np.arange(len(frame)), blank)] if len(blank) else frame
 
-def _tidied(text: bytes, offset: int, layout: Layout) -> bytes | memoryview:
-    """The rows of data without comments or padding, copied only if they have any."""
-    separator = layout.separator.encode()
-    named_by_mark = any(re.match(COMMENT, row[0]) for row in layout.rows)
-    commented = not named_by_mark and any(text.find(mark, offset) >= 0 for mark in (b"#", b"/", b"%", b"`"))
-    padded = separator != b" " and text.find(b'"', offset) >= 0 and text.find(separator + b' "', offset) >= 0
-    if not (commented or padded or separator == b" "):
-        return memoryview(text)[offset:]
-    body = b"\n" + text[offset:]
-    if commented:
-        body = re.sub(b"\n" + COMMENT.encode() + b".*", b"\n", body)
-    if padded:
-        body = body.replace(separator + b' "', separator + b'"')
-    if separator == b" ":
+    def _has(self, mark: bytes) -> bool:
+        return self.text.find(mark, self.offset) >= 0
+
+    def _tidied(self, squeeze: bool) -> memoryview:
+        """The rows without comments or padding, copied only if they have any. `squeeze` makes runs of spaces one."""
+        separator = self.layout.separator.encode()
+        named_by_mark = any(re.match(COMMENT, row[0]) for row in self.layout.rows)
+        commented = not named_by_mark and any(map(self._has, (b"#", b"/", b"%", b"`")))
+        padded = separator != b" " and self._has(b'"') and self._has(separator + b' "')
+        if not (commented or padded or squeeze):
+            return memoryview(self.text)[self.offset :]
+        body = b"\n" + self.text[self.offset :]
+        if commented:
+            body = re.sub(b"\n" + COMMENT.encode() + b".*", b"\n", body)
+        if padded:
+            body = body.replace(separator + b' "', separator + b'"')
+        if not squeeze:
+            return memoryview(body)[1:]
         codes = np.frombuffer(body.replace(b"\t", b" ") + b"\n", np.uint8)
         for side in (1, -1):  # drop each space that follows a gap, then each that comes before one
             spare = (codes == 32) & np.roll(codes <= 32, side)
             codes = codes[~spare] if spare.any() else codes
         return codes.data[1:-1]
-    return memoryview(body)[1:]
 
 
 def _odd_row(line: str, number: int, layout: Layout) -> list[str]:
@@ -147,16 +204,17 @@ def _odd_row(line: str, number: int, layout: Layout) -> list[str]:
     cells, width = split(line.replace("\n", " "), layout.separator), layout.width
     numbers = sum(map(is_number, cells))
     usual = sum(map(is_number, layout.rows[0])) if layout.rows else 0
-    if numbers < min(2, usual) and not (cells and is_number(cells[0])):
-        return [line.strip()] + [""] * (width - 1)  # prose, such as a footer
+    cut_short = cells and is_number(cells[0]) and (layout.separator != " " or len(cells) < width)
+    if numbers < min(2, usual) and not cut_short:
+        return [line.strip()]  # prose, such as a footer
     if any(cells[width:]) or (layout.separator == " " and len(cells) > 1):
         if layout.separator == " " and not is_number(cells[0]) and layout.rows and is_number(layout.rows[0][0]):
-            return [line.strip()] + [""] * (width - 1)
+            return [line.strip()]
         raise InputError(
             f"Row {number} has {len(cells)} fields where the table has {width}: {line[:80]!r}. Put quotes around names "
             "and decimal commas that hold the separator, remove the row, or give separator=."
         )
-    return (cells + [""] * width)[:width]
+    return cells
 
 
 def _check_quotes(body: str, layout: Layout) -> None:

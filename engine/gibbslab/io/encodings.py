@@ -3,6 +3,8 @@
 import codecs
 import re
 
+import numpy as np
+
 from ..errors import InputError
 from .sources import File
 
@@ -46,7 +48,8 @@ def plain_text(file: File, encoding: str | None = None) -> tuple[bytes, list[str
 
 
 def _only_windows_ends(data: bytes) -> bool:
-    return re.search(rb"\r[^\r\n]", data) is None
+    codes = np.frombuffer(data, np.uint8)
+    return not ((codes[:-1] == 13) & (codes[1:] != 10)).any()
 
 
 def _wide_encoding(data: bytes) -> str | None:

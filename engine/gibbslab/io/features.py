@@ -12,7 +12,8 @@ import pandas as pd
 import shapely
 
 from ..errors import InputError, import_extra, warned
-from .columns import Axes
+from .cells import is_missing, texts
+from .columns import Axes, coordinate_columns
 from .projection import LONGITUDE_LATITUDE, could_be_degrees
 from .sources import File, check_unpacked, parsing
 from .table import Table, check_rows, frame_table
@@ -26,6 +27,11 @@ class Features(NamedTuple):
     attributes: pd.DataFrame
     crs: Any = None
     presumed_degrees: bool = False  # GeoJSON's standard says degrees, but many programs put other things in it
+
+    @property
+    def in_pixels(self) -> bool:
+        """Whether they come from QuPath."""
+        return bool({"objectType", "object_type", "isLocked"} & set(self.attributes))
 
     def where(self, chosen: Any) -> "Features":
         return self._replace(shapes=self.shapes[chosen], attributes=self.attributes[chosen])
@@ -78,8 +84,8 @@ def from_geojson(content: Any, name: str) -> Features:
     stated = str(content.get("crs")) if isinstance(content, dict) else ""
     code = re.search(r"EPSG\W[\d.]*?\W?(\d{4,6})\b", stated, re.I)
     crs = LONGITUDE_LATITUDE if "CRS84" in stated else f"EPSG:{code[1]}" if code else None
-    in_pixels = bool({"objectType", "object_type", "isLocked"} & set(attributes))  # QuPath's
-    return Features(shapes, attributes, crs, presumed_degrees=crs is None and not in_pixels)
+    found = Features(shapes, attributes, crs)
+    return found._replace(presumed_degrees=crs is None and not found.in_pixels)
 
 
 def layers(file: File) -> dict[str, Callable[[], Features]]:
@@ -130,6 +136,18 @@ def point_table(features: Features) -> Table:
     # On a map, z is the height of the ground and no third dimension of the pattern.
     table.axes = Axes(tuple(coordinates.columns[: 3 if crs is None else 2]))
     return table
+
+
+def with_wkt_points(table: Table) -> Table:
+    """A table whose only coordinates are a column such as "POINT (3 4)", as GIS programs export, with x and y."""
+    written = [name for name in table.names if re.match(r"(?i)point ?z? ?\(", "".join(texts(table.head[name][:1])))]
+    if not written or table.axes or coordinate_columns(table.names):
+        return table
+    frame = table.load(table.names).reset_index(drop=True)
+    cells = texts(frame.pop(written[0]))
+    with parsing(f"Column {written[0]!r}"):
+        shapes = shapely.from_wkt([None if is_missing(cell) else cell for cell in cells], on_invalid="raise")
+    return point_table(Features(shapes, frame))
 
 
 def _flat(properties: dict[str, Any]) -> dict[str, Any]:

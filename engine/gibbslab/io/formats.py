@@ -99,6 +99,7 @@ def _single_table(file: File, form: Format) -> Table:
         table = features.point_table(features.from_geojson(content, file.name))
     else:
         table = _records_table(content)
+    table = features.with_wkt_points(table)
     table.notes[:0] = notes
     return table
 
@@ -143,7 +144,7 @@ def _sheets(file: File, form: Format) -> Iterator[tuple[str, Opener]]:
         with parsing(f"Sheet {name!r}"):
             rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
         text = io.StringIO()
-        csv.writer(text, lineterminator="\n").writerows([_cell_text(cell) for cell in row] for row in rows)
+        csv.writer(text, lineterminator="\n").writerows(map(_row_text, rows))
         plain, _ = plain_text(File(f"Sheet {name!r}", text.getvalue().encode(), "text"), "utf-8")
         if all(not any(row[1:]) for row in rows):  # a CSV pasted into one column still has its own separator
             return text_table(plain, form)
@@ -152,8 +153,9 @@ def _sheets(file: File, form: Format) -> Iterator[tuple[str, Opener]]:
     return ((name, partial(sheet_table, name)) for name in book.sheet_names)
 
 
-def _cell_text(cell: object) -> str:
-    return repr(cell).removesuffix(".0") if isinstance(cell, float) else " ".join(str(cell).splitlines())
+def _row_text(row: list[Any]) -> list[str]:
+    cells = [repr(c).removesuffix(".0") if isinstance(c, float) else " ".join(str(c).splitlines()) for c in row]
+    return cells if any(cells) else []
 
 
 def _check_sheet_sizes(file: File) -> None:

@@ -33,7 +33,7 @@ def read_image(file: File, crs: Any = None) -> Grid:
     from PIL import Image, TiffImagePlugin
 
     with parsing(file.name), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of large images, which our own limit deals with
+        warnings.filterwarnings("ignore", module="PIL")  # of odd tags, and of sizes that our own limit deals with
         if file.kind == "tiff":
             stream = io.BytesIO(file.data)
             tags = TiffImagePlugin.ImageFileDirectory_v2(stream.read(16 if b"+" in file.data[:4] else 8))

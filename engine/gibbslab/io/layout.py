@@ -26,6 +26,7 @@ class Layout(NamedTuple):
     skipped: list[Row]  # titles above the header, and rows of units or other words below it
     below: list[Row]
     rows: list[Row]  # the first of the data
+    row_names: bool  # whether the header left out the first column
 
 
 def split(line: str, separator: str) -> Row:
@@ -100,9 +101,9 @@ class _Trial:
         skipped = [at for at in self.filled if at < first and at != header]
         below = [rows[at] for at in skipped if header is not None and at > header]
         body = [rows[at] for at in self.filled if at >= first]
-        return Layout(
-            self.separator, first, max(width, len(names), 1), names, [rows[at] for at in skipped], below, body
-        )
+        row_names = header is not None and names[1:] == rows[header] != names[:-1]
+        words = [rows[at] for at in skipped]
+        return Layout(self.separator, first, max(width, len(names), 1), names, words, below, body, row_names)
 
     def _may_be_point(self, at: int) -> bool:
         """Whether a row has a number, or says that one is missing. Titles and units have words instead."""
@@ -179,7 +180,8 @@ class _Trial:
             return names + [""] * (width - len(names))
         first, line = [row[0] for row in data], self.lines[self.data[0]]
         counted = all(re.fullmatch("[0-9]{1,15}", cell) for cell in first) and first == sorted(set(first), key=int)
-        if len(names) == width - 1 and (counted or line.lstrip().startswith('"') or not any(map(is_number, first))):
+        distinct = len(set(first)) == len(first) and (line.lstrip().startswith('"') or not any(map(is_number, first)))
+        if len(names) == width - 1 and (counted or distinct):
             return ["", *names]  # R's row names
         raise InputError(
             f"The header has {len(names)} names but the rows have {width} fields, as in {line[:80]!r}. Give each "

@@ -16,7 +16,9 @@ from .columns import listed
 from .coordinates import Rows
 from .table import Table
 
-_IMAGE_FILE = re.compile(r"(?i).+\.(tiff?|png|jpe?g|im3|czi|nd2|lif|lsm|svs|ndpi|qptiff|ims|vsi|oib|mrxs)")
+# ImageJ labels each row with its image and then, after a colon, with its own outline or slice.
+_IMAGE_FILE = re.compile(r"(?i)(.+\.(?:tiff?|png|jpe?g|im3|czi|nd2|lif|lsm|svs|ndpi|qptiff|ims|vsi|oib|mrxs))(:.*)?")
+_OUTLINE_NAME = re.compile(r":\d{4,}(?:-\d{4,}){1,2}(?:-\d+)?(?=:|$)")
 
 
 def suspects(table: Table) -> list[str]:
@@ -28,11 +30,12 @@ def splitting_columns(table: Table, rows: Rows, candidates: Sequence[str]) -> li
     """The fewest of the candidates that tell all the samples apart: none if there is one sample."""
     found = {}
     for name in candidates:
-        codes = to_labels(rows.columns[name]).codes
+        codes = _labels(rows, name).codes
         named = codes[codes >= 0]
         # A value to nearly every row is an identifier or a measurement, whatever the column is called.
-        repeats = 1 < np.count_nonzero(np.bincount(named)) <= len(named) * 2 / 3
-        if repeats and (_names_samples(table, name) or _overlap(rows.points, codes)):
+        sure = _names_samples(table, name)
+        repeats = 1 < np.count_nonzero(np.bincount(named)) <= len(named) / (1.5 if sure else 5)
+        if repeats and (sure or _overlap(rows.points, codes)):
             found[name] = codes.astype(np.int64) + 1
     chosen, groups, count = list[str](), np.zeros(len(rows.points), np.int64), 1
     for name in sorted(found, key=lambda name: (-len(pd.unique(found[name])), "position" in columns.key(name))):
@@ -43,7 +46,7 @@ def splitting_columns(table: Table, rows: Rows, candidates: Sequence[str]) -> li
 
 
 def overlay_error(rows: Rows, by: list[str]) -> InputError:
-    names = [list(to_labels(rows.columns[column]).categories) for column in by]
+    names = [list(_labels(rows, column).categories) for column in by]
     pick = {column: values[0] for column, values in zip(by, names, strict=True)}
     return InputError(
         f"The table holds several samples, which must not be overlaid: column {by[0]!r} has {listed(names[0], 4)}"
@@ -55,7 +58,7 @@ def overlay_error(rows: Rows, by: list[str]) -> InputError:
 def select(rows: Rows, where: Mapping[str, Any]) -> Rows:
     """The rows in which each column has the value given, or one of a list of them."""
     for column, wanted in where.items():
-        labels = to_labels(rows.columns[column])
+        labels = _labels(rows, column)
         names, codes = list(labels.categories), []
         for value in wanted if pd.api.types.is_list_like(wanted) else [wanted]:
             matches = [at for at, name in enumerate(names) if str(name) == str(value)]
@@ -70,7 +73,7 @@ def select(rows: Rows, where: Mapping[str, Any]) -> Rows:
 
 def split(rows: Rows, by: Sequence[str]) -> dict[Label, IntArray]:
     """The positions of each sample's rows, in the order in which the samples first appear."""
-    labels = [to_labels(rows.columns[column]) for column in by]
+    labels = [_labels(rows, column) for column in by]
     groups = pd.DataFrame({at: label.codes for at, label in enumerate(labels)}).groupby(list(range(len(by)))).indices
     samples: dict[Label, IntArray] = {}
     for positions in sorted(groups.values(), key=lambda positions: positions[0]):
@@ -82,8 +85,16 @@ def split(rows: Rows, by: Sequence[str]) -> dict[Label, IntArray]:
     return samples
 
 
+def _labels(rows: Rows, column: str) -> pd.Categorical:
+    cells = rows.columns[column]
+    if any(_OUTLINE_NAME.search(cell) for cell in texts(cells.iloc[:1])):
+        cells = cells.astype(str).str.replace(_OUTLINE_NAME, "", regex=True)
+    return to_labels(cells)
+
+
 def _names_samples(table: Table, name: str) -> bool:
-    return columns.is_sample(name) or any(_IMAGE_FILE.fullmatch(cell) for cell in texts(table.head[name].iloc[:1]))
+    first = "".join(texts(table.head[name].iloc[:1]))[:500]
+    return bool(columns.is_sample(name) or _IMAGE_FILE.fullmatch(first) or _OUTLINE_NAME.search(first))
 
 
 def _overlap(points: FloatArray, codes: IntArray) -> bool:

@@ -21,6 +21,7 @@ from ..estimators.kernel import Kernel, KernelFit
 from ..estimators.kernel_smoothing import KernelCurve
 from ..estimators.parametric import Parametric, ParametricFit
 from ..estimators.series import Series, SeriesFit
+from ..estimators.smooth import Smooth, SmoothFit
 from ..geometry import Box, Pattern, Raster, Region, Window
 from ..settings import Settings
 from ..statistics.block_choice import BlockCurve
@@ -30,8 +31,8 @@ from ..statistics.subsampling import Subsample
 _CLASSES: dict[str, type] = {
     kind.__name__: kind
     for kind in (
-        *(Series, Parametric, Kernel, DirectionalKernel, Intensity),
-        *(SeriesFit, ParametricFit, KernelFit, DirectionalFit, IntensityFit),
+        *(Smooth, Series, Parametric, Kernel, DirectionalKernel, Intensity),
+        *(SmoothFit, SeriesFit, ParametricFit, KernelFit, DirectionalFit, IntensityFit),
         *(Basis, BlockCurve, KernelCurve, Raster, Subsample, Uncertainty),
     )
 }

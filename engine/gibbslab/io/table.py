@@ -47,6 +47,7 @@ class Table:
     notes: list[str] = field(default_factory=list)
     units: dict[str, str] = field(default_factory=dict)  # by column, where the file states them apart from the names
     separator: str | None = None
+    load_clean: Callable[[list[str], list[str], str], pd.DataFrame | None] | None = None  # a short cut for text
     axes: Axes | None = None  # where the format itself says which columns are coordinates
     crs: Any = None
     window: Window | None = None

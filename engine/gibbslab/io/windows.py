@@ -33,6 +33,7 @@ class Outline(NamedTuple):
     window: Window
     crs: Any = None
     notes: Sequence[str] = ()
+    in_pixels: bool = False
 
     def on_plane(self, points_crs: Any = None, plane: Any = None) -> Window:
         """The window on the `plane` that its points went to. With no system of its own, it is in theirs."""
@@ -50,15 +51,19 @@ class Outline(NamedTuple):
 def read_window(source: Any, pixel_size: float = 1.0) -> Window:
     """A window from GeoJSON, WKT, a GIS layer, a table of vertices or a mask image.
 
-    In a mask, the pixels that are not black are inside; x counts columns and y rows, each `pixel_size` long.
+    In a mask, the pixels that are not black are inside; x counts columns and y rows. `pixel_size` turns an
+    outline in pixels, such as a mask or QuPath's, into the points' unit.
     A layer that says it is in longitude and latitude is projected to metres, as `read` projects points.
     """
     if not 0 < pixel_size < np.inf:
         raise InputError(f"pixel_size must be above 0, not {pixel_size}.")
-    return read_outline(source, pixel_size).on_plane()
+    window = read_outline(source).on_plane()
+    if isinstance(window, Box):
+        return Box(window.low * pixel_size, window.high * pixel_size)
+    return Region(shapely.transform(window.shape, lambda xy: xy * pixel_size))
 
 
-def read_outline(source: Any, pixel_size: float = 1.0) -> Outline:
+def read_outline(source: Any) -> Outline:
     if isinstance(source, Window | shapely.Geometry):
         return Outline(as_window(source))
     if features.is_geo_frame(source):
@@ -66,14 +71,14 @@ def read_outline(source: Any, pixel_size: float = 1.0) -> Outline:
     if isinstance(source, Mapping) and features.is_geojson(dict(source)):
         return _from_features(features.from_geojson(dict(source), "The window"))
     if isinstance(source, np.ndarray) and _is_mask(source):
-        return _from_mask(Grid(source), pixel_size)
+        return _from_mask(Grid(source))
     if isinstance(source, str) and (_WKT.match(source) or source.lstrip().startswith("{")):
         source = source.encode(errors="replace")
     if is_file(source):
         files = unpack(source)
         if len(files) > 1:
             raise InputError(f"The window's archive holds {columns.listed(f.name for f in files)}. Give just one.")
-        if outline := _from_file(files[0], pixel_size):
+        if outline := _from_file(files[0]):
             return outline
         source = files[0].data
     try:
@@ -86,12 +91,12 @@ def read_outline(source: Any, pixel_size: float = 1.0) -> Outline:
         ) from None
 
 
-def _from_file(file: File, pixel_size: float) -> Outline | None:
+def _from_file(file: File) -> Outline | None:
     """The outline, unless the file is a table."""
     if file.kind in ("image", "tiff"):
-        return _from_mask(read_image(file), pixel_size)
+        return _from_mask(read_image(file))
     if file.kind == "npy" and _is_mask(array := read_npy(file.data, file.name)):
-        return _from_mask(Grid(array), pixel_size)
+        return _from_mask(Grid(array))
     if file.kind == "parquet" and (found := features.from_geoparquet(file)):
         return _from_features(found)
     if file.kind in features.GIS_KINDS:
@@ -143,7 +148,7 @@ def _from_features(found: features.Features) -> Outline:
     else:
         raise InputError("The window's file holds no polygon. Give the outline of the area that was mapped.")
     notes = [f"The window is the union of {len(polygons):,} polygons."] if len(polygons) > 1 else []
-    return Outline(as_window(shape), found.crs, notes)
+    return Outline(as_window(shape), found.crs, notes, found.in_pixels)
 
 
 def _from_vertices(table: Table) -> Outline:
@@ -198,7 +203,7 @@ def _is_mask(array: Any) -> bool:
     return array.ndim == 2 and array.dtype.kind in "biuf" and (array.dtype == bool or array.shape[1] > 4)
 
 
-def _from_mask(grid: Grid, pixel_size: float) -> Outline:
+def _from_mask(grid: Grid) -> Outline:
     limits.enforce("GRID_NODES", grid.values.size, "pixels in a mask", "Scale it down, and give pixel_size=.")
     if not grid.values.size:
         raise InputError("The mask has no pixels.")
@@ -208,9 +213,10 @@ def _from_mask(grid: Grid, pixel_size: float) -> Outline:
     inside = values > background
     if not inside.any():
         raise InputError("The mask is all black. The pixels inside the window must be white, or above 0.")
-    box = grid.box or Box((0, 0), np.array(inside.shape[::-1]) * pixel_size)
+    box = grid.box or Box((0, 0), inside.shape[::-1])
     shape = shapely.transform(_trace(inside), lambda xy: box.low + xy * (box.sides / inside.shape[::-1]))
-    return Outline(as_window(shape), grid.crs, [f"The window is the mask's light part, {inside.mean():.0%} of it."])
+    note = f"The window is the mask's light part, {inside.mean():.0%} of it."
+    return Outline(as_window(shape), grid.crs, [note], in_pixels=grid.box is None)
 
 
 def _trace(inside: BoolArray) -> shapely.Geometry:

@@ -82,3 +82,10 @@ def test_the_named_studies_run(name, rows):
     result = study.replace(runs=3, windows=list(study.windows.values())[:1]).run()
     assert len(result.summary()) == rows and not result.notes
     assert result.summary().coverage.mean() > 0.8
+
+
+def test_agrees_with_spatstat_on_a_forest():
+    # From R: coef(summary(ppm(bei ~ elev + grad, data = bei.extra, nd = 400)))
+    table = gl.Intensity(trend=gl.datasets.covariates("bei")).fit(gl.datasets.load("bei")).to_frame()
+    np.testing.assert_allclose(table.estimate, [-8.56788560, 0.02146757, 5.85104477], rtol=1e-3)
+    np.testing.assert_allclose(table.poisson_std_error, [0.341222292, 0.002288695, 0.255786659], rtol=1e-3)

@@ -162,3 +162,9 @@ def test_bad_requests_are_explained():
         gl.Kernel(reach=R, bandwidth=1).fit(strauss())
     with pytest.raises(gl.InputError, match="offset vectors"):
         gl.DirectionalKernel(reach=R, bandwidth=0.03).fit(strauss()).phi([0.01, 0.02, 0.03])
+
+
+def test_a_hard_core_at_the_reach_is_named_not_drawn_as_zero():
+    with pytest.warns(gl.DataWarning, match="hard core"):
+        fit = gl.Kernel(reach=R).fit(gl.HardCore(beta=100, hard_core=R).simulate(square(2), 0))
+    assert np.isnan(fit.phi(R / 2))

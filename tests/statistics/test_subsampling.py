@@ -159,3 +159,7 @@ def test_the_papers_form_needs_whole_blocks_only_of_the_size_asked_for():
     assert gl.subsample(pattern, "intensity", 0.1, corrected=False).std_error == pytest.approx(20, rel=0.3)
     with pytest.raises(gl.InputError, match="too few blocks"):
         gl.subsample(pattern, "intensity", 0.3, corrected=False)
+
+
+def test_an_error_of_zero_is_noted():
+    assert "unknown rather than 0" in gl.subsample(poisson(SQUARE, 50), "K", r=[1e-4, 0.2]).summary()

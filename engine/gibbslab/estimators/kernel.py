@@ -50,7 +50,8 @@ class ClearPairFit(Fit):
 
     def simulate(self, rng: Seed = None, sample: Label | None = None) -> Pattern:
         """A pattern from the fitted model, at the observed count in the observed window."""
-        return self.model.simulate(self.pattern.window, rng, n=len(self.pattern), progress=False)
+        made = self.model.simulate(self.pattern.window, rng, n=len(self.pattern), progress=False)
+        return Pattern._checked(made.points, made.window, None, self.unit, made.notes)
 
     def refit(self, data: Data, rng: Seed = 0) -> Self:
         """The fit of other data, with this reach and bandwidth."""
@@ -83,12 +84,13 @@ class KernelFit(ClearPairFit, InteractionFit):
     def std_error(self, r: ArrayLike) -> FloatArray:
         """The standard error of φ̂, subsampled or asymptotic as the estimator's `intervals` says."""
         at = np.asarray(r, float) / self.reach
-        return np.where(at > 1 + TIE, 0, self.curve.std_error(at.reshape(-1, 1), self._subsampled).reshape(at.shape))
+        error = self.curve.std_error(at.reshape(-1, 1), self._subsampled).reshape(at.shape)
+        return np.where(at > 1 + TIE, 0, error)[()]
 
     def empty_space(self, r: ArrayLike) -> FloatArray:
         """Ĵ(r): the density of clear points, times the clear fraction of the sphere of radius r about them."""
         around = directions(256 if self.pattern.dim > 1 else 2, self.pattern.dim)
-        return self._empty_space(np.reshape(r, (-1, 1, 1)) * around).reshape(np.shape(r))
+        return self._empty_space(np.reshape(r, (-1, 1, 1)) * around).reshape(np.shape(r))[()]
 
     def finding(self, between: Between = None) -> str:
         return self._no_estimate() if self.starved else super().finding(between)
@@ -190,6 +192,8 @@ def _starvation(isolation: Isolation, curve: KernelCurve, axes: int) -> list[str
         f"such pair{'' if count == 1 else 's'} and {clear:,} such point{'' if clear == 1 else 's'}."
     )
     advice = "Smooth uses every pair: use it instead."
+    if count < _FEWEST_PAIRS and clear > 0.8 * isolation.core.volume * isolation.intensity:
+        found += " Hardly any points come that close: the reach is very short, or lies within a hard core."
     if unknown.all():
         return [warned(f"{found} That is too few for an estimate, so φ is NaN. {advice}")]
     gaps = ["φ is NaN where no clear point has clear space at that offset (F̂ = 0)."] if unknown.any() else []

@@ -16,7 +16,7 @@ class Isolation:
 
     def __init__(self, pattern: Pattern, reach: float) -> None:
         self.core, self.inner = pattern.window.interior(reach, 2), pattern.window.interior(reach)
-        self.points, self.reach = pattern.points, reach
+        self.points, self.intensity, self.reach = pattern.points, pattern.intensity, reach
         self._search = Neighbours(self.points, reach)
         everyone = np.arange(len(pattern))
         counts, partner = np.zeros_like(everyone), everyone.copy()

@@ -217,6 +217,8 @@ def subsampled(
     notes = [*pattern.notes, *curve.doubts(blocks.block)]
     if blocks.dof < 7.5:
         notes.append("The window holds fewer than nine blocks, so the standard errors are themselves rough.")
+    if still := [name for name, variance in zip(names, cov.diagonal(), strict=True) if variance == 0]:
+        notes.append(f"No block differs from another in {', '.join(still)}, so its error is unknown rather than 0.")
     if blocks.block < 2 * reach:
         notes.append(f"The blocks are small beside the reach of {reach:.3g}, so the intervals cannot be relied on.")
     values = frozen(estimate), frozen(cov), frozen(np.broadcast_to(dof, len(names)))

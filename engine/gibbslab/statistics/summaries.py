@@ -191,7 +191,7 @@ def _g(window: Window, origins: FloatArray, targets: FloatArray, r: FloatArray, 
 
 
 def _f(window: Window, origins: FloatArray, targets: FloatArray, r: FloatArray, correction: str) -> FloatArray:
-    places, margins = _test_places(window, 2 ** int(np.clip(np.log2(8 * len(targets)), 12, 20)))
+    places, margins = _test_places(window, 2 ** int(np.clip(np.log2(4 * len(targets)), 12, 20)))
     return _censored_distribution(nearest_distances(targets, places), margins, r, correction)
 
 

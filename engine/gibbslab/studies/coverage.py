@@ -1,4 +1,4 @@
-"""The coverage figure of Biscio and Waagepetersen, "A general central limit theorem and a subsampling variance
+"""The coverage figure of Biscio and Waagepetersen, "A general central limit theorem and subsampling variance
 estimator for α-mixing point processes": how often 95% intervals hold the effect of a covariate."""
 
 import functools

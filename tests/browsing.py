@@ -34,7 +34,10 @@ _DRAWN = f"""element => {{
     }})) : []
 }}"""
 _ON_SCREEN = f"""(element, [x, y]) => {{
-    const view = {FIGURE}, box = view.canvas_view.el.getBoundingClientRect()
+    const view = {FIGURE}
+    if (!view?.has_finished()) return null
+    element.scrollIntoView({{block: "nearest"}})
+    const box = view.canvas_view.el.getBoundingClientRect()
     return [box.left + view.frame.x_scale.compute(x), box.top + view.frame.y_scale.compute(y)]
 }}"""
 
@@ -160,13 +163,13 @@ class Tab:
 
     def drawn(self, name, glyph=None):
         """The columns of each layer of a plot, as the browser has them."""
-        return [layer for layer in self.figure(name).evaluate(_DRAWN) if glyph in (None, layer["glyph"])]
+        layers = self.until(lambda: self.figure(name).evaluate(_DRAWN))
+        return [layer for layer in layers if glyph in (None, layer["glyph"])]
 
     def place(self, name, x, y):
         """Where a point of a plot is on the screen."""
-        self.figure(name).evaluate("element => element.scrollIntoView({block: 'nearest'})")
-        self.figure(name).hover()  # which waits until it stands still
-        return self.figure(name).evaluate(_ON_SCREEN, [x, y])
+        self.figure(name).hover()  # which scrolls to it, and waits until it stands still
+        return self.until(lambda: self.figure(name).evaluate(_ON_SCREEN, [x, y]))
 
     def tap(self, name, x, y):
         self.page.mouse.click(*self.place(name, x, y))

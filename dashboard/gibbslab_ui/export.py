@@ -10,7 +10,7 @@ from bokeh.resources import Resources
 import gibbslab as gl
 
 from . import markup
-from .code import call
+from .code import Code, call
 from .plots import curves, draw, evidence, maps
 from .state import State
 
@@ -29,16 +29,12 @@ def python(state: State) -> str:
         "curve = fit.to_frame()",
     ]
     lines += [f"\n{extra.code}" for extra in state.extras.values()]
+    pins = [f"pinned_{number}" for number in range(1, len(state.pinned) + 1)] if result.has_curve else []
     between = {"between": pair} if (pair := result.pair(state.pair)) else {}
-    shown = ", ".join(["fit", *(f"pinned_{n}" for n in range(1, len(state.pinned) + 1))])
-    lines.append(
-        "\n"
-        + call("ui.plot", **between).replace(
-            "(", f"({f'[{shown}]' if state.pinned and result.has_curve else 'fit'}{', ' * bool(between)}", 1
-        )
-    )
+    lines.append("\n" + call("ui.plot", Code(f"[fit, {', '.join(pins)}]" if pins else "fit"), **between))
     body = "\n".join(lines)
-    return f"{'import shapely' + chr(10) * 2 if 'shapely.' in body else ''}import gibbslab as gl\nimport gibbslab_ui as ui\n\n{body}\n"
+    imports = "import shapely\n\n" * ("shapely.Polygon(" in body) + "import gibbslab as gl\nimport gibbslab_ui as ui"
+    return f"{imports}\n\n{body}\n"
 
 
 def _data_lines(data: Any, before: list[str]) -> list[str]:
@@ -108,12 +104,10 @@ def report(state: State) -> io.BytesIO:
         '<meta charset="utf-8"><meta name="viewport" content="width=device-width"><link rel="icon" href="data:,">',
         markup.tag("title", f"{data.recipe.title}: gibbslab report"),
         f"<style>{markup.stylesheet('text')}{markup.stylesheet('report')}</style>",
-        *(f"<script>{source}</script>" for source in _bokeh_scripts()),
+        *(
+            f"<script>{source}</script>"
+            for source in Resources(mode="inline", components=["bokeh", "bokeh-widgets"]).js_raw
+        ),
     ]
-    return io.BytesIO(
-        f'<!DOCTYPE html>\n<html lang="en"><head>{"".join(head)}</head><body class="gl">{page}{script}</body></html>'.encode()
-    )
-
-
-def _bokeh_scripts() -> list[str]:
-    return Resources(mode="inline", components=["bokeh", "bokeh-gl"]).js_raw
+    html = f'<!DOCTYPE html>\n<html lang="en"><head>{"".join(head)}</head><body class="gl">{page}{script}</body></html>'
+    return io.BytesIO(html.encode())

@@ -151,8 +151,8 @@ class Recipe:
 
             steps.samples = {name: p.select(*present(p)) for name, p in steps.samples.items() if present(p)}
             steps.lines += [
-                f"types = {source(list(self.types))}",
-                "data = {name: p.select(*kept) for name, p in data.items() if (kept := set(types) & set(p.type_names))}",
+                f"types = set({source(list(self.types))})",
+                "data = {name: p.select(*kept) for name, p in data.items() if (kept := types & set(p.type_names))}",
             ]
         if self.pooled:
             steps.each(lambda p: p.pool(), "{0}.pool()")

@@ -20,7 +20,7 @@ _HANDLES = 8
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """With an `intensity` the count is fixed. `written` is an expression for the model, and `basis` the fit it needs."""
+    """An `intensity` fixes the count. `written` is an expression for the model, and `basis` the fit it needs."""
 
     model: Any
     window: Any

@@ -1,12 +1,14 @@
 """The dashboard on a web server: one state for each visitor, which ends when they leave."""
 
 import contextlib
+import logging
 import socket
 import warnings
 from typing import Any
 from urllib.parse import quote
 
 import panel as pn
+from tornado.websocket import WebSocketClosedError
 
 import gibbslab as gl
 
@@ -25,6 +27,7 @@ def visit(origin: Any = FIRST_EXAMPLE, executor: Any = None) -> Any:
     pn.extension("filedropper")
     # Each one is also a note on the page, and a lab's log is no place for what its visitors' files hold.
     warnings.simplefilter("ignore", gl.DataWarning)
+    logging.getLogger("asyncio").addFilter(_worth_logging)
     query = {name: values[0].decode(errors="replace") for name, values in pn.state.session_args.items()}
     state = State(executor)
     pn.state.on_session_destroyed(lambda context: state.close())
@@ -46,6 +49,11 @@ def visit(origin: Any = FIRST_EXAMPLE, executor: Any = None) -> Any:
     icon = f"data:image/svg+xml,{quote(markup.LOGO)}"
     pn.state.curdoc.template_variables.update(app_favicon=icon, apple_icon=icon)
     return view
+
+
+def _worth_logging(record: logging.LogRecord) -> bool:
+    """A tab that closes while a picture is on its way is no fault."""
+    return not (record.exc_info and isinstance(record.exc_info[1], WebSocketClosedError))
 
 
 def serve(

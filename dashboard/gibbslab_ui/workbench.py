@@ -131,7 +131,7 @@ def origin_of(data: Any) -> Any:
         except OSError as problem:
             examples = ", ".join(gl.datasets.names())
             raise gl.InputError(
-                f"{os.fspath(data)!r} cannot be opened ({problem.strerror}). Give a file, or one of the examples: {examples}."
+                f"{os.fspath(data)!r} cannot be opened ({problem.strerror}). Give a file or an example: {examples}."
             ) from None
     if isinstance(data, gl.Pattern | gl.Fit):
         return data

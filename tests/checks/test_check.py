@@ -118,7 +118,7 @@ def test_a_missing_trend_shows_in_the_envelope_and_on_the_map(trended):
     ids=lambda estimator: estimator.key(),
 )
 def test_every_kind_of_fit_can_be_checked(estimator):
-    pattern = STRAUSS.replace(beta=80, gamma=0.3).simulate(gl.Box((0, 0), (3, 3)), rng=4)
+    pattern = STRAUSS.replace(beta=80, gamma=0.3).simulate(gl.Box((0, 0), (4, 4)), rng=4)
     fit = estimator.fit(pattern)
     result = gl.check(fit, "L", 2, composite=True, r=[0.03, 0.06])
     assert result.central[1] == pytest.approx(result.observed[1], abs=0.012) and result.central[1] < 0.05

@@ -47,7 +47,7 @@ def check(**options: Any) -> None:
 @estimator_options
 @data_options
 def residuals(**options: Any) -> None:
-    """Map where the data have more or fewer points than a fit expects.
+    """Map where a fit expects too many points, or too few.
 
     Takes a saved fit (.gibbs), or data to fit first.
     """

@@ -57,7 +57,7 @@ def summarise(**options: Any) -> None:
 @output_options
 @data_options
 def subsample(**options: Any) -> None:
-    """Put model-free intervals on the intensity or on K, by block subsampling."""
+    """Put block-subsampled intervals on the intensity or on K."""
     settings = options["statistic"], options["block"], options["overlap"]
     result = gl.subsample(read_pattern(options), *settings, r=distances(options), corrected=options["corrected"])
     deliver(result, result.block_curve() if options["show"] == "blocks" else result.to_frame(options["level"]), options)

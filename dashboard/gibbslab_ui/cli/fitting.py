@@ -82,7 +82,7 @@ _TABLES: dict[str, tuple[str, Callable[[Any, Options], Any]]] = {  # the attribu
 @estimator_options
 @data_options
 def fit(**options: Any) -> None:
-    """Estimate the interaction function, or open a saved fit (.gibbs).
+    """Estimate the interaction function, or open a saved fit.
 
     Writes φ with its pointwise (low, high) and simultaneous (band_low, band_high) limits.
     """

@@ -31,19 +31,20 @@ def flag(name: str) -> str:
 
 def setting_options(base: Any, skip: Collection[str] = ()) -> Decorator:
     """An option for each setting of any subclass of `base`. Their values arrive as text, for `build`."""
-    options = []
-    for name, owners in _owners(base).items():
-        if name in skip:
-            continue
-        first = next(iter(owners.values()))
-        choices = dict.fromkeys(str(choice) for p in owners.values() for choice in getattr(p, "objects", ()))
-        metavar = (
-            "|".join(choices) if 0 < len(choices) < 5 else "TRUE|FALSE" if isinstance(first, param.Boolean) else "VALUE"
-        )
-        listed = f" One of: {', '.join(choices)}." if len(choices) >= 5 else ""
-        text = f"{first.doc or first.label}{listed}" + (f" [{', '.join(owners)}]" if len(owners) < 7 else "")
-        options.append(click.option(flag(name), f"setting_{name}", metavar=metavar, help=text))
-    return together(*options)
+    wanted = {name: owners for name, owners in _owners(base).items() if name not in skip}
+    return together(*(_option(name, owners) for name, owners in wanted.items()))
+
+
+def _option(name: str, owners: dict[str, Any]) -> Decorator:
+    meanings: dict[str, list[str]] = {}
+    for key, parameter in owners.items():
+        meanings.setdefault(parameter.doc or parameter.label, []).append(key)
+    text = " ".join(f"[{', '.join(keys)}] {meaning}" for meaning, keys in meanings.items())
+    choices = list(dict.fromkeys(str(choice) for p in owners.values() for choice in getattr(p, "objects", ())))
+    if all(isinstance(parameter, param.Boolean) for parameter in owners.values()):
+        choices = ["true", "false"]
+    listed = f" One of: {', '.join(choices)}." if choices else ""
+    return click.option(flag(name), f"setting_{name}", metavar="VALUE", help=text + listed)
 
 
 def _owners(base: Any) -> dict[str, dict[str, Any]]:

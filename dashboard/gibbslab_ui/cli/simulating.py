@@ -81,7 +81,10 @@ def simulate(**options: Any) -> None:
 @work_options
 @model_options
 def detect(**options: Any) -> None:
-    """Find how much area it takes to detect the interaction of a model or a saved fit."""
+    """Find how much area it takes to detect an interaction.
+
+    MODEL is as for simulate: a model or a saved fit.
+    """
     model, intensity = _model(options, given_settings(options))
     named = {} if options["runs"] is None else {"runs": options["runs"]}
     named |= {"intensity": intensity, "dim": options["dim"], "rng": options["seed"], "progress": options["progress"]}

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .curves import band, distance_label, row_name
-from .frame import BLUE, MUTED, ORANGE, Plot, chart, colour, hover, plain, styled, with_unit
+from .frame import BLUE, MUTED, ORANGE, SHORT, Plot, chart, colour, hover, plain, styled, with_unit
 from .maps import raster_map
 
 _SUMMARIES = {"K": "Ripley's K", "L": "L − r", "pcf": "Pair correlation"}
@@ -74,7 +74,15 @@ def block_chart(curve: pd.DataFrame, chosen: float, unit: str | None = None) -> 
     layers.append(styled(hv.VLine(chosen), color=ORANGE, line_width=1.5, line_dash=[4, 3]))
     label = "Standard error" + ", relative" * several
     top = 1.1 * float(np.nan_to_num(errors.max(axis=None), nan=1, posinf=1)) or 1
-    return chart(layers, with_unit("Side of a block", unit), label, y=(0, top), show_legend=several, padding=0.04)
+    return chart(
+        layers,
+        with_unit("Side of a block", unit),
+        label,
+        y=(0, top),
+        show_legend=several,
+        yformatter=SHORT,
+        padding=0.04,
+    )
 
 
 def choice_chart(x: Any, y: Any, chosen: float, xlabel: str, ylabel: str, **options: Any) -> Plot:

@@ -15,6 +15,7 @@ INK, MUTED, FAINT = "#1c2733", "#5b6876", "#dde3e9"
 # Okabe and Ito's colours, which stay distinct under colour blindness, then some of Paul Tol's.
 PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#332288", "#999933", "#882255", "#777777")
 BLUE, ORANGE, GREEN = PALETTE[:3]
+SHORT = "%.3g"  # for ticks, which would otherwise read 3.000e-4
 FONT = "system-ui, sans-serif"
 
 
@@ -86,18 +87,7 @@ def _first_time(plot: Any, step: str) -> bool:
 
 
 def _dress(plot: Any, element: Plot) -> None:
-    if not _first_time(plot, "dressed"):
-        return
     figure = plot.state
-    figure.update(outline_line_color=None, min_border_right=12)
-    figure.toolbar.update(logo=None, autohide=True)
-    figure.title.update(text_font=FONT, text_color=INK, text_font_size="13px")
-    for grid in figure.grid:
-        grid.grid_line_color = grid.grid_line_color and "#eef1f4"
-    for axis in figure.axis:
-        axis.update(axis_line_color=FAINT, major_tick_line_color=FAINT, minor_tick_line_color=None)
-        axis.update(axis_label_text_font=FONT, axis_label_text_font_style="normal", axis_label_text_color=MUTED)
-        axis.update(major_label_text_font=FONT, major_label_text_color=MUTED, axis_label_text_font_size="12px")
     for legend in list(figure.legend):
         longest = max((len(str(getattr(item.label, "value", ""))) for item in legend.items), default=0)
         legend.update(label_text_font=FONT, label_text_color=INK, label_text_font_size="11px", title=None)
@@ -106,6 +96,18 @@ def _dress(plot: Any, element: Plot) -> None:
         if legend in figure.center:  # below the axis, it hides no data
             figure.center.remove(legend)
             figure.add_layout(legend, "below")
+    if not _first_time(plot, "dressed"):
+        return
+    # WebGL draws nothing once a browser has taken its context away, which it does under load or with many tabs.
+    figure.update(outline_line_color=None, min_border_right=12, output_backend="canvas")
+    figure.toolbar.update(logo=None, autohide=True)
+    figure.title.update(text_font=FONT, text_color=INK, text_font_size="13px")
+    for grid in figure.grid:
+        grid.grid_line_color = grid.grid_line_color and "#eef1f4"
+    for axis in figure.axis:
+        axis.update(axis_line_color=FAINT, major_tick_line_color=FAINT, minor_tick_line_color=None)
+        axis.update(axis_label_text_font=FONT, axis_label_text_font_style="normal", axis_label_text_color=MUTED)
+        axis.update(major_label_text_font=FONT, major_label_text_color=MUTED, axis_label_text_font_size="12px")
 
 
 def _keep_limits(x: Limits | None, y: Limits | None, plot: Any, element: Plot) -> None:

@@ -11,7 +11,22 @@ from numpy.typing import NDArray
 
 import gibbslab as gl
 
-from .frame import BLUE, INK, MUTED, ORANGE, Limits, Plot, colour, drawn_layer, hover, map_of, plain, styled, with_unit
+from .frame import (
+    BLUE,
+    INK,
+    MUTED,
+    ORANGE,
+    SHORT,
+    Limits,
+    Plot,
+    colour,
+    drawn_layer,
+    hover,
+    map_of,
+    plain,
+    styled,
+    with_unit,
+)
 
 Array = NDArray[Any]
 MOST_POINTS = 15_000  # a browser pans smoothly up to about here
@@ -86,8 +101,16 @@ def raster_layer(raster: gl.Raster, label: str, centre: float | None = None, spa
         colours = {"cmap": "RdBu_r", "clim": (centre - span, centre + span)}
     image = hv.Image(values.T[::-1], ["u", "v"], "value", bounds=bounds)
     bar = {"width": 10, "bar_line_color": None, "title_text_font_style": "normal", "title_text_color": MUTED}
+    bar |= {"major_tick_line_color": None, "major_label_text_color": MUTED, "title_standoff": 8}
     return styled(
-        image, colorbar=True, clabel=plain(label), colorbar_opts=bar, alpha=0.8, **colours, **hover(image="Value")
+        image,
+        colorbar=True,
+        clabel=plain(label),
+        colorbar_opts=bar,
+        cformatter=SHORT,
+        alpha=0.8,
+        **colours,
+        **hover(image="Value"),
     )
 
 

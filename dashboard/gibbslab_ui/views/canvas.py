@@ -1,49 +1,62 @@
 """A place on a page for one plot, which is updated where it stands so that a zoom survives."""
 
 import functools
+import weakref
 from collections.abc import Callable
 from typing import Any
 
 import holoviews as hv
 import panel as pn
+from bokeh.events import RangesUpdate, Reset, Tap
 
 import gibbslab as gl
 
 from .. import markup
 from ..plots import maps
-from ..plots.frame import Plot
+from ..plots.frame import Plot, styled
 from . import parts
+
+Listener = Callable[[Any, Any], None] | None
 
 
 class Canvas(pn.viewable.Viewer):
-    """`name` is its CSS class. `tapped` is given the x and y of each click."""
+    """`name` is its CSS class. `tapped` is given the x and y of each click, and `zoomed` the two ranges in view."""
 
-    def __init__(self, name: str, tapped: Callable[[float, float], None] | None = None) -> None:
+    def __init__(self, name: str, tapped: Listener = None, zoomed: Listener = None) -> None:
         super().__init__(name=name)
-        self._tapped, self._view = tapped, parts.stack(css_classes=[name], visible=False)
+        self._tapped, self._zoomed = tapped, zoomed
+        self._view = parts.stack(css_classes=[name], visible=False)
         self._key: object = None
 
-    def show(self, plot: Plot, subject: object = None) -> Plot | None:
-        """Draw `plot`. The figure is made afresh, and returned, only if the `subject` or the kinds of layer change."""
+    def show(self, plot: Plot, subject: object = None) -> None:
+        """Draw `plot`. The figure is made afresh only if the `subject` or the kinds of layer have changed."""
         key = subject, plot.traverse(lambda layer: (type(layer), layer.group, layer.label))
+        styled(plot, hooks=[*plot.opts.get("plot", backend="bokeh").kwargs["hooks"], self._listen])
         if key == self._key:
             self._pipe.send(plot)
-            return None
+            return
         self._key, self._pipe = key, hv.streams.Pipe(plot)
+        self._drawn: weakref.WeakSet[Any] = weakref.WeakSet()  # a notebook can show one page in several cells
         live = hv.DynamicMap(lambda data: data, streams=[self._pipe], cache_size=1)
-        if self._tapped is not None:
-            self._tap = hv.streams.Tap(source=live)
-            self._tap.add_subscriber(self._tapped)
         pane = pn.pane.HoloViews(live, backend="bokeh", linked_axes=False, sizing_mode="stretch_width", margin=0)
-        self._pane = pane
         self._view.param.update(objects=[pane], visible=True)
-        return live
 
     def patch(self, change: Callable[[Any], object]) -> None:
-        """Let `change` write straight to each drawn copy of the plot: some fifty times quicker than `show`."""
-        for plot, _ in list(self._pane._plots.values()):
-            change(plot)
-            plot.push()
+        """Let `change` write straight to each drawn copy of the plot, which is far quicker than `show`."""
+        for plot in list(self._drawn):
+            if plot.subplots:
+                change(plot)
+                plot.push()
+
+    def _listen(self, plot: Any, element: Plot) -> None:
+        if plot in self._drawn:
+            return
+        self._drawn.add(plot)
+        if tapped := self._tapped:
+            plot.state.on_event(Tap, lambda event: tapped(event.x, event.y))
+        if zoomed := self._zoomed:
+            plot.state.on_event(RangesUpdate, lambda event: zoomed((event.x0, event.x1), (event.y0, event.y1)))
+            plot.state.on_event(Reset, lambda event: zoomed(None, None))
 
     def say(self, text: str) -> None:
         """Words in place of a plot."""
@@ -58,9 +71,9 @@ class Canvas(pn.viewable.Viewer):
 class MapCanvas(pn.viewable.Viewer):
     """A pattern's map. One in 3-D can be turned, and a very large one shows more of its points as it is zoomed."""
 
-    def __init__(self, name: str, tapped: Callable[[float, float], None] | None = None) -> None:
+    def __init__(self, name: str, tapped: Listener = None) -> None:
         super().__init__()
-        self._canvas, self._inputs = Canvas(name, tapped), parts.Inputs()
+        self._canvas, self._inputs = Canvas(name, tapped, self._zoomed), parts.Inputs()
         self._angles = [
             self._inputs.watch(
                 parts.control(pn.widgets.IntSlider, label, start=-end, end=end, value=int(at)), self._draw
@@ -70,6 +83,7 @@ class MapCanvas(pn.viewable.Viewer):
         self._turner = parts.stack(parts.columns(*self._angles, narrowest=120, gap=18), visible=False)
         self._view = parts.stack(self._canvas, self._turner)
         self._subject: object = None
+        self._seen: Any = None
         self.say = self._canvas.say
 
     def show(self, pattern: gl.Pattern, subject: object, **options: Any) -> None:
@@ -89,14 +103,11 @@ class MapCanvas(pn.viewable.Viewer):
     def _draw(self, *ignored: Any) -> None:
         turn, tilt = (slider.value for slider in self._angles)
         plot = maps.pattern_map(self._pattern, angles=(turn, tilt), view=self._seen, **self._options)
-        fresh = self._canvas.show(plot, self._subject)
-        if fresh is not None and len(self._pattern) > maps.MOST_POINTS:
-            self._ranges = hv.streams.RangeXY(source=fresh)
-            self._ranges.add_subscriber(self._zoomed)
+        self._canvas.show(plot, self._subject)
 
     def _zoomed(self, x_range: Any, y_range: Any) -> None:
-        if x_range and y_range:
-            self._seen = x_range, y_range
+        if len(self._pattern) > maps.MOST_POINTS:
+            self._seen = (x_range, y_range) if x_range else None
             self._draw()
 
     def __panel__(self) -> pn.Column:

@@ -59,7 +59,7 @@ class CheckPage(Page):
         self._finding, self._notes, self._tests = parts.Text(css_classes=["check-verdict"]), parts.Text(), parts.Text()
         self._envelope, self._residuals, self._envelope_title = Canvas("envelope"), Canvas("residuals"), parts.Text()
         self._maps, self._picker = [MapCanvas("simulated") for _ in range(3)], SamplePicker(self.state)
-        residual_help = "Red: more points than the fit expects. Blue: fewer. Large patches suggest a trend."
+        residual_help = "Red has more points than the fit expects, and blue fewer."
         names = "Your data", "A simulation", "Another"
         self._beside = parts.card(
             parts.Text(
@@ -77,7 +77,7 @@ class CheckPage(Page):
         self._test_form = parts.button("Test this shape against a free curve", self._check_form)
         self._tests_card = parts.card(self._tests, self._test_form, parts.Status(self._form_job))
         return [
-            parts.card(self._form, self._run, parts.Status(self._job)),
+            parts.card(parts.toolbar(self._form, self._run), parts.Status(self._job)),
             self._finding,
             parts.columns(
                 parts.card(self._envelope_title, self._envelope),

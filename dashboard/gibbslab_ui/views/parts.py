@@ -44,12 +44,18 @@ def line(*items: Any, gap: int = 8, styles: dict[str, str] | None = None, **opti
 def columns(*items: Any, narrowest: int = 340, gap: int = 12) -> pn.Column:
     """As many equal columns as there is room for. To hide them, hide a stack around them."""
     template = f"repeat(auto-fit, minmax(min({narrowest}px, 100%), 1fr))"
-    css = f":host {{ display: grid; grid-template-columns: {template}; }} :host > * {{ align-self: stretch; }}"
-    return stack(*items, gap=gap, css=css)
+    grid = f":host {{ display: grid; grid-template-columns: {template}; }}"
+    return stack(*items, gap=gap, css=grid + " :host > * { align-self: stretch; height: auto; }")
 
 
 def card(*items: Any, **options: Any) -> pn.Column:
     return stack(*items, styles=_CARD, **options)
+
+
+def toolbar(settings: Any, action: Any) -> pn.Row:
+    """Settings, with the button that uses them level with their first row."""
+    action.margin = (21, 0, 0, 0)
+    return line(stack(settings, styles={"flex": "1 1 300px", "width": "auto"}), action, gap=10)
 
 
 def control(kind: type, label: str, explanation: str = "", **options: Any) -> Any:

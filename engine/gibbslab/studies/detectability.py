@@ -9,6 +9,7 @@ import pandas as pd
 from ..errors import InputError
 from ..estimators.estimator import Estimator
 from ..estimators.fit import InteractionFit
+from ..estimators.smooth import Smooth
 from ..execution import Executor, Seed, spawn
 from ..geometry import Box, WindowLike
 from ..progress import Progress
@@ -53,8 +54,6 @@ def detectability(
         smallest = max(spacing * _FEWEST_POINTS ** (1 / dim), 4 * model.reach)
         windows = [_cube(float(f"{smallest * 2 ** (step / dim):.2g}"), dim) for step in range(_SIZES)]
     if estimator is None:
-        from ..estimators.smooth import Smooth
-
         estimator = Smooth(reach=model.reach if has_range(model) else None, method="pseudolikelihood")
     study = Study(
         {type(model).__name__: model},

@@ -39,14 +39,18 @@ SIZE = Study(
 )
 
 
-def composite_study(load: Callable[[str], Pattern], simulations: int = 499, inner_simulations: int = 199) -> Study:
-    """The series paper's test of its three fits. `load` gives an example by name; each run repeats the test."""
+def composite_study(load: Callable[[str], Pattern], simulations: int = 59, inner_simulations: int = 19) -> Study:
+    """The series paper's test of its three fits. `load` gives an example by name; each run repeats the test.
+
+    The paper's own 499 × 199 simulations would take some hours on one core.
+    """
     return Study(
         {name: name for name in _PAPER},
         {"observed": None},
         {"bessel": _papers_fit},
         runs=1,
         measure=functools.partial(_verdict, simulations, inner_simulations),
+        by=("distances",),
         simulate=functools.partial(_observed, load),
         summarise=_verdicts,
         title="The series paper's composite envelope test of its three real patterns",
@@ -61,12 +65,18 @@ def _observed(load: Callable[[str], Pattern], name: str, window: None, rng: np.r
     return load(name)
 
 
-def _verdict(simulations: int, inner: int, trial: Trial) -> dict[str, Any]:
+def _verdict(simulations: int, inner: int, trial: Trial) -> list[dict[str, Any]]:
+    """The paper does not state its distances. The default ones also test the claim that the ground is even."""
     settings: dict[str, Any] = {"envelope": "studentised", "inner_simulations": inner, "progress": False}
-    result = check(trial.fit, "L", simulations, True, trial.rng, **settings)
-    counts = {"simulations": result.simulations, "inner_simulations": inner}
-    words = {"finding": result.finding(), "notes": " ".join(result.notes)}
-    return counts | {"p_value": result.p_value, "rejected": result.rejected} | words
+    rows = []
+    for distances, r in (("default", None), ("up to the reach", np.linspace(0, trial.fit.reach, 65)[1:])):
+        result = check(trial.fit, "L", simulations, True, trial.rng, r=r, **settings)
+        counts = {"up_to": result.r[-1], "simulations": result.simulations, "inner_simulations": inner}
+        words = {"finding": result.finding(), "notes": " ".join(result.notes)}
+        rows.append(
+            {"distances": distances} | counts | {"p_value": result.p_value, "rejected": result.rejected} | words
+        )
+    return rows
 
 
 def _verdicts(result: StudyResult) -> pd.DataFrame:

@@ -1,0 +1,223 @@
+"""What four kinds of user do with the served dashboard, in a real browser. The notebook's user is in test_jupyter."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from playwright.sync_api import expect
+
+import browsing
+import gibbslab as gl
+
+
+def lines(tab, name="phi"):
+    return tab.drawn(name, "Line")
+
+
+def dots(tab, name):
+    return tab.drawn(name, "Scatter")[0]
+
+
+def run(code, folder, monkeypatch):
+    monkeypatch.chdir(folder)
+    exec(code, names := {})  # noqa: S102
+    return names
+
+
+def copied_code(tab):
+    tab.press("Python")
+    tab.sees("import gibbslab as gl", within=".code")
+    tab.press("Copy")
+    return tab.until(lambda: tab.page.evaluate("navigator.clipboard.readText()"))
+
+
+def test_a_newcomer_sees_each_plot_answer(visit, tmp_path):
+    tab = visit()
+    tab.settled()
+    tab.sees("Points repel each other", within=".verdict")
+    assert len(dots(tab, "map")["u"]) == 152
+
+    tab.tap("phi", 80, 1.1)
+    tab.sees("Joined in orange")
+    joined = tab.until(lambda: [layer for layer in tab.drawn("map", "Segment") if layer["x0"]])[0]
+    lengths = np.hypot(np.subtract(joined["x1"], joined["x0"]), np.subtract(joined["y1"], joined["y0"]))
+    assert np.abs(lengths - 80).max() < 6
+
+    tab.choose("Method", "Series")
+    tab.sees("cAIC chose")
+    before = lines(tab)
+    tab.choose("Basis", "Haar")
+    tab.until(lambda: lines(tab) != before)
+    tab.until(lambda: "basis=haar" in tab.page.url)
+
+    before = lines(tab)
+    gl.write_csv(gl.datasets.load("swedishpines"), tmp_path / "pines.csv")
+    tab.upload(tmp_path / "pines.csv")
+    tab.sees("pines.csv: 71 points")
+    tab.turn_to("Interaction")
+    tab.until(lambda: len(dots(tab, "map")["u"]) == 71 and lines(tab) != before)
+    tab.until(lambda: "?" not in tab.page.url)
+
+    tab.turn_to("What if")
+    before = lines(tab, "truth")[-1]
+    tab.slide("Strength", 0.9)
+    tab.until(lambda: lines(tab, "truth")[-1] != before)
+
+
+def test_an_ecologist_corrects_the_reading_adds_a_trend_checks_and_reports(visit, browser, stem_map, tmp_path):
+    tab = visit()
+    tab.upload(stem_map)
+    tab.sees("stems.csv: 5")
+    expect(tab.field("x")).to_have_value("x")
+    expect(tab.find(".preview th.taken")).to_have_text(["x", "y"])
+    tab.choose("x", "along")
+    expect(tab.find(".preview th.taken")).to_have_text(["y", "along"])
+    tab.choose("y", "across")
+    expect(tab.find(".preview th.taken")).to_have_text(["along", "across"])
+    tab.type("Unit", "m")
+    tab.sees(re.compile(r"rectangle of [\d.]+ × 1[45]\d[\d.]* m"))
+
+    tab.choose("Window", "Outline that I draw")
+    for count, corner in enumerate([(4, 4), (196, 4), (196, 146), (40, 146)], 1):
+        tab.tap("data-map", *corner)
+        tab.sees(f"{count} so far")
+    tab.press("Use this outline")
+    tab.sees("The window is an outline")
+    tab.sees("outside the chosen window")
+    assert 400 < len(dots(tab, "data-map")["u"]) < 520
+
+    tab.turn_to("Interaction")
+    tab.sees("The density is uneven", within=".warning")
+    tab.press("Allow for a trend")
+    expect(tab.find(".warning")).to_have_count(0)
+    tab.settled()
+    tab.sees("Points repel each other", within=".verdict")
+    expect(tab.field("Trend")).to_have_value("Smooth")
+
+    tab.turn_to("Check")
+    tab.type("Simulations", "39")
+    tab.press("Run the check")
+    tab.sees("The model is", within=".check-verdict")
+    verdict = tab.find(".check-verdict .finding").inner_text()
+    expect(tab.find(".simulated .bk-Figure")).to_have_count(3)
+
+    report = browsing.Tab(browser, tab.download("Report", tmp_path).as_uri())
+    report.sees("Points repel each other", within=".finding")
+    report.sees(verdict, within=".finding")
+    expect(report.find(".bk-Figure")).to_have_count(4)
+    report.close()
+    assert report.problems == []
+
+
+def test_a_biologist_picks_a_pair_of_types_and_compares_groups(visit, slides):
+    tab = visit()
+    tab.upload(slides)
+    tab.sees("1,760 points of 2 types in 8 samples")
+    expect(tab.field("Type")).to_have_value("Classification")
+    tab.type("Reach", "20")
+    tab.turn_to("Interaction")
+    tab.sees("T cell with tumour: Points repel", within=".verdict")
+    tab.until(lambda: max(lines(tab)[0]["r"]) == pytest.approx(1.08 * 20))
+    tab.settled()
+    assert len(tab.drawn("grid", "MultiLine")[0]["xs"]) == 3
+
+    tab.tap("grid", 0.4, -1.5)
+    expect(tab.field("Pair of types").locator("option:checked")).to_have_text("T cell with tumour")
+    tab.until(lambda: np.interp(7, lines(tab)[0]["r"], lines(tab)[0]["phi"]) < 0.75)
+
+    tab.press("Compare the groups")
+    tab.sees("Tick some samples in each group", within=".error")
+    for group, name in (("a", "control"), ("b", "treated")):
+        for number in range(1, 5):
+            tab.find(f".group-{group}").get_by_label(f"{name} {number}").check()
+    tab.press("Compare the groups")
+    tab.sees("differ", within=".group-verdict")
+    difference = tab.until(lambda: lines(tab, "difference"))[0]
+    assert np.interp(7, difference["r"], difference["phi"]) > 1
+
+
+def test_what_if_runs_live_and_explains_an_unstable_model(visit):
+    tab = visit("?example=swedishpines&page=what-if")
+    tab.sees("Simulated:")
+    tab.choose("Start from", "Strauss")
+    tab.sees("Strength γ", within=".bk-slider-title")
+    tab.until(lambda: max(dots(tab, "live")["u"]) <= 2)
+    first = dots(tab, "live")
+    tab.until(lambda: dots(tab, "live") != first)
+
+    tab.slide("Strength γ", 0.2)
+    tab.until(lambda: lines(tab, "truth")[1]["phi"][0] == pytest.approx(0.2, abs=0.05))
+    tab.slide("Window size", 0.6)
+    tab.until(lambda: len(dots(tab, "live")["u"]) > 800)
+
+    def estimate_lies_over_the_truth():
+        estimate, truth = (np.interp(0.025, line["r"] or [0], line["phi"] or [9]) for line in lines(tab, "truth"))
+        return abs(estimate - truth) < 0.1
+
+    tab.until(estimate_lies_over_the_truth)
+
+    tab.press("Pause")
+    expect(tab.root.get_by_role("button", name="Play")).to_be_visible()
+    still = dots(tab, "live")
+    tab.press("How much area would it take?")
+    tab.sees(re.compile(r"shows it in \d+% of runs"), within=".detect-verdict")
+    power = tab.until(lambda: tab.drawn("detect", "Scatter"))[0]["v"]
+    assert power[-1] > 0.8 > power[0]
+    assert dots(tab, "live") == still
+    tab.press("Reseed")
+    tab.until(lambda: dots(tab, "live") != still)
+    tab.press("Play")
+
+    for index in (4, 5, 6):
+        handles = dots(tab, "truth")
+        tab.drag("truth", (handles["r"][index], handles["phi"][index]), (handles["r"][index], 2.3))
+        expect(tab.field("Start from")).to_have_value("Drawn by hand")
+        tab.until(lambda: np.interp(handles["r"][index], *map(lines(tab, "truth")[1].get, ["r", "phi"])) > 2)  # noqa: B023
+    tab.slide("Strength", 0.97)
+    tab.sees("The last good pattern stays", within=".error")
+    tab.slide("Strength", 0.02)
+    expect(tab.find(".error")).to_have_count(0)
+    again = dots(tab, "live")
+    tab.until(lambda: dots(tab, "live") != again)
+
+
+def test_a_statistician_pins_methods_runs_a_study_and_copies_the_code(visit, tmp_path, monkeypatch):
+    sparse = gl.Strauss(beta=60, gamma=0.4, reach=0.05).simulate(gl.Box((0, 0), (4, 4)), rng=2)
+    gl.write_csv(sparse, tmp_path / "sparse.csv")
+    tab = visit()
+    tab.upload(tmp_path / "sparse.csv")
+    tab.sees("sparse.csv:")
+    tab.type("Reach", "0.05")
+    tab.turn_to("Interaction")
+    tab.until(lambda: max(lines(tab)[0]["r"]) == pytest.approx(1.08 * 0.05))
+    tab.settled()
+    tab.press("Pin this curve")
+    tab.choose("Method", "Series")
+    tab.sees("cAIC chose")
+    assert len(dots(tab, "choice")["r"]) == 15
+    tab.press("Pin this curve")
+    tab.choose("Method", "Kernel")
+    tab.until(lambda: len(lines(tab)) == 3)
+    on_show = lines(tab)
+
+    tab.turn_to("Trend")
+    assert len(tab.until(lambda: lines(tab, "block-curve"))[0]["r"]) > 3
+
+    tab.turn_to("Studies")
+    tab.type("Runs", "5000")
+    tab.press("Run the study")
+    expect(tab.find(".page-studies [role=progressbar]")).to_be_visible()
+    tab.press("Cancel")
+    tab.sees("Cancelled")
+    tab.type("Runs", "2")
+    tab.type("Window sizes", "0.5, 0.75")
+    tab.press("Run the study")
+    tab.sees("loss", within=".study-table")
+    losses = [value for layer in tab.until(lambda: tab.drawn("study", "Scatter")) for value in layer["v"]]
+
+    names = run(copied_code(tab), tmp_path, monkeypatch)
+    for line, name in zip(on_show, ["fit", "pinned_1", "pinned_2"], strict=True):
+        np.testing.assert_allclose(line["phi"][-202:-2], names[name].to_frame().phi, rtol=1e-9)
+    np.testing.assert_allclose(sorted(losses), sorted(names["study"].summary().loss), rtol=1e-9)
+    pd.testing.assert_frame_equal(pd.read_csv(tab.download("Curve as CSV", tmp_path)), names["curve"])

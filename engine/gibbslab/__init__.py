@@ -3,6 +3,7 @@
 from . import limits, studies
 from .checks import Check, Residuals, check, residuals
 from .errors import Cancelled, DataWarning, InputError, UnstableModelError
+from .estimators.comparison import Comparison, compare
 from .estimators.directional import DirectionalKernel
 from .estimators.estimator import Estimator
 from .estimators.fit import Fit, InteractionFit
@@ -42,6 +43,7 @@ __all__ = [
     "Box",
     "Cancelled",
     "Check",
+    "Comparison",
     "DataWarning",
     "Determinantal",
     "DiggleGratton",
@@ -79,6 +81,7 @@ __all__ = [
     "UnstableModelError",
     "check",
     "close_pairs",
+    "compare",
     "datasets",
     "detectability",
     "estimate_window",

@@ -164,7 +164,7 @@ def linear_fit(
     )
     doubt = _doubt(likelihood, raw)
     known = _subsampled(likelihood, solution) if doubt or not likelihood.has_sandwich else (raw, np.inf)
-    scores = _sample_scores(likelihood, coef)
+    scores = sample_scores(likelihood, coef) if len(layout.samples) > 1 else None
     rest = functools.partial(
         _uncertainty, fit, layout, solution, likelihood.seed, likelihood.grids, known, doubt, scores
     )
@@ -189,11 +189,8 @@ def _doubt(likelihood: Pseudolikelihood, raw: FloatArray) -> str:
     return ""
 
 
-def _sample_scores(likelihood: Pseudolikelihood, coef: FloatArray) -> FloatArray | None:
-    count = len(likelihood.layout.samples)
-    if count == 1:
-        return None
-    scores = np.zeros((count, len(coef)))
+def sample_scores(likelihood: Pseudolikelihood, coef: FloatArray) -> FloatArray:
+    scores = np.zeros((len(likelihood.layout.samples), len(coef)))
     for share in likelihood.shares(coef):
         scores[share.sample, share.columns] += share.score
     return scores

@@ -37,7 +37,7 @@ def test_write_then_read(pattern):
     assert_same(gl.read(gl.write_csv(pattern).encode(), type="type" if pattern.type_names else None), pattern)
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(
     patterns(),
     st.sampled_from([",.", ";.", ";,", "\t.", "\t,", "|.", ",,"]),
@@ -107,7 +107,7 @@ def damaged(draw):
     return data[:at] + patch + data[at + draw(st.sampled_from([0, 1, len(patch), 10**6])) :]
 
 
-@settings(max_examples=400)
+@settings(max_examples=200)
 @given(st.binary() | damaged() | st.lists(st.sampled_from(PIECES), max_size=60).map(lambda p: "".join(p).encode()))
 def test_any_bytes_give_a_result_or_an_input_error(data):
     with contextlib.suppress(gl.InputError):

@@ -12,7 +12,11 @@ def csv(xy, **columns):
 
 
 @pytest.mark.parametrize(
-    "column", ["Image", "ImageNumber", "Sample Name", "FRAME", "plot_id", "Time (s)", "Slice", "fov", "Year"]
+    "column",
+    [
+        *("Image", "ImageNumber", "Sample Name", "FRAME", "plot_id", "Time (s)", "Slice", "fov", "Year"),
+        *("Original Image Name", "TMA core", "PlotCensusNumber", "Annotation ID", "time_min", "Parcelle"),
+    ],
 )
 def test_the_error_names_the_column_and_both_ways_out(xy, column):
     data = csv(xy, **{column: [1] * 25 + [2] * 15})
@@ -26,6 +30,39 @@ def test_the_error_names_the_column_and_both_ways_out(xy, column):
     assert np.array_equal(samples[1].points, xy[:25])
     assert len(gl.read(data, overlay=True)) == 40
     assert gl.inspect(data).samples == [column]
+
+
+def test_a_name_written_only_in_its_first_row(xy):
+    data = csv(xy, Plot=["A"] + [""] * 24 + ["B"] + [""] * 14)
+    with pytest.raises(gl.InputError, match="'Plot'"):
+        gl.read(data)
+    assert np.array_equal(gl.read(data, where={"Plot": "B"}).points, xy[25:])
+    assert {name: len(pattern) for name, pattern in gl.read_samples(data).items()} == {"A": 25, "B": 15}
+
+
+@pytest.mark.filterwarnings("error::gibbslab.DataWarning")
+def test_overlaid_blocks_raise_a_doubt_whatever_their_column_is_called(xy):
+    blocks = ["left"] * 25 + ["right"] * 15
+    data = csv(xy, retina=blocks)
+    for reader in (gl.read, gl.read_samples):
+        with pytest.warns(gl.DataWarning, match="by='retina'.*type='retina'"):
+            reader(data)
+    assert list(gl.read_samples(data, by="retina")) == ["left", "right"]
+    assert len(gl.read(data, type="retina")) == len(gl.read(data, overlay=True)) == 40
+    assert len(gl.read(csv(xy[xy[:, 0].argsort()], half=blocks))) == 40  # side by side
+    assert len(gl.read(csv(xy, family=blocks, sp=["a"] * 10 + ["b"] * 15 + ["c"] * 15), type="sp")) == 40
+
+
+@pytest.mark.filterwarnings("ignore:.*missing coordinates")
+@pytest.mark.parametrize("between", ["", "# frame 2", "Plot B,,"])
+def test_overlaid_sections_raise_a_doubt(xy, between):
+    def sections(points):
+        rows = [f"{tag},{x},{y}" for tag, (x, y) in enumerate(points)]
+        return "\n".join(["tag,x,y", *rows[:25], between, *rows[25:]]).encode()
+
+    with pytest.warns(gl.DataWarning, match="breaks at row 2[78]"):
+        gl.read(sections(xy))
+    assert not any("breaks" in note for note in gl.read(sections(xy[xy[:, 0].argsort()])).notes)
 
 
 def test_a_column_of_image_files_is_known_by_its_values(xy):
@@ -58,6 +95,7 @@ def test_a_localisation_table_pools_its_frames_and_channels(xy):
     frame = pd.DataFrame({"X (nm)": xy[:, 0], "Y (nm)": xy[:, 1], "Frame": [1, 2] * 20, "Channel": [0] * 30 + [1] * 10})
     pattern = gl.read(frame.assign(Photons=300))
     assert (len(pattern), pattern.unit) == (40, "nm")
+    assert len(gl.read(frame.assign(Photons=300).rename(columns={"Frame": "First Frame"}))) == 40
     assert any("frames and channels were pooled" in note for note in pattern.notes)
     with pytest.raises(gl.InputError, match="'Frame'"):
         gl.read(frame)

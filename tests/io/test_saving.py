@@ -41,9 +41,25 @@ def test_stored_files_still_give_their_figures(name):
         np.testing.assert_allclose(figures[column], values, rtol=1e-6)
 
 
-@pytest.mark.parametrize("name", FITS)
+def solid():
+    return points(0, gl.Box((0, 0, 0), (1, 1, 1)), beta=250, reach=0.1)
+
+
+EVERY_FIT = FITS | {
+    "smooth_study": lambda: gl.Smooth(reach=0.08, trend={"slope": WRITER["SLOPE"]}).fit(WRITER["study"]()),
+    "smooth_in_3d": lambda: gl.Smooth(trend="linear").fit(solid()),
+    "smooth_preview": lambda: gl.Smooth(method="pseudolikelihood", trend="smooth").fit(points(0, beta=300)),
+    "series_study": lambda: gl.Series(reach=0.08, terms=2, trend="quadratic").fit(WRITER["study"]()),
+    "series_in_1d": lambda: gl.Series(most_terms=3).fit(points(0, gl.Box(0, 1), beta=200, reach=0.004)),
+    "profile_in_3d": lambda: gl.Parametric().fit(solid()),
+    "steps": lambda: gl.Parametric(family="piecewise_strauss", radii=[0.03, 0.06]).fit(points(0, types=[1, 2])),
+    "hard_core": lambda: gl.Parametric(family="hard_core").fit(points(0)),
+}
+
+
+@pytest.mark.parametrize("name", EVERY_FIT)
 def test_a_loaded_fit_is_the_fit(name):
-    fit = FITS[name]()
+    fit = EVERY_FIT[name]()
     loaded = gl.load(data := saved(fit))
     assert type(loaded) is type(fit)
     pd.testing.assert_frame_equal(loaded.to_frame(), fit.to_frame(), check_exact=True)

@@ -47,6 +47,10 @@ LAYOUTS = {
     ),
     "Xenium": ('"cell_id","x_centroid","y_centroid","transcript_counts"', '"aa{i}-1",{x},{y},7', None),
     "ForestGEO": ("tag,sp,quadrat,lx,ly,gx,gy,dbh", "{i},{kind},0101,{i},{i},{x},{y},NA", None),
+    "ForestGEO's report": ("Latin\tQX\tQY\tPX\tPY", "{kind}\t{i}\t{i}\t{x}\t{y}", None),
+    "Cell Counter": ("Type,X,Y,X(micron),Y(micron),Z(micron)", "1,{i},{i},{x},{y},0", "µm"),
+    "beside an embedding": ("UMAP_x,UMAP_y,spatial_x,spatial_y", "{i},{i},{x},{y}", None),
+    "NetLogo": ("who,xcor,ycor", "{i},{x},{y}", None),
     "write.csv": ('"","x","y"', '"{i}",{x},{y}', None),
     "write.table": ('"x" "y" "sp"', '"{i}" {x} {y} "{kind}"', None),
     "write.table, tabs and no quotes": ("x\ty", "{i}\t{x}\t{y}", None),
@@ -169,6 +173,57 @@ def test_totals_are_not_points(xy, totals):
         assert np.array_equal(read(text).points, np.abs(xy))
 
 
+@pytest.mark.parametrize("label", ["Moyenne", ""])
+def test_a_row_of_means_is_known_by_its_numbers(xy, label):
+    x, y = xy.mean(axis=0).round(2)
+    with pytest.warns(gl.DataWarning, match="last 2 row"):
+        pattern = read(table(xy, "n,x,y", "{i},{x},{y}", f"{label},{x},{y}\n,700,650"))
+    assert np.array_equal(pattern.points, xy)
+
+
+def test_the_centre_of_a_lattice_is_no_mean():
+    ring = [(x, y) for x in range(5) for y in range(5) if (x, y) != (2, 2)]
+    assert len(read(table(np.array([*ring, (2, 2)])))) == 25
+
+
+@pytest.mark.parametrize("label", ["Mean", "Subtotal", "North Total"])
+@pytest.mark.parametrize("at", [0, 20])
+def test_a_summary_among_the_points_is_refused(xy, label, at):
+    lines = table(xy, "sp,x,y", "{kind},{x},{y}").splitlines()
+    lines.insert(at + 1, f"{label},400,500")
+    with pytest.raises(gl.InputError, match=f"Row {at + 2} has '{label}'"):
+        read("\n".join(lines))
+    assert len(read("\n".join(lines).replace(label, "MEAN"))) == 41  # a species' code
+
+
+def test_coordinates_in_an_odd_form_are_no_footer(xy):
+    with pytest.raises(gl.InputError, match=r"Row 42 has '3\.5 W'"):
+        read(table(xy, footer="3.5 W,45.1 N\n3.6 W,45.2 N"))
+
+
+@pytest.mark.parametrize("fill", [-1, -9, -99])
+def test_a_small_negative_number_is_missing_only_in_both_coordinates(xy, fill):
+    with pytest.warns(gl.DataWarning, match="2 of 42 points had missing"):
+        assert np.array_equal(read(table(np.abs(xy), footer=f"{fill},{fill}\n" * 2)).points, np.abs(xy))
+    assert len(read(table(np.abs(xy), footer=f"{fill},70"))) == 41
+
+
+def test_row_numbers_that_pass_for_x_raise_a_doubt(xy):
+    with pytest.warns(gl.DataWarning, match="'X' only counts the rows"):
+        read(table(xy, "X,X.1,Y", "{i},{x},{y}"))
+
+
+def test_a_unit_stated_for_only_some_coordinates_is_remarked_on(xy):
+    assert said(read(table(xy, "x,y,z (µm)", "{x},{y},{i}.5")), "No unit is stated for 'x', 'y'")
+
+
+def test_the_height_of_the_ground_as_z_raises_a_doubt(xy):
+    ground = np.column_stack([xy, 300 + 40 * np.sin(xy[:, 0] / 800) + 0.01 * xy[:, 1]])
+    with pytest.warns(gl.DataWarning, match="surface.*z=False"):
+        gl.read(pd.DataFrame(ground, columns=["POINT_X", "POINT_Y", "POINT_Z"]))
+    assert gl.read(gl.datasets.load("osteo_brick").to_frame()).dim == 3
+
+
 @pytest.mark.parametrize("missing", ["", "NA", "NULL", "nan", "#N/A", "#DIV/0!", "n/a", "inf", "-9999"])
 @pytest.mark.parametrize("at", [0, 20, 40])
 def test_missing_coordinates_are_counted(xy, missing, at):
@@ -214,6 +269,7 @@ def test_a_bad_row_is_named(xy, line, message, at):
     [
         ("", "empty"),
         ("x,y\n", "no points"),
+        ("<?xml version='1.0'?>\n<kml><coordinates>\n1,2\n3,5\n4,1\n</coordinates></kml>", "XML"),
         ("x,y\na,b\nc,d\n", "no points|not a number"),
         ("x,y\n1,5,2,5\n3,5,4,5\n", "decimal commas"),
         ("dbh,height\n1.5,2\n3,4.5\n7,1\n", "'dbh', 'height'.*x= and y="),

@@ -156,6 +156,11 @@ def test_a_warning_where_points_plainly_do_not_fill_the_box(shape, count):
         gl.Pattern(scattered(shape, count))
 
 
+def test_a_stray_point_is_suggested_where_the_box_is_nearly_empty():
+    with pytest.warns(gl.DataWarning, match="stray point"):
+        gl.Pattern(np.vstack([scattered("square", 100) + 5000, (0, 0)]))
+
+
 def test_no_false_alarm_on_uniform_or_clustered_points():
     real = [gl.datasets.load(name).points for name in ("longleaf", "bei", "amacrine", "swedishpines")]
     maples = gl.datasets.load("lansing").select("maple").points

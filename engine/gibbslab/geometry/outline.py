@@ -39,6 +39,8 @@ def estimate_window(points: FloatArray, kind: str = "box") -> tuple[Window, list
             warned(
                 f"The points do not fill the estimated box: about {share:.0%} of it is empty. If that part was not "
                 f"mapped, it will look like attraction. Give the true outline with window={hulls}."
+                + " Look also for a stray point, such as a slip of typing or 0, 0 for no position."
+                * (share > 0.8)
             )
         )
     return box, notes
@@ -77,9 +79,8 @@ def _empty_share(points: FloatArray, box: Box) -> float:
     hull = shapely.convex_hull(shapely.linestrings(some))
     missed = 1 - hull.area / gap.size
     covered = shapely.intersects_xy(hull, *np.indices(shape) + 0.5)
-    count = min(
-        len(some), gap.size * np.log(10) / (np.pi * usual_gap(covered) ** 2)
-    )  # of uniform points with such gaps
+    # The number of uniform points that would leave such gaps.
+    count = min(len(some), gap.size * np.log(10) / (np.pi * usual_gap(covered) ** 2))
     clumped = count < 0.7 * len(some)
     chance = 8 / 3 * np.log(max(count, 1)) + 12
     return missed if missed > 0.1 and missed * count > chance * (2 if clumped else 1) else 0.0

@@ -32,6 +32,7 @@ _AXES = [
     (("east", "north"), True),
     (("rechtswert", "hochwert"), True),
     (("longitude", "latitude"), True),
+    (("longitud", "latitud"), True),
     (("long", "lat"), True),
     (("lon", "lat"), True),
     (("lng", "lat"), True),
@@ -40,14 +41,14 @@ _AXES = [
     (("column", "row"), False),
 ]
 _POSITION = re.compile(
-    "(global|g|location|loc|position|pos|coordinates?|coords?|centroid|cent(er|re)|cell|point|spot|tree|stem|nucleus"
-    "|of|mass|utm|map|decimal|gps|axis|image|pxl|in|fullres)*"
+    "(global|g|p|location|loc|position|pos|coordinates?|coords?|centroid|cent(er|re)|cell|point|spot|tree|stem|nucleus"
+    "|of|mass|utm|map|decimal|gps|axis|image|pxl|in|fullres|spatial|cor|坐标|座標)*"
 )
 _NOT_POSITION = re.compile(
     "size|width|sigma|err|std|^sd$|var|veloc|speed|^[bdv]$|min|max|bound|bbox|feret|start|ellipse|offset|shift|drift"
-    "|scale|resol|precis|uncert|displace|delta|^lp$|^s$|psf|moment|accel|length"
+    "|scale|resol|precis|uncert|displace|delta|^lp$|^s$|psf|moment|accel|length|umap|tsne|pca"
 )
-_ID = "(id|name|number|num|no|nr|index|idx|label|code)?"
+_ID = "(id|name|number|num|no|nr|nb|index|idx|label|code)?"
 _TYPE = re.compile(
     "(cell|tree|point|object)?(phenotype|type|classification|class|species|sp|spp|taxon|marks?|latin|cluster|kind)"
     f"{_ID}|(category|genus|label|marker|channel|counter|gene|featurename|group)"
@@ -59,9 +60,11 @@ _SAMPLE = re.compile(
 # These may be samples that lie on top of each other, or only districts of one map.
 _DISTRICT = re.compile(
     f"(metadata)?(fov|roi|region|field|fieldofview|site|section|tile|quadrat|subplot|transect|block|series|year|day|date"
-    f"|survey|visit|run|experiment|condition|treatment){_ID}"
+    f"|survey|visit|run|experiment|condition|treatment|donor|embryo|library|parcell?[ae]|placette|fläche|bild){_ID}"
+    f"|.+(sample|image|plot|slide|frame|timepoint|replicate|(?<!s)core){_ID}|.+(census|annotation|file)(id|name|number)"
+    "|annotationid|origident|time(s|sec|min|h|hours?|days?)"
 )
-_WITHIN_IMAGE = re.compile(f"(frame|time|t|slice|channel){_ID}")
+_WITHIN_IMAGE = re.compile(f"(.*frame|time|t|slice|channel){_ID}|time(s|sec)")
 _BARE = re.compile(r"(v|var|x|coordsx|c|col|column|field|dim|coord)?\d")
 
 
@@ -116,7 +119,7 @@ def coordinate_columns(names: Sequence[str]) -> list[Axes]:
                 partners = [spelled.get(before + axis + after) for axis in axes[1:]]
                 if partners[0]:
                     chosen = (name, *(min(some, key=partial(_unlike, name)) for some in partners if some))
-                    stem, unlike = before + after, _unlike(name, chosen[1])
+                    stem, unlike = before + after, max(_unlike(name, other) for other in chosen[1:])
                     order = (not free, not plain, rank, bool(stem), not re.search("^g$|global", stem), *unlike, place)
                     found.setdefault(chosen, (order, Axes(chosen, axes[1].startswith("lat"))))
     return [axes for _, axes in sorted(found.values())] or _array_axes(names)

@@ -14,17 +14,15 @@ from ..errors import InputError, warned
 from . import columns
 from .cells import Numbers, decimal_mark, is_missing, is_number, texts, to_numbers
 from .columns import Axes, find_column, listed
+from .footers import check_subtotals, end_of_data
 from .formats import open_tables, pick_sheet
 from .table import Format, Table
 
 Column = str | int | None
 Height = Column | Literal[False]
 
-_SUMMARY = re.compile(
-    r"(?i)((grand|sub) ?)?(totals?|sum|summe|gesamt|mean|average|avg|median|count|sd|std|st(d|andard)\W*dev\w*|min|max"
-    r"|minimum|maximum)\W*"
-)
 _FILL_VALUES = (-999, -9999, -99999)
+_PAIRED_FILL_VALUES = (-1, -9, -99)  # these could be real, so they count only if every coordinate has them
 
 
 @dataclass
@@ -117,7 +115,7 @@ def load_rows(table: Table, axes: Axes, others: Sequence[str], decimal: str | No
     numbers = [to_numbers(frame[name], mark, decimal is not None) for name in names]
     rows = Rows(np.column_stack([n.values for n in numbers]), frame, unit, list(table.notes))
     wrong = np.column_stack([n.wrong for n in numbers])
-    end = _end_of_data(rows, names, wrong)
+    end = end_of_data(rows.points, rows.columns, names, wrong)
     if end < len(rows.points):
         first = next(filter(None, texts(rows.columns.iloc[end])), "")[:40]
         note = f"The last {len(rows.points) - end} row(s), from {first!r} on, are a footer or totals and were left out."
@@ -127,10 +125,12 @@ def load_rows(table: Table, axes: Axes, others: Sequence[str], decimal: str | No
         raise _text_error(rows.columns[names], wrong, mark)
     if not len(rows.points):
         raise InputError("There are no points: the table has no rows of numbers.")
-    for axis in rows.points.T:
-        if (lowest := np.fmin.reduce(axis)) in _FILL_VALUES and ((axis < 0) == (axis == lowest)).all():
-            axis[axis == lowest] = np.nan
-            rows.notes.append(f"The coordinate {lowest:g} was taken to mean a missing value.")
+    check_subtotals(rows.points, rows.columns[[name for name in table.names[:2] if name not in names]])
+    _blank_fill_values(rows)
+    for name, axis in zip(names, rows.points.T, strict=True):
+        if len(names) > 1 and len(axis) > 8 and axis[0] in (0, 1) and (np.diff(axis) == 1).all():
+            doubt = f"Column {name!r} only counts the rows, but was taken as a coordinate."
+            rows.notes.append(warned(f"{doubt} Choose others with x= and y=."))
     rows.unit = unit or _stated_unit(table, axes, numbers, rows)
     return rows
 
@@ -142,6 +142,22 @@ def stated_units(table: Table, axes: Axes) -> list[str | None]:
     return [columns.unit_of(name) or table.units.get(name) or shared for name in axes.names]
 
 
+def _blank_fill_values(rows: Rows) -> None:
+    """Mark as missing a number such as -9999 that is the only negative one in its column."""
+    for axis in rows.points.T:
+        lowest = np.fmin.reduce(axis)
+        if lowest not in (*_FILL_VALUES, *_PAIRED_FILL_VALUES) or not ((axis < 0) == (filled := axis == lowest)).all():
+            continue
+        if lowest in _FILL_VALUES:
+            axis[filled] = np.nan
+        elif rows.points.shape[1] > 1 and (rows.points[filled, :2] == lowest).all():
+            rows.points[filled] = np.nan
+        else:
+            continue
+        if (note := f"The coordinate {lowest:g} was taken to mean a missing value.") not in rows.notes:
+            rows.notes.append(note)
+
+
 def _stated_unit(table: Table, axes: Axes, numbers: list[Numbers], rows: Rows) -> str | None:
     units = [n.unit or unit for n, unit in zip(numbers, stated_units(table, axes), strict=True)]
     if len(units) == 3 and (columns.DEGREES in units or not np.fmax.reduce(z := rows.points[:, 2]) > np.fmin.reduce(z)):
@@ -151,6 +167,9 @@ def _stated_unit(table: Table, axes: Axes, numbers: list[Numbers], rows: Rows) -
             f"The columns {listed(axes.names)} are in different units ({listed(units)}). Convert them to one, leave "
             "out the third with z=False, or say what they are all in with unit=."
         )
+    if stated and None in units:
+        silent = [name for name, unit in zip(axes.names, units, strict=False) if unit is None]
+        rows.notes.append(f"No unit is stated for {listed(silent)}, so that of the other coordinates was assumed.")
     return next(iter(stated), None)
 
 
@@ -217,35 +236,6 @@ def _load_clean(table: Table, wanted: list[str], names: list[str], decimal: str 
         if unmarked and not all(frame[name].equals(frame[name].round()) for name in names):
             return None
     return frame
-
-
-def _end_of_data(rows: Rows, names: list[str], wrong: BoolArray) -> int:
-    """The position at which a footer starts: rows of prose, or of totals, with no more points below them."""
-    end = count = len(rows.points)
-    for at in range(count - 1, max(count - 500, 0), -1):
-        cells, placed = texts(rows.columns.iloc[at]), np.isfinite(rows.points[at])
-        words = [(name, cell) for name, cell in zip(rows.columns, cells, strict=True) if not is_number(cell)]
-        words = [(name, cell) for name, cell in words if not is_missing(cell)]
-        # "Max" may also be somebody's plot or tree, but then it is not alone in its column.
-        summary = any(_SUMMARY.fullmatch(cell) and _is_unique(rows.columns, name, cell) for name, cell in words)
-        if not summary and placed.all():
-            break
-        lone = sum(map(bool, cells)) == 1 == len(words)
-        lone = lone and (wrong[at].any() or (" " in words[0][1] and _is_unique(rows.columns, *words[0])))
-        # A slip in the last point, such as "about 12", must be reported and not taken for prose.
-        stray = texts(rows.columns[names].iloc[at])[wrong[at].argmax()] if wrong[at].any() else ""
-        prose = re.search(r"[\s:=]", stray) and not placed[0] and not (placed.any() and re.search(r"\d", stray))
-        set_apart = rows.columns.index[at] - rows.columns.index[at - 1] > 1
-        if summary or lone or prose or (set_apart and wrong[at, 0]):
-            end = at
-    if end > 3 and np.isclose(rows.points[end - 1, 0], np.nansum(rows.points[: end - 1, 0]), rtol=1e-6, atol=0):
-        totals, last = np.nansum(rows.points[: end - 1], axis=0), rows.points[end - 1]
-        end -= bool(np.allclose(last, totals, rtol=1e-6, atol=0) and last[0] > 2 * np.nanmax(rows.points[: end - 1, 0]))
-    return end
-
-
-def _is_unique(frame: pd.DataFrame, name: str, cell: str) -> bool:
-    return bool((frame[name].astype(str) == cell).sum() <= 1)
 
 
 def _text_error(frame: pd.DataFrame, wrong: BoolArray, mark: str) -> InputError:

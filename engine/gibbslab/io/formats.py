@@ -92,6 +92,8 @@ def _single_table(file: File, form: Format) -> Table:
     if file.kind != "text":
         raise InputError(f"{file.name} is an image. Give a table of the points' coordinates; a mask goes in window=.")
     text, notes = plain_text(file, form.encoding)
+    if re.match(rb"(?i)\s*<(\?xml|!doctype|html|table|kml|gpx)\b", text):
+        raise InputError(f"{file.name} is XML or HTML, which gibbslab does not read. Export it as CSV or GeoJSON.")
     content = parse_json(text, file.name)
     if content is None:
         table = text_table(text, form)

@@ -73,6 +73,8 @@ def read(
         raise samples.overlay_error(reading.rows, reading.by)
     if reading.by:
         reading.rows.notes.append(f"The rows were read as one pattern, although they differ in {listed(reading.by)}.")
+    elif not overlay:
+        reading.doubt_overlay()
     frame = _window_argument(window)
     reading.project([frame])
     return reading.pattern(reading.rows, frame)
@@ -109,6 +111,8 @@ def read_samples(
     failures: dict[Label, InputError] = {}
     for title, table in tables:
         reading = Reading(table, request, by)
+        if not reading.by:
+            reading.doubt_overlay()
         reading.project(list(frames.values()))
         title = PurePath(title).stem if "." in title[-8:] and title[-1].isalpha() else title
         parts = samples.split(reading.rows, reading.by) if reading.by else {title: np.arange(len(reading.rows.points))}

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..arrays import FloatArray
 from ..errors import InputError, warned
 from ..geometry import Box, Pattern, Window, outline
 from ..geometry.pattern import _coordinates
@@ -49,12 +50,17 @@ class Reading:
         self.by = [find_column(name, names, "by") for name in asked]
         suspects = [name for name in samples.suspects(table) if name not in (*self.axes.names, self.type)]
         others = [*filter(None, [self.type]), *where, *self.by, *suspects]
+        self._unnamed = [name for name in samples.block_suspects(table) if name not in (*self.axes.names, *others)]
         unit = request.unit and (columns.unit_named(request.unit) or request.unit)
-        self.rows = rows = samples.select(load_rows(table, self.axes, others, request.form.decimal, unit), where)
+        rows = load_rows(table, self.axes, [*others, *self._unnamed], request.form.decimal, unit)
+        samples.fill_down(rows, [*self.by, *suspects])
+        self._picked = bool(where)
+        self.rows = rows = samples.select(rows, where)
         rows.notes += guesses
         self.crs = self._given_crs()
         self._drop_flat_z()
-        if columns.is_localisation_table(names, rows.unit):
+        self._localisations = columns.is_localisation_table(names, rows.unit)
+        if self._localisations:
             exposures = [name for name in names if columns.is_within_image(name) and name not in (*where, *self.by)]
             suspects = [name for name in suspects if name not in exposures]
             if exposures or rows.unit == "nm":
@@ -71,6 +77,15 @@ class Reading:
         likely = [name for name in type_columns(table) if columns.is_type(name) and name not in (*where, *self.by)]
         if likely and request.type is None:
             rows.notes.append(f"All points were read as one type. To tell types apart, give type={likely[0]!r}.")
+
+    def doubt_overlay(self) -> None:
+        """Warn if rows that no column's name tells apart still look like several samples."""
+        if self._localisations:
+            return
+        doubts = samples.block_doubts(self.rows, self._unnamed, self.type)
+        if not (doubts or self._picked or self.type):  # picking rows leaves gaps, and types are often set apart
+            doubts = samples.section_doubts(self.rows)
+        self.rows.notes += map(warned, doubts)
 
     def _given_crs(self) -> Any:
         rows, axes = self.rows, self.axes
@@ -95,6 +110,9 @@ class Reading:
             if self.crs is not None or any(frame.window.dim == 2 for frame in outlines):
                 rows.points = rows.points[:, :2]
                 rows.notes.append(f"The map is flat, so {self.axes.names[2]!r} was not used.")
+            elif _lie_on_a_surface(rows.points):
+                doubt = f"The points were read in 3-D, but lie on a surface, as if {self.axes.names[2]!r} were"
+                rows.notes.append(warned(f"{doubt} the ground's height. For a map, give z=False."))
             else:
                 rows.notes.append(f"The points are in 3-D, with {self.axes.names[2]!r} as z. For 2-D, give z=False.")
         if self.crs is None and self.request.unit is None and rows.points.shape[1] == 2:
@@ -160,10 +178,25 @@ def type_columns(table: Table) -> list[str]:
     return sorted(named, key=lambda name: table.head[name].astype(str).nunique() == 1) + others
 
 
-def _look_like_degrees(points: Any) -> bool:
-    """A patch of a degree or two at most, and far from 0°, 0°."""
+def _some_of(points: FloatArray) -> FloatArray:
     some = points[:: len(points) // 1000 + 1]
-    some = some[np.isfinite(some).all(axis=1)]
+    return some[np.isfinite(some).all(axis=1)]
+
+
+def _lie_on_a_surface(points: FloatArray) -> bool:
+    """Whether a quadratic in x and y accounts for three quarters of the variance of z."""
+    some = _some_of(points)
+    with np.errstate(all="ignore"):
+        if len(some) < 20 or not np.isfinite(scaled := (some - some.mean(axis=0)) / some.std(axis=0)).all():
+            return False
+    x, y, z = scaled.T
+    terms = np.column_stack([np.ones(len(x)), x, y, x * x, x * y, y * y])
+    return bool(np.var(z - terms @ np.linalg.lstsq(terms, z, rcond=None)[0]) < 0.25)
+
+
+def _look_like_degrees(points: FloatArray) -> bool:
+    """A patch of a degree or two at most, and far from 0°, 0°."""
+    some = _some_of(points)
     if len(some) < 2 or not projection.in_degree_range(some):
         return False
     return bool(np.ptp(some, axis=0).max() < min(2, np.abs(some[0]).max() / 20) and np.abs(some[0]).max() > 5)

@@ -1,5 +1,6 @@
 """Which rows of a table belong to which image, plot or time, so that samples are never overlaid by accident."""
 
+import itertools
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -11,7 +12,7 @@ from ..arrays import FloatArray, IntArray
 from ..errors import InputError
 from ..geometry import Label
 from . import columns
-from .cells import same_label, texts, to_labels
+from .cells import is_missing, label_text, same_label, texts, to_labels
 from .columns import listed
 from .coordinates import Rows
 from .table import Table
@@ -19,6 +20,7 @@ from .table import Table
 # ImageJ labels each row with its image and then, after a colon, with its own outline or slice.
 _IMAGE_FILE = re.compile(r"(?i)(.+\.(?:tiff?|png|jpe?g|im3|czi|nd2|lif|lsm|svs|ndpi|qptiff|ims|vsi|oib|mrxs))(:.*)?")
 _OUTLINE_NAME = re.compile(r":\d{4,}(?:-\d{4,}){1,2}(?:-\d+)?(?=:|$)")
+_BLOCK = 10  # rows, the fewest that look like a sample
 
 
 def suspects(table: Table) -> list[str]:
@@ -43,6 +45,64 @@ def splitting_columns(table: Table, rows: Rows, candidates: Sequence[str]) -> li
         if len(distinct) > count:
             chosen, groups, count = [*chosen, name], finer, len(distinct)
     return sorted(chosen, key=candidates.index)
+
+
+def fill_down(rows: Rows, names: Sequence[str]) -> None:
+    """Repeat a sample's name that is written only in its first row, as merged cells in a spreadsheet leave it."""
+    for name in names:
+        if [label_text(cell) is None for cell in texts(rows.columns[name].iloc[:2])] != [False, True]:
+            continue
+        codes = _labels(rows, name).codes
+        named = np.flatnonzero(codes >= 0)
+        if 3 * len(named) <= len(codes) and (np.diff(codes[named]) != 0).all():
+            source = np.repeat(named, np.diff(named, append=len(codes)))
+            rows.columns = rows.columns.assign(**{name: rows.columns[name].iloc[source].array})
+            rows.notes.append(f"Blank cells in {name!r} were given the name above them.")
+
+
+def block_suspects(table: Table) -> list[str]:
+    """Columns of any name whose first rows come in a few long runs, as in files that were joined."""
+    found = []
+    for name in table.names:
+        cells = texts(table.head[name])
+        if len(cells) >= 2 * _BLOCK and len(set(cells[:_BLOCK])) == 1 and not columns.is_type(name):
+            runs = [cell for cell, _ in itertools.groupby(cells)]
+            measured = re.fullmatch(r"[-+\d]*[.,]\d*|0", runs[0])  # or a flag: both often start with a run of zeros
+            if len(runs) == len(set(runs)) and not (measured or is_missing(runs[0])):
+                found.append(name)
+    return found[:5]
+
+
+def block_doubts(rows: Rows, candidates: Sequence[str], type: str | None) -> list[str]:
+    """A doubt if the rows come in blocks that lie on top of each other, though no name says that they are samples."""
+    for name in candidates:
+        labels = _labels(rows, name)
+        # Blocks that only group the types, as families do species, are no samples.
+        if _are_overlaid_blocks(rows.points, labels.codes) and (
+            type is None or len(split(rows, [type, name])) > len(split(rows, [type]))
+        ):
+            return [
+                f"The rows come in blocks by {name!r} ({listed(labels.remove_unused_categories().categories, 4)}), "
+                f"which lie on top of each other. If they are separate samples, use read_samples(by={name!r}); if they "
+                f"are types, give type={name!r}."
+            ]
+    return []
+
+
+def section_doubts(rows: Rows) -> list[str]:
+    """The same for blocks that are parted by blank rows, comments, or headings such as "Plot B"."""
+    starts = np.diff(rows.columns.index, prepend=rows.columns.index[0]) > 1
+    unplaced = np.flatnonzero(np.isnan(rows.points[:-1, 0]))[:1000]
+    first = rows.columns.iloc[:, 0]
+    for at, cell, below in zip(unplaced, texts(first.iloc[unplaced]), texts(first.iloc[unplaced + 1]), strict=True):
+        word = re.split(r"[\W\d_]", cell)[0]
+        starts[at] |= len(word) > 1 and columns.is_sample(word) and not below.startswith(word)
+    if not (starts.any() and _are_overlaid_blocks(rows.points, np.cumsum(starts))):
+        return []
+    return [
+        f"The table breaks at row {rows.columns.index[starts.argmax()]}, and its parts lie on top of each other. If "
+        "they are separate samples, name them in a column and use read_samples."
+    ]
 
 
 def overlay_error(rows: Rows, by: list[str]) -> InputError:
@@ -95,6 +155,14 @@ def _labels(rows: Rows, column: str) -> pd.Categorical:
 def _names_samples(table: Table, name: str) -> bool:
     first = "".join(texts(table.head[name].iloc[:1]))[:500]
     return bool(columns.is_sample(name) or _IMAGE_FILE.fullmatch(first) or _OUTLINE_NAME.search(first))
+
+
+def _are_overlaid_blocks(points: FloatArray, codes: IntArray) -> bool:
+    starts = np.r_[0, np.flatnonzero(np.diff(codes)) + 1]
+    if len(starts) < 2 or len(pd.unique(codes[starts])) < len(starts):
+        return False
+    sizes = np.diff(starts, append=len(codes))
+    return bool(2 * np.count_nonzero(sizes >= _BLOCK) > len(sizes) and _overlap(points, codes))
 
 
 def _overlap(points: FloatArray, codes: IntArray) -> bool:

@@ -95,7 +95,7 @@ class Encoder:
             raise InputError(f"A {name} cannot be saved: only gibbslab's own fits can. Export it with write_csv.")
         if isinstance(value, Settings):
             return name, value.settings()
-        return name, {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+        return name, {field.name: getattr(value, field.name) for field in dataclasses.fields(_CLASSES[name])}
 
 
 class Decoder:

@@ -1,0 +1,81 @@
+"""Rows that are not points although they stand among them: prose at the end, totals and means."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import BoolArray, FloatArray
+from ..errors import InputError
+from .cells import is_missing, is_number, texts
+
+_SUMMARY = re.compile(
+    r"(?i)((grand|sub) ?)?(totals?|sum|summe|gesamt|mean|average|avg|median|count|sd|std|st(d|andard)\W*dev\w*|min|max"
+    r"|minimum|maximum)\W*"
+)
+# Among the points it takes a plainer word: MEAN, SUM and SD may be codes of species.
+_SUBTOTAL = re.compile(r"(.* )?((Sub-?)?[Tt]otal|TOTAL|[Mm]ean|[Aa]verage):?")
+_TYPED_ROWS = 5000  # subtotals belong to sheets that people typed, so only so many rows are searched
+
+
+def end_of_data(points: FloatArray, frame: pd.DataFrame, names: list[str], wrong: BoolArray) -> int:
+    """The position at which a footer starts: rows of prose, or of totals, with no more points below them."""
+    end = count = len(points)
+    for at in range(count - 1, max(count - 500, 0), -1):
+        cells, placed = texts(frame.iloc[at]), np.isfinite(points[at])
+        words = [(name, cell) for name, cell in zip(frame, cells, strict=True) if not is_number(cell)]
+        words = [(name, cell) for name, cell in words if not is_missing(cell)]
+        # "Max" may also be somebody's plot or tree, but then it is not alone in its column.
+        summary = any(_SUMMARY.fullmatch(cell) and _is_unique(frame, name, cell) for name, cell in words)
+        written = texts(frame[names].iloc[at])
+        # Coordinates in an odd form, such as "45.1 N", must be reported and not taken for prose.
+        if not summary and (placed.all() or (len(names) > 1 and all(re.match(r"[-+]?\d", c) for c in written))):
+            break
+        lone = sum(map(bool, cells)) == 1 == len(words)
+        lone = lone and (wrong[at].any() or (" " in words[0][1] and _is_unique(frame, *words[0])))
+        # So must a slip in the last point, such as "about 12".
+        stray = written[wrong[at].argmax()] if wrong[at].any() else ""
+        prose = re.search(r"[\s:=]", stray) and not placed[0] and not (placed.any() and re.search(r"\d", stray))
+        set_apart = frame.index[at] - frame.index[at - 1] > 1
+        if summary or lone or prose or (set_apart and wrong[at, 0]):
+            end = at
+    return _first_worked_out(points[:end])
+
+
+def check_subtotals(points: FloatArray, labels: pd.DataFrame) -> None:
+    """Refuse a row among the points that is labelled as a total or a mean."""
+    for name, column in labels.iloc[:_TYPED_ROWS].items():
+        cells = [] if column.dtype.kind in "biuf" else column.astype(str).tolist()
+        found = [at for at, cell in enumerate(cells) if isinstance(cell, str) and _SUBTOTAL.fullmatch(cell.strip())]
+        found = [at for at in found if np.isfinite(points[at]).all()]
+        if 0 < len(found) < len(cells) / 10:  # more would be a class of points
+            raise InputError(
+                f"Row {labels.index[found[0]]} has {cells[found[0]][:60]!r} in column {name!r}, so it looks like a "
+                "summary of other rows. Remove such rows, or rename them if they are points."
+            )
+
+
+@np.errstate(all="ignore")
+def _first_worked_out(points: FloatArray) -> int:
+    """The first of the last few rows that is the sum or the mean of all above it, whatever it is called."""
+    start = max(len(points) - 6, 3)
+    some = points[: min(start, 1000)]
+    if not len(some := some[np.isfinite(some).all(axis=1)]):
+        return len(points)
+    # A point lies so near the mean of the others in under one table in a million, unless they form a lattice.
+    slack = 2e-4 * np.ptp(np.quantile(some, [0.25, 0.75], axis=0), axis=0)
+    scattered = np.count_nonzero(slack) > 1 and len(np.unique(some[:, 0])) > max(len(some) / 2, 5)
+    known = [np.isfinite(axis) for axis in points[:start].T]
+    totals = np.array([axis.sum(where=chosen) for axis, chosen in zip(points[:start].T, known, strict=True)])
+    counts = np.array([np.count_nonzero(chosen) for chosen in known])
+    for at, row in enumerate(points[start:], start):
+        if np.allclose(row, totals, rtol=1e-6, atol=0) and row[0] > 2 * np.fmax.reduce(points[:at, 0]):
+            return at
+        if scattered and np.allclose(row, totals / counts, rtol=1e-12, atol=slack):
+            return at
+        totals, counts = totals + np.where(np.isfinite(row), row, 0), counts + np.isfinite(row)
+    return len(points)
+
+
+def _is_unique(frame: pd.DataFrame, name: str, cell: str) -> bool:
+    return bool((frame[name].astype(str) == cell).sum() <= 1)

@@ -30,7 +30,10 @@ class Settings(param.Parameterized):
         try:
             super().__init__(**values)
         except (ValueError, TypeError) as error:
-            raise InputError(str(error)) from None
+            name = next((name for name in values if re.search(rf"[.']{name}'", str(error))), None)
+            wanted = name and _wanted(type(self).param[name])
+            plain = wanted and f"{type(self).__name__}'s {name} must be {wanted}, not {values[str(name)]!r}."
+            raise InputError(plain or str(error)) from None
 
     @classmethod
     def key(cls) -> str:
@@ -59,3 +62,15 @@ class Settings(param.Parameterized):
         return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in changed.items())})"
 
     __str__ = __repr__
+
+
+def _wanted(parameter: param.Parameter) -> str:
+    """What a choice or a number accepts, in plain words."""
+    if isinstance(parameter, param.Selector):
+        return f"one of {', '.join(map(str, parameter.objects))}"
+    if not isinstance(parameter, param.Number):
+        return ""
+    (low, high), (from_low, to_high) = parameter.bounds or (None, None), parameter.inclusive_bounds
+    limits = [] if low is None else [f"of {low:g} or more" if from_low else f"above {low:g}"]
+    limits += [] if high is None else [f"{'up to' if to_high else 'below'} {high:g}"]
+    return f"a {'whole ' * isinstance(parameter, param.Integer)}number {' and '.join(limits)}".strip()

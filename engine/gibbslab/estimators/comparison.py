@@ -24,7 +24,7 @@ _KNOTS, _DISTANCES, _DRAWS = 6, 61, 10_000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
-    """The difference of log φ, first group less second, with a 95% simultaneous band and the p-value that matches it."""
+    """The difference of log φ, first group less second, with a 95% simultaneous band and its p-value."""
 
     fits: tuple[CurveFit, CurveFit]
     r: FloatArray
@@ -55,9 +55,10 @@ class Comparison:
     def finding(self) -> str:
         unit, lines = f" {self.fits[0].unit}" if self.fits[0].unit else "", []
         for pair, middle, half in zip(self.fits[0].pairs, self.difference, self.half_width, strict=True):
+            types = f"{pair[0]} with {pair[1]}: " if pair else ""
             lines += [
-                f"{f'{pair[0]} with {pair[1]}: ' if pair else ''}φ is {'lower' if s.phi < 1 else 'higher'} in the first "
-                f"group from {s.start:.3g} to {s.end:.3g}{unit}: at {s.r:.3g}{unit} it is {s.phi:.2f} times the second's "
+                f"{types}φ is {'lower' if s.phi < 1 else 'higher'} in the first group from {s.start:.3g} to "
+                f"{s.end:.3g}{unit}: at {s.r:.3g}{unit} it is {s.phi:.2f} times the second's "
                 f"({s.low:.2f} to {s.high:.2f})."
                 for s in stretches(self.r, *np.exp([middle, middle - half, middle + half]))
             ]

@@ -16,6 +16,7 @@ from ..models.gibbs import GibbsModel
 from ..models.multitype import Multitype
 from ..models.pairwise import Pairwise
 from ..models.simulation import Simulation
+from ..sampling.chain import Target
 from .bands import critical_value, turning
 from .basis import Basis, Curve
 from .cautions import cautions
@@ -78,7 +79,7 @@ class CurveFit(InteractionFit):
         return self.model_for(None)
 
     def model_for(self, sample: Label | None) -> GibbsModel:
-        """The fitted process with one sample's β. With a trend, β is the typical activity and the trend varies about it."""
+        """The fitted process with one sample's β. With a trend, β is the typical activity."""
         activities = [self._level_and_trend(sample, kind) for kind in range(self.log_beta.shape[1])]
         if not self.types:
             return self._pair_model(0).replace(beta=activities[0][0], trend=activities[0][1])
@@ -98,9 +99,12 @@ class CurveFit(InteractionFit):
 
     def simulate(self, rng: Seed = None, sample: Label | None = None) -> Pattern:
         """A pattern from the fitted model, in the data's window and with as many points of each type."""
-        pattern = self._sample(sample)[1]
-        kinds = pattern.type_codes(self.types)
-        made = Simulation(self.model_for(sample), pattern.window, generator(rng), kinds).settled()
+        index, pattern = self._sample(sample)
+        if index not in self._prepared:
+            model = self.model_for(sample)
+            self._prepared[index] = model, model._target(pattern.window)
+        (model, target), kinds = self._prepared[index], pattern.type_codes(self.types)
+        made = Simulation(model, pattern.window, generator(rng), kinds, target=target).settled()
         return Pattern._checked(made.points, made.window, made.types, self.unit, made.notes)
 
     def refit(self, data: Data, rng: Seed = 0) -> Any:
@@ -142,6 +146,10 @@ class CurveFit(InteractionFit):
         return np.exp((centre - half).clip(-700, 700)), np.exp((centre + half).clip(-700, 700))
 
     @cached_property
+    def _prepared(self) -> dict[int, tuple[GibbsModel, Target]]:
+        return {}
+
+    @cached_property
     def _angles(self) -> list[FloatArray]:
         values = self.basis(self.basis.midpoints(self.basis.terms if self.basis.kind == "values" else 200))
         return [turning(values, cov) for cov in self.uncertainty.value.curves]
@@ -149,12 +157,16 @@ class CurveFit(InteractionFit):
     @cached_property
     def _cautions(self) -> list[str]:
         notes = cautions(self.samples, self.reach, bool(self.surfaces))
-        if any(self._attracts(pair) for pair in self.pairs if pair is None or pair[0] == pair[1]):
+        if self._may_explode:
             notes.append(
                 "On balance the fitted φ attracts. With a random count such a model can explode, so simulate it at a "
                 "fixed count, with fit.simulate() or n=."
             )
         return notes
+
+    @property
+    def _may_explode(self) -> bool:
+        return any(self._attracts(pair) for pair in self.pairs if pair is None or pair[0] == pair[1])
 
     def _attracts(self, pair: Between, neighbours: float = 0.15) -> bool:
         """Whether φ draws in more than so many extra neighbours a point."""

@@ -38,14 +38,14 @@ def stretches(r: FloatArray, phi: FloatArray, low: FloatArray, high: FloatArray)
 def describe(found: list[Stretch], unit: str | None) -> str:
     unit = f" {unit}" if unit else ""
     return " ".join(
-        f"Points {'attract' if s.kind == 'attraction' else 'repel'} each other from {s.start:.3g} to {s.end:.3g}{unit}: "
-        f"a neighbour at {s.r:.3g}{unit} makes a spot {_rounded(s.phi)} times as likely to hold a point "
-        f"({_rounded(s.low)} to {_rounded(s.high)})."
+        f"Points {'attract' if s.kind == 'attraction' else 'repel'} each other from {s.start:.3g} to "
+        f"{s.end:.3g}{unit}: a neighbour at {s.r:.3g}{unit} makes a spot {_rounded(s.phi)} times as likely to hold a "
+        f"point ({f'at most {_rounded(s.high)}' if s.low < 0.001 else f'{_rounded(s.low)} to {_rounded(s.high)}'})."
         for s in found
     )
 
 
 def _rounded(factor: float) -> str:
-    if factor < 0.001:
-        return "under 0.001"
-    return f"{factor:.2f}" if 0.1 <= factor < 100 else f"{factor:.2g}"
+    if 0.1 <= factor < 100:
+        return f"{factor:.2f}"
+    return np.format_float_positional(max(factor, 1e-6), 2, fractional=False, trim="-")

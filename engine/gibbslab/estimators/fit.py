@@ -144,7 +144,7 @@ class InteractionFit(Fit):
         core = f"No two points are closer than {self.hard_core:.3g}{unit} (a hard core). " if self.hard_core else ""
         nothing = f"No interaction can be seen {'from there ' if core else ''}up to {self.reach:.3g}{unit}"
         if between is not None or not self.types:
-            return core + (describe(self.stretches(between), self.unit) or f"{nothing}.")
+            return core + (describe(self.stretches(between), self.unit) or nothing + self._proviso(between))
         table = self.overview()
         lines = [f"{row.first} with {row.second}: {row.finding}" for row in table[table.interacts].itertuples()]
         if quiet := len(table) - len(lines):
@@ -168,6 +168,11 @@ class InteractionFit(Fit):
 
     def _interval(self, r: FloatArray, level: float, simultaneous: bool, pair: int) -> tuple[FloatArray, FloatArray]:
         raise NotImplementedError
+
+    def _proviso(self, between: Between) -> str:
+        """Seeing nothing says little where the band would hide a great deal."""
+        low, high = self.interval(self.distances(), 0.95, True, between)
+        return ", but the band is too wide to rule out a strong one." if np.mean(high > 4 * low) > 0.5 else "."
 
     def _pair(self, between: Between) -> int:
         """The position of a pair of types in `pairs`."""

@@ -128,10 +128,15 @@ class Intensity(Estimator):
         bounds=(0, None),
         inclusive_bounds=(False, True),
         label="Block side",
-        doc="Of the squares whose differences give the errors. Leave empty to choose it from the data.",
+        doc="The side of the squares whose differences give the errors. Leave empty to choose it from the data.",
     )
     overlap = param.Number(
-        0.0, bounds=(0, 1), inclusive_bounds=(True, False), step=0.125, precedence=1, doc="Of neighbouring blocks."
+        0.0,
+        bounds=(0, 1),
+        inclusive_bounds=(True, False),
+        step=0.125,
+        precedence=1,
+        doc="The share by which neighbouring blocks overlap.",
     )
     corrected = param.Boolean(True, precedence=1, doc="Allow for the blocks being few. Off gives the paper's form.")
 

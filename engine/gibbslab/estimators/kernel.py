@@ -74,7 +74,8 @@ class ClearPairFit(Fit):
         return "φ could not be estimated: too few pairs or points are clear of all others. Use Smooth for these data."
 
     def _heading(self) -> str:
-        return f"{super()._heading()}, bandwidth {self.bandwidth:.3g}, {self.clear_pairs:,} clear pairs"
+        bandwidth = "" if self.starved else f", bandwidth {self.bandwidth:.3g}"
+        return f"{super()._heading()}{bandwidth}, {self.clear_pairs:,} clear pairs"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -93,9 +93,11 @@ def _between(bread: FloatArray, filling: FloatArray) -> FloatArray:
     return (cov + cov.T) / 2
 
 
-def _subsampled(likelihood: Pseudolikelihood, solution: Solution) -> tuple[FloatArray, float] | None:
+def _subsampled(
+    likelihood: Pseudolikelihood, solution: Solution, however_few: bool = False
+) -> tuple[FloatArray, float] | None:
     found = likelihood.subsampled_variance(solution.coef)
-    if found is None or found[1] < max(10, solution.basis.terms + 3):
+    if found is None or (found[1] < max(10, solution.basis.terms + 3) and not however_few):
         return None
     # Fewer blocks than coefficients leave some directions with no variance, which a trace of the information fills.
     return _between(solution.bread, found[0] + solution.penalty + 1e-6 * solution.maximum.at.information), found[1]
@@ -103,7 +105,7 @@ def _subsampled(likelihood: Pseudolikelihood, solution: Solution) -> tuple[Float
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class LinearFit(CurveFit):
-    """`coef` is log β (for each sample and type), the curve's coefficients (for each pair of types), then the trend's."""
+    """`coef` is log β (by sample and type), then the curve's coefficients (by pair of types), then the trend's."""
 
     coef: FloatArray
     raw_cov: FloatArray  # the sandwich as it comes, positive definite or not
@@ -163,7 +165,9 @@ def linear_fit(
         **fields,
     )
     doubt = _doubt(likelihood, raw)
-    known = _subsampled(likelihood, solution) if doubt or not likelihood.has_sandwich else (raw, np.inf)
+    known: tuple[FloatArray, float] | None = raw, np.inf
+    if doubt or not likelihood.has_sandwich:  # simulations of an attractive fit drift far from the data
+        known = _subsampled(likelihood, solution, however_few=fit._may_explode)
     scores = sample_scores(likelihood, coef) if len(layout.samples) > 1 else None
     rest = functools.partial(
         _uncertainty, fit, layout, solution, likelihood.seed, likelihood.grids, known, doubt, scores

@@ -47,7 +47,7 @@ def maximise(
 
 
 def inverse(matrix: FloatArray) -> FloatArray:
-    """Invert an information matrix, whatever its columns' units. A direction with no information gets a vast variance."""
+    """Invert an information matrix, whatever its columns' units. Where there is none, the variance is vast."""
     scale = np.sqrt(np.diag(matrix).clip(0))
     scale = np.outer(*[np.where(scale > 0, scale, 1.0)] * 2)
     return np.linalg.inv(matrix / scale + 1e-13 * np.eye(len(matrix))) / scale

@@ -1,6 +1,7 @@
 """Fits of the named families, and the test of a family's form against the series."""
 
 import dataclasses
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -62,7 +63,10 @@ class ParametricFit(LinearFit):
         )
 
     def _heading(self) -> str:
-        return super()._heading() + ("" if self.types else f"\n{self.model.replace(trend=None)!r}")
+        if self.types:
+            return super()._heading()
+        model = re.sub(r"\d+\.\d{5,}", lambda number: f"{float(number[0]):.4g}", repr(self.model.replace(trend=None)))
+        return f"{super()._heading()}\n{model}"
 
     def _held(self) -> Estimator:
         return (

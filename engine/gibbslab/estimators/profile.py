@@ -47,7 +47,7 @@ def profile(samples: Samples, trend: Any, bases: list[Basis], seed: int, report:
         return (
             basis.reach,
             basis.hard_core,
-            solve_finite(Pseudolikelihood(layout, basis, seed), basis.terms).maximum.at.value,
+            solve_finite(Pseudolikelihood(layout, basis, seed, rough=True), basis.terms).maximum.at.value,
         )
 
     rows = run_pieces(height, bases, report=lambda _: report(0.0))

@@ -21,6 +21,7 @@ class Pseudolikelihood:
     """The design for `basis`, with the paper's quadrature on `grids` (one for each sample) or else random nodes.
 
     A `table` takes the place of the basis's own, and has each neighbour's piece of it kept for `shares` of free curves.
+    A `rough` one, for a search or a start, spends fewer nodes on a small pattern.
     """
 
     def __init__(
@@ -32,6 +33,7 @@ class Pseudolikelihood:
         executor: Executor = None,
         report: Report = silent,
         table: DistanceTable | None = None,
+        rough: bool = False,
     ) -> None:
         self.layout, self.basis, self.seed, self.grids, self.report = layout, basis, seed, grids, report
         layout.size(basis.terms)
@@ -47,7 +49,7 @@ class Pseudolikelihood:
                 # A rare type needs as many nodes as ever to feel the others, and an empty tile still needs some.
                 own = np.bincount(tile.kinds[tile.own], minlength=layout.varieties)
                 own = np.maximum(own, counts * tile.box.volume / whole.box.volume / 4)
-                nodes = np.maximum(nodes_per_point(total) * np.maximum(own, own.mean() / 4), 200)
+                nodes = np.maximum(nodes_per_point(total, rough) * np.maximum(own, own.mean() / 4), 200)
                 plans.append(
                     Plan(
                         sample=sample,

@@ -1,8 +1,9 @@
 """What a tile's design says about given coefficients. These run wherever the tile lives, and their answers add up.
 
 With the paper's grid the log pseudolikelihood is Σ_data η − Σ_all w exp η, where η = θ · S. With random nodes of
-intensity ρ it is the logistic likelihood of telling data from nodes, with p = λ / (λ + ρ) (Baddeley, Coeurjolly, Rubak and
-Waagepetersen, "Logistic regression for spatial Gibbs point processes"). Fewer coefficients use the first columns only.
+intensity ρ it is the logistic likelihood of telling data from nodes, with p = λ / (λ + ρ) (Baddeley, Coeurjolly,
+Rubak and Waagepetersen, "Logistic regression for spatial Gibbs point processes"). Fewer coefficients use the first
+columns only.
 """
 
 from collections.abc import Iterator

@@ -124,7 +124,7 @@ def _sweep(likelihood: Pseudolikelihood, report: Report) -> list[Solution]:
 
 
 def _criterion(likelihood: Pseudolikelihood, solution: Solution) -> dict[str, float]:
-    """cAIC = −2 LPL + 2 tr(HΠ). An indefinite Π could make the trace too small, so it is at least the coefficients' number."""
+    """cAIC = −2 LPL + 2 tr(HΠ). Π may be indefinite, so the trace is held to the number of coefficients or more."""
     at, fitted = solution.maximum.at, np.count_nonzero(np.diag(solution.maximum.at.information))
     with np.errstate(all="ignore"):
         trace = np.fmax(np.sum(at.information * sandwich(likelihood, solution)), fitted)

@@ -38,9 +38,9 @@ def cut(tile: Tile, halo: float) -> Iterator[Tile]:
         yield from cut(Tile(part, tile.points.take(rows, axis=0), tile.kinds[rows], (tile.own & own)[rows]), halo)
 
 
-def nodes_per_point(count: int) -> float:
+def nodes_per_point(count: int, rough: bool) -> float:
     """Five random nodes a point lose little against the exact integral. Small patterns get more and huge ones fewer."""
-    return max(4000 / count, min(5.0, max(500_000 / count, 2.0)))
+    return max((4000 if rough else 40_000) / count, min(5.0, max(500_000 / count, 2.0)))
 
 
 def random_nodes(box: Box, interior: Window, count: float, rng: np.random.Generator) -> tuple[FloatArray, float]:
@@ -65,7 +65,7 @@ def grid_nodes(
 ) -> tuple[FloatArray, FloatArray]:
     """The centres in `interior` of a grid over the window; and the weights of the `scored` points, then theirs.
 
-    A cell's volume is shared equally between its centre and the points in it. A point on an edge goes to the lower cell.
+    A cell's volume is shared equally by its centre and the points in it. A point on an edge goes to the lower cell.
     """
     shape = (grid,) * window.dim
     limits.enforce("GRID_NODES", math.prod(shape), "grid nodes", "Use a smaller grid, or none.")

@@ -24,7 +24,7 @@ from .pairwise import length
 class GaussianField(Settings):
     """A random surface of mean 0, with covariance `variance` × exp(−r / scale), or exp(−r² / scale²) if "gaussian"."""
 
-    variance = param.Number(1.0, bounds=(0, None), softbounds=(0, 3), step=0.05, doc="Of the value at any one place.")
+    variance = param.Number(1.0, bounds=(0, None), softbounds=(0, 3), step=0.05, doc="The variance at any one place.")
     scale = length(0.1, "Scale", "The distance at which the correlation has fallen to 1/e.")
     covariance = param.Selector(default="exponential", objects=["exponential", "gaussian"], doc="Rough or smooth.")
 

@@ -144,7 +144,11 @@ class LennardJones(PairwiseModel):
 class Pairwise(PairwiseModel):
     """Any φ. Give `phi=` a function of an array of distances, or (r, φ) control points to join by a smooth curve."""
 
-    curve = param.Parameter([(0.0, 0.1), (0.04, 0.5), (0.08, 1.0)], precedence=-1, doc="What was given as `phi`.")
+    curve = param.Parameter(
+        [(0.0, 0.1), (0.04, 0.5), (0.08, 1.0)],
+        precedence=-1,
+        doc="φ, as a function of distance or as (r, φ) control points.",
+    )
     reach = reach_parameter(0.08)
     hard_core = hard_core_parameter()
 

@@ -19,10 +19,19 @@ EDGES = ("stationary", "periodic", "free")
 
 
 class Simulation:
-    """A simulation under way. `n` is None for a random count, a fixed count, or an array with the kind of each point."""
+    """A simulation under way. `n` is None for a random count, a fixed count, or an array with each point's kind.
+
+    `target` saves tabulating the model again, for many simulations in one window.
+    """
 
     def __init__(
-        self, model: "GibbsModel", window: Window, rng: np.random.Generator, n: Any = None, edges: str | None = None
+        self,
+        model: "GibbsModel",
+        window: Window,
+        rng: np.random.Generator,
+        n: Any = None,
+        edges: str | None = None,
+        target: Target | None = None,
     ) -> None:
         edges = edges or ("stationary" if n is None else "periodic" if isinstance(window, Box) else "free")
         if edges not in EDGES:
@@ -35,7 +44,7 @@ class Simulation:
         self._notes: list[str] = []
         margin = 2 * model.reach
         region = Box(window.low - margin, window.high + margin) if edges == "stationary" else window
-        target = self._adopt(model, region)
+        target = self._adopt(model, region, target)
         kinds = rng.integers(len(target.activity), size=n or 0) if self._open_kinds else n
         self._chain = Chain(target, region, region.uniform(len(kinds), rng), kinds, periodic=edges != "free")
 
@@ -70,9 +79,9 @@ class Simulation:
             points[seen], self._window, types[self._chain.kinds[seen]] if names else None, notes=self._notes
         )
 
-    def _adopt(self, model: "GibbsModel", region: Window) -> Target:
+    def _adopt(self, model: "GibbsModel", region: Window, target: Target | None = None) -> Target:
         model._check()
-        target = model._target(self._window)
+        target = target or model._target(self._window)
         expected = _approximate_intensity(target, region.dim) * region.volume if self._open_count else 0.0
         check_simulated_count(expected)
         self.model, self._expected = model, expected

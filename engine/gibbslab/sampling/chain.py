@@ -1,5 +1,6 @@
 """A Gibbs chain in a window: the compiled steps with their set-up."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,6 +29,7 @@ class Target:
         return self.reach if self.metric is None else self.reach / float(np.linalg.norm(self.metric, -2))
 
 
+@functools.cache
 def pair_columns(kinds: int) -> IntArray:
     """For each two kinds, their place in the list (0, 0), (0, 1), …, (1, 1), … of pairs."""
     first, second = np.triu_indices(kinds)

@@ -1,6 +1,6 @@
 """The papers' experiments, and a user's own."""
 
-from . import coverage, envelopes, kernel_theory, series_paper
+from . import coverage, default_estimator, envelopes, field_data, kernel_theory, series_paper
 from .detectability import detectability
 from .measures import Trial as Trial
 from .measures import accuracy as accuracy
@@ -14,6 +14,14 @@ NAMED: dict[str, Study] = {
     "coverage": coverage.COVERAGE,
     "kernel": kernel_theory.KERNEL_THEORY,
     "envelope_size": envelopes.SIZE,
+    "smooth": default_estimator.PAPER_CELLS,
+    "smooth_shapes": default_estimator.OTHER_SHAPES,
+    "smooth_reach": default_estimator.UNKNOWN_REACH,
+    "smooth_poisson": default_estimator.NO_INTERACTION,
+    "types": field_data.TYPES,
+    "trend": field_data.TREND,
+    "samples": field_data.SAMPLES,
+    "groups": field_data.GROUPS,
 }
 """The studies that `gibbslab study NAME` runs."""
 

@@ -7,6 +7,7 @@ import numpy as np
 import param
 
 from ...arrays import FloatArray
+from ...errors import InputError
 from ...execution import Executor, Seed
 from ...progress import Progress, Report, stage
 from ..bands import exceedance, widened
@@ -20,7 +21,7 @@ from .local import Analysis, Estimate
 from .posterior import Posterior, posterior
 from .priors import end_weights
 from .readings import PseudoReader
-from .search import find_reach, frame_for, spacing_in_bins, supported_hard_core, unrounded
+from .search import Extent, find_reach, frame_for, narrowest_margin, spacing_in_bins, supported_hard_core, unrounded
 
 _CHAIN_WORK = 60_000  # points × (1 + their neighbours / 4), beyond which the chains take too long
 _FEW_CHAINS, _MANY_CHAINS = 24, 96
@@ -62,15 +63,21 @@ class Smooth(Estimator):
             if any(working[name] is not samples[name] for name in samples):
                 hard_core = min(hard_core, estimated_hard_core(samples))
             notes.append(f"The closest pairs pile up at one distance, so a hard core of {hard_core:.4g} was used.")
-        reach = self.reach
-        if not reach:
-            reach, reason = find_reach(working, self.trend, hard_core, seed, stage(report, 0, 0))
-            notes.append(f"The reach was set to {reach:.3g}: {reason}")
-        check_reach(reach, hard_core)
-        frame = frame_for(working, self.trend, hard_core, float(reach))
+        if self.reach:
+            check_reach(self.reach, hard_core)
+            extent = Extent(float(self.reach), float(self.reach))
+        else:
+            extent, reason = find_reach(working, self.trend, hard_core, seed, stage(report, 0, 0))
+            notes.append(f"The reach was set to {extent.reach:.3g}: {reason}")
+        frame = frame_for(working, self.trend, hard_core, extent)
         weights = end_weights(None if self.reach else spacing_in_bins(frame))
         reader = PseudoReader(frame, seed, executor, stage(report, 0.1, 0.1))
         analysis, method = reader.approach(), self.method
+        if self.reach and frame.layout.counts.sum() < 0.95 * sum(map(len, samples.values())):
+            margin = narrowest_margin(frame, analysis.at.curves)
+            frame = frame_for(working, self.trend, hard_core, extent._replace(margin=margin))
+            reader = PseudoReader(frame, seed, executor, stage(report, 0.1, 0.1))
+            analysis = reader.approach(analysis.at)
         if method == "likelihood" and frame.layout.counts.sum() + analysis.reading.observed.sum() / 4 > _CHAIN_WORK:
             method = "pseudolikelihood"
             notes.append(
@@ -85,6 +92,8 @@ class Smooth(Estimator):
             )
         else:
             analysis, found, estimate = _by_pseudolikelihood(reader, analysis, weights, stage(report, 0.2, 1))
+        if not np.isfinite(estimate.curves).all():
+            raise InputError("The fit broke down on this pattern. Give a smaller reach, or a trend if it is uneven.")
         return SmoothFit(
             **common_fields(frame.layout, frame.basis, estimate.fixed) | {"samples": samples},
             estimator=self,
@@ -148,7 +157,8 @@ def _by_chains(
         )
     elif reader.memory > 0.7:
         notes.append(
-            "The simulations mix slowly, as they do for a near-crystal or tight clusters, so the band is only a rough guide."
+            "The simulations mix slowly, as they do for a near-crystal or tight clusters, so the band is only a "
+            "rough guide."
         )
     estimate = analysis.towards(curves, 1.0 if distance < 1 else 0.5)
     estimate.fixed[: analysis.frame.layout.counts.size] = reader.log_betas(estimate)

@@ -146,9 +146,10 @@ class Analysis:
         fixed, information = self.frame.layout.fixed, self.reading.information
         change = (share * (curves - self.at.curves)).clip(-most, most)
         broad = np.array([one @ lift for one, (_, lift) in zip(change, self._maps, strict=True)])
-        pull = share * self._score[:fixed] - information[:fixed, fixed:] @ broad.T.ravel()
-        step = inverse(information[:fixed, :fixed] + np.diag(self._prior[:fixed])) @ pull
-        return Estimate(self.at.fixed + step * min(1, 3 / max(np.abs(step).max(), 1e-300)), self.at.curves + change)
+        cov = inverse(information[:fixed, :fixed] + np.diag(self._prior[:fixed]))
+        own, following = share * cov @ self._score[:fixed], -cov @ information[:fixed, fixed:] @ broad.T.ravel()
+        own *= 3 / max(np.abs(own).max(), 3)  # what follows the curves must not be cut, or λ as a whole would shift
+        return Estimate(self.at.fixed + own + following, self.at.curves + change)
 
     def distance(self, to: Estimate) -> float:
         """How far away an estimate is, in squared standard errors: for the furthest curve, or the trend per 5 terms."""

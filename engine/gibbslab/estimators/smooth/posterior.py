@@ -19,7 +19,7 @@ _MOST_JUMPS, _ONE_MORE_JUMP = 7, 0.6
 class Posterior(NamedTuple):
     mean: FloatArray
     cov: FloatArray
-    ends: FloatArray  # the chance that the interaction stops after 0 (there is none), 1, …, BINS bins
+    nothing: float  # the chance that there is no interaction
 
 
 class _Part(NamedTuple):
@@ -31,7 +31,6 @@ class _Part(NamedTuple):
     priors: Priors  # those that give the rest of the covariance, with their shares and modes
     shares: FloatArray
     modes: FloatArray
-    ends: FloatArray
 
 
 class _Solver:
@@ -66,8 +65,8 @@ def rough_mode(local: Local) -> FloatArray:
 def posterior(local: Local, end_weights: FloatArray, with_cov: bool = True) -> Posterior:
     solver = _Solver(local)
     nothing = Priors(np.full((1, 1), -1), np.ones((1, 1)))
-    flat, ends = np.zeros((1, BINS)), np.eye(1, BINS + 1)[0]
-    parts = [_Part(math.log(_NOTHING) + solver(nothing)[0][0], flat[0], 0.0, nothing, np.zeros(1), flat, ends)]
+    flat = np.zeros((1, BINS))
+    parts = [_Part(math.log(_NOTHING) + solver(nothing)[0][0], flat[0], 0.0, nothing, np.zeros(1), flat)]
     parts.append(_smooth(solver, end_weights))
     rival = max(part.log_weight for part in parts)
     parts += _stepped(solver, end_weights, _STEPS, np.empty(0, int), rival)
@@ -79,7 +78,7 @@ def posterior(local: Local, end_weights: FloatArray, with_cov: bool = True) -> P
         if share > 1e-3:
             for k in np.flatnonzero(part.shares):
                 cov += share * part.shares[k] * solver.cov(part.priors.rows[k], part.priors.scales[k], part.modes[k])
-    return Posterior(mean, cov + 1e-10 * np.eye(BINS), shares @ np.array([part.ends for part in parts]))
+    return Posterior(mean, cov + 1e-10 * np.eye(BINS), float(shares[0]))
 
 
 def _normalised(logs: FloatArray) -> tuple[float, FloatArray]:
@@ -100,13 +99,12 @@ def _smooth(solver: _Solver, end_weights: FloatArray) -> _Part:
     total, shares = _normalised(
         evidence + np.log(_SMOOTH * known.weights * chances[np.searchsorted(stops, known.ends)])
     )
-    ends = np.bincount(known.ends, shares, BINS + 1)
     likely = np.flatnonzero(shares > 1e-4)
     priors, shares = known.smooth.take(likely), shares[likely] / shares[likely].sum()
     curves = solver.curves(priors, weights[likely])
     # Thirty priors, at even quantiles of the shares, stand for all in the covariance.
     picks = np.bincount(np.searchsorted(np.cumsum(shares), (np.arange(30) + 0.5) / 30), minlength=len(shares)) / 30
-    return _Part(total, *_moments(curves, shares), priors, picks, curves, ends)
+    return _Part(total, *_moments(curves, shares), priors, picks, curves)
 
 
 def _stepped(solver: _Solver, end_weights: FloatArray, chance: float, base: IntArray, rival: float) -> list[_Part]:
@@ -142,10 +140,9 @@ def _stepped(solver: _Solver, end_weights: FloatArray, chance: float, base: IntA
             mean, cov = _moments(curves, shares)
             jumps, spread, between = sets[logs.argmax()], spread + total - logs.max(), between + cov
             shift += mean - curves[logs.argmax()]
-        ends = np.bincount(np.full_like(places, BINS) if len(base) else places, shares, BINS + 1)
         priors, logs, weights = tried(np.tile(jumps, (len(_JUMP_SIZES), 1)), _JUMP_SIZES)
         (total, shares), curves = _normalised(logs - math.log(len(_JUMP_SIZES))), solver.curves(priors, weights)
-        parts.append(_Part(total + spread, shares @ curves + shift, between, priors, shares, curves, ends))
+        parts.append(_Part(total + spread, shares @ curves + shift, between, priors, shares, curves))
         size, best = _JUMP_SIZES[logs.argmax()], max(part.log_weight for part in parts)
         stalled = count > 2 and max(parts[-1].log_weight, parts[-2].log_weight) < best
         if stalled or (count > 1 and parts[-1].log_weight < min(parts[-2].log_weight, rival - 3)):

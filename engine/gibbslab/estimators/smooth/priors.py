@@ -15,18 +15,18 @@ BINS = 100
 
 # Matérn smoothness, length scale as a share of the range, and weight.
 _TEXTURES = (
-    (0.5, 1.0, 1),
+    (0.5, 1.0, 1.5),
     (1.5, 0.15, 0.5),
-    (1.5, 0.4, 1),
+    (1.5, 0.4, 1.5),
     (1.5, 1.0, 1),
     (np.inf, 0.1, 0.5),
-    (np.inf, 0.2, 1),
-    (np.inf, 0.4, 2),
-    (np.inf, 1.0, 2),
+    (np.inf, 0.2, 1.5),
+    (np.inf, 0.4, 1),
+    (np.inf, 1.0, 1),
 )
 _EARLY_TEXTURES = ((1.5, 0.3, 1), (np.inf, 0.3, 1), (np.inf, 0.8, 1))
 _ENDINGS = {"free": 1.0, "pinned": 1.0, "fading": 1.0, "steep": 1.0}
-_AMPLITUDES = {0.15: 1.0, 0.35: 1.0, 0.8: 1.0, 1.8: 1.0, 4.0: 0.5}
+_AMPLITUDES = {0.15: 1.0, 0.35: 1.0, 0.8: 1.5, 1.8: 1.5, 4.0: 0.5}
 _EARLY_AMPLITUDES = {0.25: 1.0, 0.8: 1.0, 2.5: 1.0}
 _ENDS = (
     100,

@@ -18,7 +18,7 @@ class PseudoReader:
         self.frame = frame
         broad = dataclasses.replace(frame.basis, terms=frame.broad.shape[1])
         table = frame.table(frame.broad)
-        self._likelihood = Pseudolikelihood(frame.layout, broad, seed, None, executor, report, table)
+        self._likelihood = Pseudolikelihood(frame.layout, broad, seed, None, executor, report, table, rough=True)
 
     def read(self, at: Estimate, subsample: bool = False) -> Analysis:
         layout = self.frame.layout
@@ -35,19 +35,22 @@ class PseudoReader:
             expected[..., 1:],
             scores[:, : layout.fixed],
             added(shares, len(coef)).information,
-            draws=nodes_per_point(int(layout.counts.sum())),
+            draws=nodes_per_point(int(layout.counts.sum()), rough=True),
             repeats=2.0,
             variance=self._likelihood.subsampled_variance(coef, curves) if subsample else None,
         )
         return Analysis(self.frame, at, reading)
 
-    def approach(self) -> Analysis:
-        """Go from the Poisson fit to near the answer, under one broad prior."""
+    def approach(self, start: Estimate | None = None) -> Analysis:
+        """Go from a `start`, or the Poisson fit, to near the answer under one broad prior."""
         layout = self.frame.layout
-        analysis = self.read(Estimate(layout.start(0), np.zeros((layout.pair_count, BINS))))
+        analysis = self.read(start or Estimate(layout.start(0), np.zeros((layout.pair_count, BINS))))
         for attempt in range(25):
             modes = np.array([rough_mode(local) for local in analysis.locals])
-            if attempt and analysis.distance(analysis.towards(modes)) < 0.5:
+            distance = analysis.distance(analysis.towards(modes))
+            if attempt and distance < 0.5:
                 break
-            analysis = self.read(analysis.towards(modes, 1.0 if attempt < 8 else 0.5, 1.5))
+            # The quadratic holds while log λ changes by about 1 from place to place.
+            share = min(1.0 if attempt < 10 else 0.5, (layout.counts.sum() / distance) ** 0.5)
+            analysis = self.read(analysis.towards(modes, share, 1.5))
         return analysis

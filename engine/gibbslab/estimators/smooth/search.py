@@ -1,12 +1,15 @@
-"""Finding the hard core and the reach, and undoing the rounding of coordinates."""
+"""Finding the hard core, the reach and the border, and undoing the rounding of coordinates."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import betainc
 
-from ...geometry import Pattern, close_pairs
+from ...arrays import FloatArray
+from ...geometry import Pattern, ball_volume, close_pairs
 from ...progress import Report
-from ..basis import Basis
+from ...sampling.chain import pair_columns
+from ..basis import Basis, Curve
 from ..cautions import is_planted, rounding
 from ..estimator import Samples
 from ..layout import Layout, shared_types
@@ -17,13 +20,10 @@ from .priors import BINS, end_weights
 from .readings import PseudoReader
 
 _CLOSEST = 16  # pairs that the test of a hard core looks at
+_FAINT = 0.5  # the squared standard errors below which a curve's tail counts as nothing
+_ROOM = 1.15  # by which the reach exceeds the last distance that counts
+_UNSEEN = 0.2
 SPACING = 4  # neighbours within the most likely reach
-
-
-def frame_for(samples: Samples, trend: Any, hard_core: float, reach: float) -> Frame:
-    return Frame(
-        Layout(samples, trend, reach), Basis("values", BINS, hard_core, reach, next(iter(samples.values())).dim)
-    )
 
 
 def supported_hard_core(samples: Samples) -> float:
@@ -37,35 +37,68 @@ def supported_hard_core(samples: Samples) -> float:
     return estimated_hard_core(samples, closest[0]) if (1 - share) ** (len(closest) - 1) < 0.02 else 0.0
 
 
-def find_reach(samples: Samples, trend: Any, hard_core: float, seed: int, report: Report) -> tuple[float, str]:
+class Extent(NamedTuple):
+    reach: float
+    margin: float  # the border whose points are neighbours only
+
+
+def frame_for(samples: Samples, trend: Any, hard_core: float, extent: Extent) -> Frame:
+    dim = next(iter(samples.values())).dim
+    return Frame(Layout(samples, trend, *extent), Basis("values", BINS, hard_core, extent.reach, dim))
+
+
+def find_reach(samples: Samples, trend: Any, hard_core: float, seed: int, report: Report) -> tuple[Extent, str]:
     """A reach that most likely takes in the whole interaction, and the note that says why."""
     samples = excerpt(samples, 10_000)
     neighbours = 25 * min(len(shared_types(samples)) or 1, 4) ** 0.5
     limit = search_limit(samples, neighbours, hard_core)
-    reach = _upper_end(samples, trend, hard_core, limit, seed, report)
-    if reach and reach > 0.9 * limit and (wider := search_limit(samples, 4 * neighbours, hard_core)) > 1.2 * limit:
-        limit, reach = wider, _upper_end(samples, trend, hard_core, wider, seed, report) or reach
-    if reach is None:
-        reach = min(max(radius_for(samples, 1.5 * SPACING), 1.5 * hard_core), limit)
-        return reach, f"no interaction stood out up to {limit:.3g}, so it takes in a point's nearest few neighbours."
-    if reach > 0.9 * limit:
-        return limit, (
+    end, margin = _search(samples, trend, hard_core, limit, seed, report)
+    if end > 0.8 * limit and (wider := search_limit(samples, 4 * neighbours, hard_core)) > 1.2 * limit:
+        further = _search(samples, trend, hard_core, wider, seed, report)
+        limit, (end, margin) = wider, further if further[0] else (end, margin)
+    reach = min(_ROOM * end or max(radius_for(samples, 1.5 * SPACING), 1.5 * hard_core), limit)
+    if not end:
+        reason = f"no interaction stood out up to {limit:.3g}, so it takes in a point's nearest few neighbours."
+    elif end > 0.85 * limit:
+        reason = (
             "that is as far as this window and density allow, and the interaction may go further. "
             "Uneven density has the same effect: if it could be that, add a trend."
         )
-    return reach, f"in a search up to {limit:.3g}, the interaction had most likely died out by then."
+    else:
+        reason = f"a search up to {limit:.3g} found next to no interaction beyond {end:.3g}."
+    return Extent(reach, min(margin, reach)), reason
 
 
-def _upper_end(samples: Samples, trend: Any, hard_core: float, limit: float, seed: int, report: Report) -> float | None:
-    frame = frame_for(samples, trend, hard_core, limit)
-    weights = end_weights(spacing_in_bins(frame))
-    found = [
-        posterior(local, weights, False).ends for local in PseudoReader(frame, seed, None, report).approach().locals
-    ]
-    bins = [
-        np.searchsorted(np.cumsum(ends[1:]), 0.8 * (1 - ends[0])) + 1 for ends in found if ends[0] < 0.05 / len(found)
-    ]
-    return float(hard_core + min(1.1 * max(bins) + 1, BINS) / BINS * frame.basis.length) if bins else None
+def _search(
+    samples: Samples, trend: Any, hard_core: float, limit: float, seed: int, report: Report
+) -> tuple[float, float]:
+    """The distance beyond which every curve is lost in its noise (0 if all of each is), and the margin they need."""
+    frame = frame_for(samples, trend, hard_core, Extent(limit, max(limit / 2, hard_core)))
+    analysis, weights = PseudoReader(frame, seed, None, report).approach(), end_weights(spacing_in_bins(frame))
+    found, bins = [posterior(local, weights, False) for local in analysis.locals], 0
+    for local, one in zip(analysis.locals, found, strict=True):
+        if one.nothing < 0.05 / len(found):
+            tails = np.triu(np.tile(one.mean, (BINS, 1)))
+            signal = np.square(local.image(tails)) @ local.expected  # in squared standard errors
+            bins = max(bins, 1 + np.flatnonzero(signal >= min(_FAINT, signal[0]))[-1])
+    end = hard_core + bins / BINS * frame.basis.length if bins else 0.0
+    return float(end), narrowest_margin(frame, np.array([one.mean for one in found]))
+
+
+def narrowest_margin(frame: Frame, curves: FloatArray) -> float:
+    """The depth at which the unseen points beyond a straight edge change log λ by no more than `_UNSEEN`.
+
+    A border of the whole reach is exact, but wastes a third of a small pattern on distances where φ is nearly 1.
+    """
+    layout, basis = frame.layout, frame.basis
+    depths, r = np.linspace(0.2, 1, 17), (np.arange(BINS) + 0.5) / BINS
+    beyond = betainc((basis.dim - 1) / 2 + 1e-9, 0.5, (1 - (depths[:, None] / r) ** 2).clip(0)) / 2  # of a sphere
+    volumes = np.diff(ball_volume(np.linspace(0, basis.reach, BINS + 1), basis.dim))
+    pulls = np.array([np.abs(Curve(basis, curve)(r * basis.reach) - 1) for curve in curves])
+    pulls[:, r * basis.reach < basis.hard_core] = 1
+    intensities = (layout.counts / [[interior.volume] for interior in layout.interiors]).max(axis=0)
+    fields = (intensities @ pulls[pair_columns(layout.varieties)] * volumes) @ beyond.T
+    return float(depths[(fields.max(axis=0) <= _UNSEEN).argmax()] * basis.reach)
 
 
 def spacing_in_bins(frame: Frame) -> float:

@@ -86,15 +86,13 @@ def report(state: State) -> io.BytesIO:
         figure(curves.grid_chart(result.table, result.overview)) if result.types else "",
         *(markup.tag("h3", title) + figure(plot) for title, plot in evidence.choice_charts(fit).items()),
         *(markup.tag("p", line) for line in result.tests),
-        markup.heading("Effects of the trend") + markup.table(result.effects.reset_index())
-        if result.effects is not None
-        else "",
+        markup.heading("Effects of the trend") + markup.results(result.effects) if result.effects is not None else "",
         markup.notes(result.notes),
     ]
     for extra in state.extras.values():
         body += [markup.tag("h2", extra.title), markup.callout("finding", extra.finding)]
         body += [figure(draw(extra.value)) if extra.value is not None else ""]
-        body += [markup.table(extra.table, most=60) if extra.table is not None else "", markup.notes(extra.notes)]
+        body += [markup.results(extra.table, most=60) if extra.table is not None else "", markup.notes(extra.notes)]
     body += [markup.tag("h2", "The Python that gives these numbers"), markup.tag("pre", python(state))]
     script, divs = components(plots)
     page = "\n".join(body)

@@ -139,8 +139,12 @@ def _poster() -> Callable[[Callable[[], None]], object] | None:
 
         def post(call: Callable[[], None]) -> None:
             def with_document() -> None:
-                with set_curdoc(document), pn.io.hold(document):  # one message, and one layout in the browser
-                    call()
+                with set_curdoc(document):
+                    if not pn.state.loaded:  # Panel drops the changes to a page that is on its way to the browser
+                        pn.state.onload(lambda: post(call))
+                        return
+                    with pn.io.hold(document):  # one message, and one layout in the browser
+                        call()
 
             document.add_next_tick_callback(with_document)
 

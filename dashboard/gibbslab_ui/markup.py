@@ -59,6 +59,21 @@ def table(frame: pd.DataFrame, most: int = 200, taken: Collection[object] = (), 
     return f'<div class="table"><table>{row("th", shown.columns)}{rows}</table></div>{hint(rest)}'
 
 
+def results(frame: pd.DataFrame, most: int = 200) -> str:
+    """One of the engine's tables, with its headings as words and each `x_se` as a ± after its `x`."""
+    shown = frame if isinstance(frame.index, pd.RangeIndex) else frame.reset_index()
+    for name in [name for name in shown if f"{name}_se" in shown]:
+        errors = shown[f"{name}_se"]
+        cells = [_cell(x, 3) + f" ± {_cell(e, 2)}" * (e > 0) for x, e in zip(shown[name], errors, strict=True)]
+        shown = shown.assign(**{name: cells}).drop(columns=errors.name)
+    words = {"std_error": "Standard error", "low": "95% from", "high": "to", "component": "Quantity"}
+    return table(shown.rename(columns=lambda name: words.get(name) or _sentence(str(name))), most)
+
+
+def _sentence(name: str) -> str:
+    return (name[:1].upper() + name[1:] if len(name) > 1 else name).replace("_", " ")
+
+
 def _cell(value: object, digits: int) -> str:
     if isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral):
         number = float(value)

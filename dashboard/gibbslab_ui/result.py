@@ -1,6 +1,7 @@
 """A fit with everything that the pages show of it, worked out beforehand so that drawing is quick."""
 
 import contextlib
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -58,10 +59,16 @@ class Result:
         return "" if self.trend else next((note for note in self.notes if "trend=" in note), "")
 
     @property
+    def unevenness(self) -> str:
+        """That note without its advice, which is Python."""
+        return " ".join(part for part in re.split(r"(?<=\.) ", self.uneven) if "trend=" not in part)
+
+    @property
     def trend_finding(self) -> str:
         if not self.trend:
             return (
-                self.uneven or "This fit assumes even ground. If you know of something that varies, add it as a trend."
+                self.unevenness
+                or "This fit assumes even ground. If you know of something that varies, add it as a trend."
             )
         if not self.has_curve:
             return self.finding
@@ -79,11 +86,14 @@ class Result:
             return self.finding
         table = self.overview
         own = table.finding[self.fit.pairs.index(pair)] or "No interaction can be seen."
-        return f"{table.interacts.sum()} of the {len(table)} pairs of types interact.\n{pair[0]} with {pair[1]}: {own}"
+        count = f"An interaction can be seen in {table.interacts.sum()} of the {len(table)} pairs of types."
+        return f"{count}\n{pair[0]} with {pair[1]}: {own}"
 
     def pair(self, wanted: Any) -> Any:
-        """The pair of types to show: the one wanted if there is such a pair, or else the first."""
-        return (wanted if wanted in self.fit.pairs else self.fit.pairs[0]) if self.types else None
+        """The pair of types to show: the one wanted if there is such a pair, or else the first that interacts."""
+        if self.overview is None:
+            return None
+        return wanted if wanted in self.fit.pairs else self.fit.pairs[self.overview.interacts.argmax()]
 
     def close_pairs(self, sample: Any, between: Any) -> tuple[Any, Any, bool]:
         """A sample's pairs of rows within the reach, their distances, and whether these are all of them."""

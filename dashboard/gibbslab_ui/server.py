@@ -39,6 +39,8 @@ def visit(origin: Any = FIRST_EXAMPLE, executor: Any = None) -> Any:
             problem = refusal
     if state.recipe is None:
         state.open(origin)
+    if state.recipe.example:  # these are read in a moment, and the fit can then run while the browser loads the page
+        state.reading.wait()
     view = Workbench(state, query["page"] if query.get("page") in PAGES else None).__panel__()
     if problem:
         view.insert(1, Text(markup.callout("error", f"{problem}\nThe usual first view is shown instead.")))

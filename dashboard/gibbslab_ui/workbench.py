@@ -92,17 +92,29 @@ class Workbench(pn.viewable.Viewer):
         brand = parts.Text(f"<h1>{markup.LOGO}gibbslab</h1>{markup.hint(_TAGLINE)}", min_width=230)
         side = parts.stack(Sidebar(state), styles={"flex": "1 1 272px", "width": "auto"})
         main = parts.stack(self._tabs, self._body, gap=14, styles={"flex": "999 1 700px", "width": "auto"})
-        header = parts.line(brand, exports.buttons, styles={"align-items": "center"})
+        self._stale = parts.Text(sizing_mode=None, css_classes=["stale"])
+        state.param.watch(self._mark_stale, ["data", "result"])
+        header = parts.line(brand, self._stale, exports.buttons, styles={"align-items": "center"})
         return parts.stack(header, *exports.drawer, parts.line(side, main, gap=18), gap=12, styles=_GROUND)
 
     def _turn_to(self, key: str) -> None:
         """A page is made on its first visit, and then keeps its zooms and results while hidden."""
         self._state.page = key
         for other, page in self._pages.items():
-            page.shown = other == key
-        if key not in self._pages:
+            if other != key:
+                page.shown = False
+        if key in self._pages:
+            self._pages[key].shown = True
+        else:
             self._pages[key] = PAGES[key](self._state)
             self._body.append(self._pages[key])
+
+    def _mark_stale(self, *events: Any) -> None:
+        """The last good result stays on show, but must not pass for that of other data."""
+        data, result = self._state.data, self._state.result
+        earlier = result is not None and result.data is not data
+        text = f"Results are still for {result.data.recipe.title}, as read before" if earlier else ""
+        self._stale.write(markup.tag("p", text, "badge"))
 
     def _follow_upload(self, event: Any) -> None:
         """A new file is first shown as it was read, and a saved fit as it was found."""

@@ -40,8 +40,8 @@ def test_a_newcomer_sees_each_plot_answer(visit, tmp_path):
 
     tab.tap("phi", 80, 1.1)
     tab.sees("Joined in orange")
-    joined = tab.until(lambda: [layer for layer in tab.drawn("map", "Segment") if layer["x0"]])[0]
-    lengths = np.hypot(np.subtract(joined["x1"], joined["x0"]), np.subtract(joined["y1"], joined["y0"]))
+    joined = tab.until(lambda: [layer for layer in tab.drawn("map", "Segment") if layer["u"]])[0]
+    lengths = np.hypot(np.subtract(joined["u1"], joined["u"]), np.subtract(joined["v1"], joined["v"]))
     assert np.abs(lengths - 80).max() < 6
 
     tab.choose("Method", "Series")

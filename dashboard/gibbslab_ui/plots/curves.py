@@ -16,6 +16,7 @@ from .maps import Array, raster_layer
 
 PHI = "Interaction φ"
 _CORNERS = ["r", "phi", "r1", "phi1"]
+_TONES = {"repulsion": BLUE, "attraction": ORANGE, "none seen": "#8794a1"}
 _CELL = 0.88  # the share of its square that a curve in the grid fills
 
 
@@ -85,6 +86,16 @@ def phi_chart(
     return chart(layers, distance_label(unit), PHI, (-0.02 * end, end), (-0.025 * top, top), **options)
 
 
+def groups_chart(curves: Mapping[str, pd.DataFrame], unit: str | None = None) -> Plot:
+    """Curves of equal standing, each with its interval."""
+    end, top = 1.08 * max(table.r.max() for table in curves.values()), ceiling(curves.values())
+    layers = reference(end, top)
+    for index, (name, table) in enumerate(curves.items()):
+        shade = band(table.r, table.low, table.high.clip(upper=10 * top), alpha=0.15, color=colour(index))
+        layers += [shade, phi_line(table, end, name, color=colour(index))]
+    return chart(layers, distance_label(unit), PHI, (-0.02 * end, end), (-0.025 * top, top))
+
+
 def ceiling(curves: Iterable[pd.DataFrame]) -> float:
     """A round top for the φ axis: it shows every curve, and as much of the bands as does not flatten them."""
     top = 1.3
@@ -137,8 +148,8 @@ def level(value: float) -> Plot:
 
 def reference(end: float, top: float) -> list[Plot]:
     """The line at φ = 1, and what lies on either side of it."""
-    sides = [(0.99 * end, 0.97 * top, "above 1: attraction"), (0.99 * end, min(0.5, 0.22 * top), "below 1: repulsion")]
-    words = hv.Labels(sides[: 2 if top <= 8 else 1], ["r", "phi"], "text")
+    sides = [(0.99 * end, 0.97 * top, "above 1: attraction"), (0.99 * end, min(0.8, 0.22 * top), "below 1: repulsion")]
+    words = hv.Labels(sides[: 2 if top <= 4.5 else 1], ["r", "phi"], "text")
     return [level(1), _lettered(words, text_align="right")]
 
 
@@ -147,7 +158,9 @@ def grid_chart(curves: pd.DataFrame, overview: pd.DataFrame | None = None, chose
     types = list(dict.fromkeys(curves["first"]))
     span = float(np.clip(np.abs(np.log(curves.phi.clip(1e-9))).max(), math.log(2), math.log(8)))
     verdicts = {} if overview is None else {(row.first, row.second): row.verdict for row in overview.itertuples()}
-    cells, lines, shades, ones = [], [], [], []
+    cells, marked, ones = [], [], []
+    lines: dict[str, list[Array]] = {tone: [] for tone in (*_TONES.values(), INK)}
+    shades: dict[str, list[Array]] = {tone: [] for tone in lines}
     for pair, rows in curves.groupby(["first", "second"], sort=False):
         left, low = types.index(pair[0]), -1 - types.index(pair[1])
         x = left + _CELL * rows.r.to_numpy() / curves.r.max()
@@ -156,21 +169,26 @@ def grid_chart(curves: pd.DataFrame, overview: pd.DataFrame | None = None, chose
             return low + _CELL / 2 * (1 + np.log(values.to_numpy().clip(1e-9)).clip(-span, span) / span)
 
         verdict = verdicts.get(pair, "")
-        tone = {"repulsion": BLUE, "attraction": ORANGE, "none seen": "#8794a1"}.get(verdict, INK)
-        edge = INK if pair == chosen else FAINT
-        cells.append((left, low, left + _CELL, low + _CELL, f"{pair[0]} with {pair[1]}", verdict, edge))
-        lines.append({"u": x, "v": y(rows.phi), "tone": tone})
+        tone = _TONES.get(verdict, INK)
+        cells.append((left, low, left + _CELL, low + _CELL, f"{pair[0]} with {pair[1]}", verdict))
+        if pair == chosen:
+            marked.append(cells[-1][:4])
+        lines[tone].append(np.column_stack([x, y(rows.phi)]))
         ones.append((left, low + _CELL / 2, left + _CELL, low + _CELL / 2))
         if "band_low" in rows:
-            shades.append({"u": np.r_[x, x[::-1]], "v": np.r_[y(rows.band_low), y(rows.band_high)[::-1]], "tone": tone})
+            shades[tone].append(np.column_stack([np.r_[x, x[::-1]], np.r_[y(rows.band_low), y(rows.band_high)[::-1]]]))
     corners, count = ["u", "v", "u1", "v1"], len(types)
-    boxes = hv.Rectangles(cells, corners, ["pair", "verdict", "edge"])
+    boxes = hv.Rectangles(cells, corners, ["pair", "verdict"])
     layers = [
-        styled(boxes, fill_color="white", line_color="edge", line_width=1.5, **hover(pair="Pair", verdict="Finding")),
-        styled(hv.Segments(ones, corners), color=MUTED, line_dash=[3, 3]),
-        styled(hv.Polygons(shades, ["u", "v"], "tone"), fill_color="tone", fill_alpha=0.18, line_color=None),
-        styled(hv.Contours(lines, ["u", "v"], "tone"), line_color="tone", line_width=2),
+        styled(boxes, fill_color="white", line_color=FAINT, **hover(pair="Pair", verdict="Finding")),
+        styled(hv.Rectangles(marked, corners, group="Chosen"), fill_color=None, line_color=INK, line_width=1.5),
+        styled(hv.Segments(ones, corners), color=MUTED, line_dash="dotted"),
     ]
+    for tone in lines:
+        layers += [
+            styled(hv.Polygons(shades[tone], ["u", "v"]), fill_color=tone, fill_alpha=0.18, line_color=None),
+            styled(hv.Path(lines[tone], ["u", "v"]), color=tone, line_width=2),
+        ]
     names = [plain(name)[:18] for name in types]
     return chart(
         layers,
@@ -227,7 +245,7 @@ def difference_chart(table: pd.DataFrame, unit: str | None = None, label: str = 
 def _histogram(distances: Array, end: float, top: float) -> Plot:
     counts, edges = np.histogram(distances, 54, (0, end))
     rows = np.column_stack([edges[:-1], 0 * counts, edges[1:], 0.16 * top * counts / max(counts.max(), 1)])
-    bars = hv.Rectangles(rows, _CORNERS, label="Pairs at each distance")
+    bars = hv.Rectangles(rows, _CORNERS, label="Pairs on the map")
     return styled(bars, color="#c9d2db", line_color="white", alpha=0.8, show_legend=True)
 
 

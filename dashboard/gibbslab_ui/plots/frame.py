@@ -92,7 +92,9 @@ def _dress(plot: Any, element: Plot) -> None:
         longest = max((len(str(getattr(item.label, "value", ""))) for item in legend.items), default=0)
         legend.update(label_text_font=FONT, label_text_color=INK, label_text_font_size="11px", title=None)
         legend.update(border_line_color=None, padding=2, margin=2, spacing=2, glyph_height=14, label_height=14)
-        legend.update(location="top_left", ncols=1 if longest > 26 else 2 if longest else 3, label_width=7 * longest)
+        legend.update(
+            location="top_left", ncols=1 if longest > 26 else 2 if longest else 3, label_width=7 * longest + 12
+        )
         if legend in figure.center:  # below the axis, it hides no data
             figure.center.remove(legend)
             figure.add_layout(legend, "below")
@@ -100,7 +102,8 @@ def _dress(plot: Any, element: Plot) -> None:
         return
     # WebGL draws nothing once a browser has taken its context away, which it does under load or with many tabs.
     figure.update(outline_line_color=None, min_border_right=12, output_backend="canvas")
-    figure.toolbar.update(logo=None, autohide=True)
+    figure.toolbar.update(logo=None, autohide=True, active_scroll=None)  # the wheel scrolls the page
+    figure.stylesheets = [*figure.stylesheets, ":host { outline: none !important; }"]
     figure.title.update(text_font=FONT, text_color=INK, text_font_size="13px")
     for grid in figure.grid:
         grid.grid_line_color = grid.grid_line_color and "#eef1f4"
@@ -125,5 +128,6 @@ def _equal_scales(plot: Any, element: Plot) -> None:
     for name in ("x_range", "y_range"):
         plot.handles[name] = DataRange1d(range_padding=0.04)
         setattr(figure, name, plot.handles[name])
+    figure.min_border_left = 64 if figure.yaxis.visible else 12  # the ticks' labels grow after the layout is made
     figure.select(BoxZoomTool).match_aspect = True
     figure.select(WheelZoomTool).zoom_on_axis = False

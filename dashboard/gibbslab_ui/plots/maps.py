@@ -1,7 +1,7 @@
 """Patterns, windows and rasters, as maps."""
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import holoviews as hv
@@ -41,9 +41,13 @@ def pattern_map(
     view: tuple[Limits, Limits] | None = None,
     over: Iterable[Plot] = (),
     unit: str | None = None,
+    types: Sequence[Any] = (),
     **options: Any,
 ) -> Plot:
-    """The points in their window, with lines joining the rows in `pairs`. Of very many, a random part in `view`."""
+    """The points in their window, with lines joining the rows in `pairs`. Of very many, a random part in `view`.
+
+    `types` are those of all the samples, so that each keeps its colour from one map to the next.
+    """
     flat = projected(pattern.points, angles)
     layers = [outline(pattern.window, angles)]
     if pairs is not None:
@@ -51,7 +55,7 @@ def pattern_map(
         ends = np.hstack([flat[pairs[:, 0], :2], flat[pairs[:, 1], :2]])
         layers.append(styled(hv.Segments(ends, ["u", "v", "u1", "v1"]), color=ORANGE, line_width=2.5))
     rows, in_view = _thinned(flat, view, MOST_POINTS)
-    layers += [_dots(pattern, flat, rows), *over]
+    layers += [_dots(pattern, flat, rows, types), *over]
     if len(rows) < in_view:
         options.setdefault("title", f"A random {len(rows):,} of {in_view:,} points")
     return map_of(layers, *_labels(unit or pattern.unit), **_axes(pattern.dim) | options)
@@ -148,7 +152,7 @@ def move_dots(pattern: gl.Pattern, plot: Any) -> None:
     drawn_layer(plot, "Pattern").handles["source"].data = data
 
 
-def _dots(pattern: gl.Pattern, flat: Array, rows: Array) -> Plot:
+def _dots(pattern: gl.Pattern, flat: Array, rows: Array, types: Sequence[Any]) -> Plot:
     size: Any = _dot_size(len(rows))
     columns, tips = {}, {"u": "x", "v": "y"} if pattern.dim == 2 else {"u": "x"}
     if pattern.dim == 3:
@@ -159,7 +163,8 @@ def _dots(pattern: gl.Pattern, flat: Array, rows: Array) -> Plot:
     if pattern.type_names:
         names = np.array([plain(name) for name in pattern.type_names], object)
         columns["type"], tips["type"] = names[pattern.type_codes()[rows]], "Type"
-        look = {"color": "type", "cmap": {name: colour(i) for i, name in enumerate(names)}}
+        known = dict.fromkeys([*map(plain, types), *names])
+        look = {"color": "type", "cmap": {name: colour(i) for i, name in enumerate(known)}}
         look["show_legend"] = len(names) <= gl.limits.TYPES
     dots = hv.Points({"u": flat[rows, 0], "v": flat[rows, 1], **columns}, ["u", "v"], list(columns), group="Pattern")
     return styled(dots, size=size, line_color=None, alpha=0.85, **look, **hover(**tips))

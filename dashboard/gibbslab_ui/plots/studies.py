@@ -27,7 +27,7 @@ def measure_label(measure: str) -> str:
     return MEASURES.get(measure, (measure.replace("_", " ").capitalize(), None))[0]
 
 
-def study_chart(result: Any, measure: str, unit: str | None = None, dim: int = 2) -> Plot:
+def study_chart(result: Any, measure: str, unit: str | None = None, dim: int = 2, **options: Any) -> Plot:
     """One measure's mean ± one Monte Carlo error: a line for each model and estimator."""
     cells = result.cells()
     by = [name for name in result.by if name in cells]
@@ -49,11 +49,15 @@ def study_chart(result: Any, measure: str, unit: str | None = None, dim: int = 2
     size = ("length", "area", "volume")[dim - 1] + (f" ({unit}{' ²³'[dim - 1].strip()})" if unit else "")
     values = cells[measure].to_numpy(float)
     top = 1.15 * float(np.nanmax(np.r_[values[np.isfinite(values)], 0])) or 1
+    ticks = [(size, f"{float(f'{size:.2g}'):,.12g}") for size in sorted(set(cells.volume.astype(float)))]
     return chart(
         layers + ([level(aim)] if aim else []),
         f"Window {size}" if along == "volume" else along,
         measure_label(measure),
         y=(0, 1.04) if aim else (0, top) if not (values < 0).any() else None,
         padding=0.06,
+        xticks=ticks if along == "volume" and len(ticks) < 8 else 5,
+        logx=along == "volume",
         show_legend=bool(keys),
+        **options,
     )

@@ -7,7 +7,7 @@ from typing import Any
 
 import holoviews as hv
 import panel as pn
-from bokeh.events import RangesUpdate, Reset, Tap
+from bokeh.events import DoubleTap, PressUp, RangesUpdate, Reset, Tap
 
 import gibbslab as gl
 
@@ -53,7 +53,8 @@ class Canvas(pn.viewable.Viewer):
             return
         self._drawn.add(plot)
         if tapped := self._tapped:
-            plot.state.on_event(Tap, lambda event: tapped(event.x, event.y))
+            for click in (Tap, DoubleTap, PressUp):  # Bokeh has other names for a hasty click and a slow one
+                plot.state.on_event(click, lambda event: tapped(event.x, event.y))
         if zoomed := self._zoomed:
             plot.state.on_event(RangesUpdate, lambda event: zoomed((event.x0, event.x1), (event.y0, event.y1)))
             plot.state.on_event(Reset, lambda event: zoomed(None, None))

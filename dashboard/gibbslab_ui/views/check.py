@@ -59,7 +59,7 @@ class CheckPage(Page):
         self._finding, self._notes, self._tests = parts.Text(css_classes=["check-verdict"]), parts.Text(), parts.Text()
         self._envelope, self._residuals, self._envelope_title = Canvas("envelope"), Canvas("residuals"), parts.Text()
         self._maps, self._picker = [MapCanvas("simulated") for _ in range(3)], SamplePicker(self.state)
-        residual_help = "Red has more points than the fit expects, and blue fewer."
+        residual_help = "Red has more points than the fit expects, and blue fewer. The edge cannot be judged."
         names = "Your data", "A simulation", "Another"
         self._beside = parts.card(
             parts.Text(

@@ -71,7 +71,7 @@ class DetectCard(pn.viewable.Viewer):
             self._state.keep("detectability", extra)
             self._finding.write(markup.callout("finding", extra.finding))
             self._notes.write(markup.notes(extra.notes))
-            self._plot.show(studies.study_chart(extra.value, "detected", scenario.unit, dim), extra)
+            self._plot.show(studies.study_chart(extra.value, "detected", scenario.unit, dim, height=340), extra)
             self.refresh()
 
         self._job.start("Simulating and fitting", work, show)

@@ -15,6 +15,7 @@ from ..state import State
 from . import parts
 from .canvas import Canvas
 
+_GROUPS = "First group", "Second group"
 _HELP = "Do treated and control samples interact differently? Each sample counts as one observation."
 
 
@@ -53,20 +54,20 @@ class GroupsCard(pn.viewable.Viewer):
         pair, unit = result.pair(self._state.pair), result.fit.unit
         first, second = (curves.one_pair(table, pair) for table in self._tables)
         self._finding.write(markup.callout("finding", extra.finding))
-        self._notes.write(markup.notes(extra.notes))
+        self._notes.write(markup.notes(note for note in extra.notes if note not in result.notes))
         if not len(difference := curves.one_pair(extra.table, pair)):
             self._both.say("This pair of types is not in both groups.")
             self._difference.say("There is nothing to compare.")
             return
-        self._both.show(curves.phi_chart(first, unit, "Group A", {"Group B": second}), extra)
-        label = f"A minus B, for {pair[0]} with {pair[1]}" if pair else "A minus B"
+        self._both.show(curves.groups_chart(dict(zip(_GROUPS, (first, second), strict=True)), unit), extra)
+        label = "First minus second" + (f", for {pair[0]} with {pair[1]}" if pair else "")
         self._difference.show(curves.difference_chart(difference, unit, label), extra)
 
     def _offer(self, data: Any) -> None:
         known = list(((data.recipe.example and gl.datasets.info(data.recipe.example).groups) or {}).items())
         groups = [known[0], known[-1]] if known else [("", []), ("", [])]
-        for letter, title, checklist, (name, members) in zip("AB", self._titles, self._lists, groups, strict=True):
-            title.write(markup.heading(f"Group {letter}", name and f"Ticked to begin with: {name}"))
+        for group, title, checklist, (name, members) in zip(_GROUPS, self._titles, self._lists, groups, strict=True):
+            title.write(markup.heading(group, name and f"Ticked to begin with: {name}"))
             options = {str(sample): sample for sample in data.samples}
             checklist.param.update(options=options, value=[sample for sample in members if sample in data.samples])
 

@@ -21,7 +21,7 @@ _READING = "What a neighbour at each distance multiplies the chance of a point b
 class InteractionPage(Page):
     title = "Interaction"
     question = "Who repels or attracts whom?"
-    lead = "The curve φ is the direct effect of one point on another, with knock-on effects taken out."
+    lead = "The curve φ (phi) is the direct effect of one point on another, with knock-on effects taken out."
     follows = ("result", "pinned", "sample", "pair")
 
     def build(self) -> list[Any]:
@@ -29,9 +29,9 @@ class InteractionPage(Page):
         self._picked: tuple[float, float] | None = None
         self._drawn: Result | None = None
         self._finding, self._notes, self._uneven = parts.Text(css_classes=["verdict"]), parts.Text(), parts.Text()
-        self._warning = parts.stack(
-            self._uneven, parts.button("Allow for a trend", lambda: state.set_trend("smooth")), gap=6
-        )
+        self._uneven.min_width = 280
+        allow = parts.button("Allow for a trend", lambda: state.set_trend("smooth"), primary=True, align="center")
+        self._warning = parts.line(self._uneven, allow)
         self._map, self._phi = MapCanvas("map"), Canvas("phi", self._pick)
         self._picker, self._map_title, self._phi_title = SamplePicker(state), parts.Text(), parts.Text()
         self._pair = parts.control(pn.widgets.Select, "Pair of types", "Whose curve is shown below.")
@@ -74,13 +74,14 @@ class InteractionPage(Page):
             self._show_choices(result)
         self._drawn, pair = result, result.pair(self.state.pair)
         self._finding.write(markup.callout("finding", result.finding_for(pair)))
-        self._uneven.write(markup.callout("warning", result.uneven))
+        self._uneven.write(markup.callout("warning", result.unevenness))
         self._notes.write(markup.notes(note for note in result.notes if note != result.uneven))
         self._picker.show(result.data, self.state.sample)
         if pair:
             self.inputs.set(self._pair, options={f"{a} with {b}": (a, b) for a, b in result.fit.pairs}, value=pair)
             self._grid.show(curves.grid_chart(result.table, result.overview, pair), result.types)
-            table = result.overview[["first", "second", "verdict"]].set_axis(["Type", "With", "Finding"], axis=1)
+            table = result.overview.sort_values("interacts", ascending=False, kind="stable")
+            table = table[["first", "second", "verdict"]].set_axis(["Type", "With", "Interaction"], axis=1)
             self._overview.write(markup.table(table, most=len(table)))
         self._show_curve(result, pair)
 
@@ -89,7 +90,7 @@ class InteractionPage(Page):
         title = f"{result.data.recipe.title}: {result.data.description}"
         if not result.has_curve:
             self._map_title.write(markup.heading(title))
-            self._map.show(pattern, pattern)
+            self._map.show(pattern, pattern, types=result.data.types)
             if result.directions is None:
                 self._phi_title.write("")
                 self._phi.say("This method estimates how the density varies, and no interaction. See the Trend page.")
@@ -105,7 +106,7 @@ class InteractionPage(Page):
             count = f"{len(rows):,} pair{'s' * (len(rows) != 1)}{' near the middle' * (not whole)}"
             hint = f"Joined in orange: {count} from {start:.3g} to {end:.3g}{f' {unit}' if unit else ''} apart."
         self._map_title.write(markup.heading(title, hint))
-        self._map.show(pattern, pattern, pairs=rows)
+        self._map.show(pattern, pattern, pairs=rows, types=result.data.types)
         pins = {}
         for one in self.state.pinned:
             if one is not result and len(table := curves.one_pair(one.table, pair)):

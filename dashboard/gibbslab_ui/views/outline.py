@@ -85,7 +85,7 @@ class WindowCard(pn.viewable.Viewer):
             styled(hv.Curve(corners, "u", "v"), color=ORANGE, line_width=2),
             styled(hv.Scatter(corners, "u", "v"), color=ORANGE, size=8),
         ]
-        self._map.show(pattern, pattern, over=drawing)
+        self._map.show(pattern, pattern, over=drawing, types=data.types)
 
     def _kind_chosen(self, kind: str) -> None:
         self._corners = []
@@ -105,7 +105,7 @@ class WindowCard(pn.viewable.Viewer):
         if self._kind.value == _DRAWN:
             span = self._state.data.sample(self._state.sample).window.sides.max()
             digits = 4 - int(np.floor(np.log10(span)))
-            self._corners.append((round(x, digits), round(y, digits)))
+            self._corners = list(dict.fromkeys([*self._corners, (round(x, digits), round(y, digits))]))
             self.refresh()
 
     def _undo(self) -> None:

@@ -67,7 +67,7 @@ def control(kind: type, label: str, explanation: str = "", **options: Any) -> An
 
 def checklist(**options: Any) -> Any:
     """Names to tick, as many to a row as fit."""
-    flow = ".bk-input-group { flex-flow: row wrap; gap: 0 16px; max-height: 130px; overflow-y: auto; }"
+    flow = ".bk-input-group { flex-flow: row wrap; gap: 0 16px; max-height: 190px; overflow-y: auto; }"
     return pn.widgets.CheckBoxGroup(stylesheets=[markup.stylesheet("controls"), flow], **_WIDE | options)
 
 
@@ -75,7 +75,7 @@ def explained(widget: Any, explanation: str) -> Any:
     """A widget with its explanation beneath it, unless it already has a question mark."""
     if not explanation or getattr(widget, "description", None):
         return widget
-    return stack(widget, Text(markup.hint(explanation)), gap=2)
+    return stack(widget, Text(markup.hint(explanation)), gap=4)
 
 
 def button(label: str, action: Callable[[], object] | None = None, primary: bool = False, **options: Any) -> Any:

@@ -23,7 +23,7 @@ _MOST_RUNS = 10_000
 
 
 class Design(param.Parameterized):
-    sizes = param.List([0.5, 1, 1.5], label="Window sizes", doc="Multiples of the sides of the model's window.")
+    sizes = param.List([1, 1.5, 2], label="Window sizes", doc="Multiples of the sides of the model's window.")
     runs = param.Integer(10, bounds=(1, _MOST_RUNS), doc="Simulations for each window. More give smaller error bars.")
 
 
@@ -142,8 +142,8 @@ class StudiesPage(Page):
             main = studies.main_measures(extra.value)
             for widget, name in zip(self._measures, (main[0], main[-1]), strict=True):
                 self.inputs.set(widget, options=options, value=name, visible=True)
-            hint = "Means over the runs. Each column that ends in _se is the Monte Carlo error of the one before it."
-            self._table.write(markup.heading("Results", hint) + markup.table(extra.table))
+            hint = "Means over the runs, ± their Monte Carlo errors."
+            self._table.write(markup.heading("Results", hint) + markup.results(extra.table))
             self._notes.write(markup.notes(extra.notes))
             self._show_plots()
 

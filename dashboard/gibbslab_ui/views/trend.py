@@ -21,7 +21,7 @@ from .page import NO_FIT, Page, SamplePicker
 TREND_HELP = "Lets the density vary over the window, so that good ground is not mistaken for attraction."
 _RASTERS = "A map of slope, soil or the like: GeoTIFF, ASCII grid, a table of x, y and value, or an image."
 _BLOCKS_HELP = "The window is cut into blocks, and the spread between them gives an interval that needs no model."
-_CURVE_HELP = "Trust the interval if the curve has levelled off by the marked size."
+_CURVE_HELP = "The error, from half-overlapping blocks, should level off by the marked size."
 
 
 class BlockSettings(param.Parameterized):
@@ -103,7 +103,7 @@ class TrendPage(Page):
             self._effect_table.write("")
         else:
             self._effects.show(evidence.estimates_chart(result.effects), result)
-            self._effect_table.write(markup.table(result.effects.reset_index()))
+            self._effect_table.write(markup.results(result.effects))
 
     def _show_ground(self, result: Result) -> None:
         fit, name = result.fit, result.data.sample_name(self.state.sample)
@@ -113,7 +113,7 @@ class TrendPage(Page):
             self._ground_title.write(markup.heading("Even ground", "This fit takes every place to be equally good."))
             self._ground.show(maps.pattern_map(pattern), pattern)
             return
-        hint = "Darker places are more likely to hold a point, before the neighbours have their say."
+        hint = "Darker places are more likely to hold a point, neighbours aside."
         self._ground_title.write(markup.heading("How good the ground is", hint))
         options = {"sample": name} if len(fit.samples) > 1 else {}
         if result.types:
@@ -160,7 +160,7 @@ class TrendPage(Page):
             self.state.keep("blocks", extra)
             self._blocks.show(maps.pattern_map(pattern.pool(), over=[maps.block_layer(corners, side)]), pattern)
             self._curve.show(evidence.block_chart(curve, side, pattern.unit), extra)
-            self._block_table.write(markup.table(extra.table.reset_index()))
+            self._block_table.write(markup.results(extra.table))
             self._notes.write(markup.notes(extra.notes))
 
         self._blocking.start("Cutting the window into blocks", work, show)

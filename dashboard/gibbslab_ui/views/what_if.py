@@ -22,7 +22,7 @@ from . import parts
 from .canvas import Canvas, MapCanvas
 from .detect import DetectCard
 from .form import Form, purpose_of, title_of
-from .page import Page
+from .page import NO_FIT, Page
 
 _FIT, _DRAWN = "The current fit", "Drawn by hand"
 _NO_ESTIMATE = pd.DataFrame(columns=["r", "phi", "low", "high"], dtype=float)
@@ -94,13 +94,16 @@ class WhatIfPage(Page):
 
     def _begin(self, source: str) -> None:
         result = self.state.result
+        if source == _FIT and result is None:
+            self._map.say(f"{NO_FIT} Wait for it, or choose a model to start from.")
+            return
         try:
             if source != _FIT:
                 start = Scenario.of_model(gl.Pairwise(beta=300) if source == _DRAWN else self._kinds[source]())
-            elif result is not None and hasattr(result.fit, "reach"):
+            elif hasattr(result.fit, "reach"):
                 start = Scenario.of_fit(result, self.state.pair)
             else:
-                raise gl.InputError("There is no fitted interaction to start from yet. Choose a model instead.")
+                raise gl.InputError("This method fits no interaction. Choose a model to start from instead.")
         except gl.InputError as problem:
             self._running.refuse(problem)
             if self._start is None:
@@ -163,6 +166,8 @@ class WhatIfPage(Page):
         self._live.run(self.state.scenario, self._seed, self._playing)
 
     def _toggle(self) -> None:
+        if self._start is None:
+            return
         self._playing = not self._playing
         if self._playing or self._pattern is None:
             self._run()

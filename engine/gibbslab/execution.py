@@ -75,7 +75,8 @@ def finished_pieces(
 def _submitted(
     work: Callable[[Piece], Result], pieces: Sequence[Piece], executor: Executor, report: Report
 ) -> Generator[tuple[int, Result], None, None]:
-    queue, running, done = enumerate(pieces), {}, 0
+    running: dict[Any, int] = {}
+    queue, done = enumerate(pieces), 0
     try:
         while done < len(pieces):
             for index, piece in itertools.islice(queue, _WAITING - len(running)):

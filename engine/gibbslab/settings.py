@@ -30,10 +30,10 @@ class Settings(param.Parameterized):
         try:
             super().__init__(**values)
         except (ValueError, TypeError) as error:
-            name = next((name for name in values if re.search(rf"[.']{name}'", str(error))), None)
-            wanted = name and _wanted(type(self).param[name])
-            plain = wanted and f"{type(self).__name__}'s {name} must be {wanted}, not {values[str(name)]!r}."
-            raise InputError(plain or str(error)) from None
+            for name, value in values.items():
+                if re.search(rf"[.']{name}'", str(error)) and (wanted := _wanted(type(self).param[name])):
+                    raise InputError(f"{type(self).__name__}'s {name} must be {wanted}, not {value!r}.") from None
+            raise InputError(str(error)) from None
 
     @classmethod
     def key(cls) -> str:

@@ -19,7 +19,10 @@ def cautions(samples: Samples, reach: float, has_trend: bool) -> list[str]:
         )
     lattices = [(pattern, rounding(pattern)) for pattern in patterns]
     if any(is_planted(*lattice) for lattice in lattices):
-        notes.append("The points fill a regular lattice. No φ of distance alone describes that, so doubt this fit.")
+        notes.append(
+            "The points lie in regular rows, as if planted or very coarsely rounded. No φ of distance alone "
+            "describes that, so doubt this fit."
+        )
     elif (step := max(steps.max() for _, steps in lattices)) > reach / 20:
         notes.append(
             f"The coordinates are rounded to steps of {step:.3g}, which is coarse beside the reach of {reach:.3g}: "
@@ -59,8 +62,9 @@ def rounding(pattern: Pattern) -> FloatArray:
 
 
 def is_planted(pattern: Pattern, steps: FloatArray) -> bool:
-    """Whether a lattice is so full that it is the pattern itself, as in an orchard, and not a way of recording it."""
-    return bool(steps.prod() * pattern.intensity > 0.5)
+    """Whether rows are so far apart that they are the pattern itself, as in an orchard, and not a way of recording it.
+    Steps in depth are taken for a microscope's slices."""
+    return bool(steps[:2].max() * pattern.intensity ** (1 / pattern.dim) > 0.65)
 
 
 def _unevenness(pattern: Pattern) -> float:

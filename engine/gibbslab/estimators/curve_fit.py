@@ -95,7 +95,8 @@ class CurveFit(InteractionFit):
         if not self.surfaces:
             level = np.exp(self.log_beta[first, list(kinds)]).sum()
             return Raster.of(lambda places: np.full(len(places), level), window, 64**2)
-        return Raster(sum(np.exp(self.surfaces[first * count + k].values) for k in kinds), Box(window.low, window.high))
+        layers = np.exp([self.surfaces[first * count + kind].values for kind in kinds])
+        return Raster(layers.sum(axis=0), Box(window.low, window.high))
 
     def simulate(self, rng: Seed = None, sample: Label | None = None) -> Pattern:
         """A pattern from the fitted model, in the data's window and with as many points of each type."""
@@ -156,7 +157,7 @@ class CurveFit(InteractionFit):
 
     @cached_property
     def _cautions(self) -> list[str]:
-        notes = cautions(self.samples, self.reach, bool(self.surfaces))
+        notes = cautions(dict(self.samples), self.reach, bool(self.surfaces))
         if self._may_explode:
             notes.append(
                 "On balance the fitted φ attracts. With a random count such a model can explode, so simulate it at a "

@@ -104,7 +104,7 @@ def _rows(plan: Plan, search: Neighbours, part: tuple[FloatArray, IntArray]) -> 
     kept = np.flatnonzero(keep)
     sums, slots = neighbour_sums(pairs, plan.tile.kinds, plan.types, plan.table)
     if plan.triplets:
-        sums = np.bincount(pairs.place, triangles(search.points, pairs, plan.reach), len(places))[:, None]
+        sums = np.bincount(pairs.place, triangles(search.points, pairs, plan.reach), len(places))[:, None].astype(float)
     fixed = 1 + len(plan.trend.names)
     design: FloatArray = np.ones((fixed + sums.shape[1], len(kept)), plan.precision)
     if fixed > 1:
@@ -134,7 +134,7 @@ def neighbour_sums(pairs: Pairs, kinds: IntArray, types: int, table: DistanceTab
     """
     places, terms = len(pairs.start) - 1, table.lines.shape[2]
     sums, slots = np.zeros((places, types, terms)), np.empty(len(pairs.index), np.int32)
-    _add_up(*pairs, kinds, *table, sums, slots)
+    _add_up(*pairs, kinds, table.ends, table.lines, table.guess, table.scale, sums, slots)
     return sums.transpose(0, 2, 1).reshape(places, terms * types), slots
 
 

@@ -48,7 +48,8 @@ def as_samples(data: Data) -> Samples:
     if isinstance(data, Mapping):
         samples = {name if isinstance(name, int) else str(name): pattern for name, pattern in data.items()}
     else:
-        samples = dict(enumerate(data if isinstance(data, list | tuple) else [data]))
+        patterns: Any = data if isinstance(data, list | tuple) else [data]
+        samples = dict(enumerate(patterns))
     if not all(isinstance(pattern, Pattern) for pattern in samples.values()):
         raise InputError("Give a Pattern, or a list or dict of them. Make one with gl.Pattern(xy) or gl.read(file).")
     count = sum(map(len, samples.values()))

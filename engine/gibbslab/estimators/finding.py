@@ -36,13 +36,18 @@ def stretches(r: FloatArray, phi: FloatArray, low: FloatArray, high: FloatArray)
 
 
 def describe(found: list[Stretch], unit: str | None) -> str:
-    unit = f" {unit}" if unit else ""
-    return " ".join(
-        f"Points {'attract' if s.kind == 'attraction' else 'repel'} each other from {s.start:.3g} to "
-        f"{s.end:.3g}{unit}: a neighbour at {s.r:.3g}{unit} makes a spot {_rounded(s.phi)} times as likely to hold a "
-        f"point ({f'at most {_rounded(s.high)}' if s.low < 0.001 else f'{_rounded(s.low)} to {_rounded(s.high)}'})."
-        for s in found
-    )
+    """A sentence for each run of stretches of one kind, with the strongest as its example."""
+    unit, sentences = f" {unit}" if unit else "", []
+    for kind, group in itertools.groupby(found, lambda stretch: stretch.kind):
+        run = list(group)
+        spans = " and ".join(f"from {s.start:.3g} to {s.end:.3g}{unit}" for s in run)
+        s = max(run, key=lambda stretch: stretch.low if stretch.phi > 1 else -stretch.high)
+        limits = f"at most {_rounded(s.high)}" if s.low < 0.001 else f"{_rounded(s.low)} to {_rounded(s.high)}"
+        sentences.append(
+            f"Points {'attract' if kind == 'attraction' else 'repel'} each other {spans}: a neighbour at "
+            f"{s.r:.3g}{unit} makes a spot {_rounded(s.phi)} times as likely to hold a point ({limits})."
+        )
+    return " ".join(sentences)
 
 
 def _rounded(factor: float) -> str:

@@ -44,7 +44,7 @@ class Pseudolikelihood:
         for sample, (pattern, interior) in enumerate(zip(layout.patterns, layout.interiors, strict=True)):
             counts = layout.counts[sample]
             whole = Tile(Box(interior.low, interior.high), pattern.points, layout.kinds[sample], layout.inner[sample])
-            columns = {int(kind): layout.columns(sample, kind, basis.terms) for kind in np.flatnonzero(counts)}
+            columns = {kind: layout.columns(sample, kind, basis.terms) for kind in np.flatnonzero(counts).tolist()}
             for tile in [] if not columns else [whole] if grids else cut(whole, basis.reach):
                 # A rare type needs as many nodes as ever to feel the others, and an empty tile still needs some.
                 own = np.bincount(tile.kinds[tile.own], minlength=layout.varieties)

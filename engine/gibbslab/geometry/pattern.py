@@ -52,7 +52,7 @@ class Pattern:
                 xyz, rows = xyz[wanted], rows[wanted]
 
         if not np.isfinite(xyz).all():
-            complete = np.isfinite(xyz).all(axis=1)
+            complete = np.asarray(np.isfinite(xyz).all(axis=1))
             if not complete.any():
                 raise InputError("There are no points: every row has a missing coordinate.")
             keep(complete, "{} had missing coordinates and were left out.")
@@ -151,7 +151,7 @@ def find_label(wanted: object, labels: Iterable[Label], kind: str) -> Label:
     return by_text[str(wanted)]
 
 
-def _coordinates(points: ArrayLike, window: Window | None) -> FloatArray:
+def _coordinates(points: Any, window: Window | None) -> FloatArray:
     limits.enforce("POINTS", len(points) if hasattr(points, "__len__") else 0, "points", "Take a part of the data.")
     try:
         xyz = points.to_numpy(float, na_value=np.nan) if isinstance(points, pd.DataFrame) else np.asarray(points, float)

@@ -4,7 +4,7 @@ import math
 import threading
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import shapely
@@ -230,7 +230,7 @@ class Region(Window):
         return f"Region({len(self.edges)} edges, area {self.volume:.6g})"
 
 
-WindowLike = Window | shapely.Geometry
+WindowLike: TypeAlias = Window | shapely.Geometry
 
 
 def as_window(window: WindowLike) -> Window:

@@ -119,7 +119,7 @@ class GibbsModel(Model):
         for _ in range(20):
             run.run(4)
             places, pattern = box.interior(self.reach).uniform(4000, rng), run.pattern()
-            kinds = [[kind] * len(places) for kind in self._types()] or [None]
+            kinds: list[Any] = [[kind] * len(places) for kind in self._types()] or [None]
             means.append(sum(level.conditional_intensity(places, pattern, types=kind).mean() for kind in kinds))
         if not np.mean(means) > 0:
             raise InputError(f"An intensity of {intensity:g} leaves no room between the points of this model.")

@@ -39,7 +39,7 @@ class PIF3(PairwiseModel):
     reach, hard_core = 0.08, 0.01
 
     def _phi(self, r: FloatArray) -> FloatArray:
-        return np.polyval(np.polyfit([0.01, 0.03, 0.06, 0.08], [1.3, 1.05, 1.2, 1.0], 3), r)
+        return np.asarray(np.polyval(np.polyfit([0.01, 0.03, 0.06, 0.08], [1.3, 1.05, 1.2, 1.0], 3), r), float)
 
 
 class PIF4(PairwiseModel):

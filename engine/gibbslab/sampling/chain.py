@@ -49,7 +49,7 @@ class Chain:
         self._sides = np.maximum(region.high, points[:held].max(axis=0, initial=-np.inf)) - self._low
         self._start = _padded(points - self._low).clip(0), np.array(kinds, np.int64)
         self._count = np.array([held, len(points)])
-        self._state = State(*self._start, self._count, *_scratch(0, 0))
+        self._state = State(self._start[0], self._start[1], self._count, *_scratch(0, 0))
         self._make_room(0)
 
     def __len__(self) -> int:

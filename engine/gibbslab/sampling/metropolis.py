@@ -150,7 +150,7 @@ def _gather(space: Space, rules: Rules, state: State, x: float, y: float, z: flo
         state.near[found], state.squares[found] = j, square
         found += _u((square <= limit) & (j != skip))
         at += _u(1)
-    return np.int64(found)
+    return np.int64(found)  # type: ignore[return-value]
 
 
 @inlined
@@ -159,7 +159,7 @@ def _piece(table: DistanceTable, r: float) -> int:
     piece += _u(r > table.ends[piece])
     while r > table.ends[piece]:
         piece += _u(1)
-    return piece
+    return piece  # type: ignore[return-value]
 
 
 @inlined

@@ -68,7 +68,8 @@ def _two_groups(design: tuple[float, int, int], window: Window, rng: np.random.G
 
 
 def _rejects(trial: Trial) -> dict[str, Any]:
-    return {"rejected": compare(*trial.data, trial.estimator, trial.rng, progress=False).p_value <= 0.05}
+    first, second = trial.data
+    return {"rejected": compare(first, second, trial.estimator, trial.rng, progress=False).p_value <= 0.05}
 
 
 _SAMPLED = Strauss(beta=250, gamma=0.4, reach=0.05)

@@ -18,6 +18,7 @@ from ...sampling.chain import Chain, Target, pair_columns
 from ..curve_fit import trend_pixels
 from ..design import neighbour_sums
 from ..newton import inverse
+from ..scales import radius_for
 from .local import Analysis, Estimate, Reading
 
 _BATCH = 12  # chains in one piece of work
@@ -112,6 +113,21 @@ class ChainReader:
         return Analysis(
             self.frame, at, Reading(observed, expected, scores[:, : layout.fixed], information, 2.0 * chains)
         )
+
+    def imprint(self) -> float:
+        """How much more the chains' last points crowd onto the data's than the data's do onto each other.
+
+        It is 1 at most once the start is forgotten, and near 3 for a crystal whose points never leave their sites.
+        """
+        close, near = np.full((2, 2), 30.0)  # a little of "no crowding", for small patterns
+        for sample, start in self._starts.items():
+            radius = radius_for({sample: self.frame.layout.patterns[sample]}, 4)
+            search, own = Neighbours(start.points, radius), np.arange(len(start.points))
+            ends = np.concatenate([points[start.held :] for points in self._last[sample][:4]])
+            for k, pairs in enumerate((search.around(ends), search.around(start.points, own))):
+                close[k] += 16 * (pairs.distance < radius / 16 ** (1 / start.box.dim)).sum()
+                near[k] += len(pairs.distance)
+        return float(close[0] / near[0] - close[1] / near[1])
 
     def log_betas(self, at: Estimate) -> FloatArray:
         """β is the inner count over ∫ λ / β, averaged over the data and the chains' last states."""

@@ -21,7 +21,16 @@ from .local import Analysis, Estimate
 from .posterior import Posterior, posterior
 from .priors import end_weights
 from .readings import PseudoReader
-from .search import Extent, find_reach, frame_for, narrowest_margin, spacing_in_bins, supported_hard_core, unrounded
+from .search import (
+    Extent,
+    explain_reach,
+    find_reach,
+    frame_for,
+    narrowest_margin,
+    spacing_in_bins,
+    supported_hard_core,
+    unrounded,
+)
 
 _CHAIN_WORK = 60_000  # points × (1 + their neighbours / 4), beyond which the chains take too long
 _FEW_CHAINS, _MANY_CHAINS = 24, 96
@@ -67,8 +76,7 @@ class Smooth(Estimator):
             check_reach(self.reach, hard_core)
             extent = Extent(float(self.reach), float(self.reach))
         else:
-            extent, reason = find_reach(working, self.trend, hard_core, seed, stage(report, 0, 0))
-            notes.append(f"The reach was set to {extent.reach:.3g}: {reason}")
+            extent, limit = find_reach(working, self.trend, hard_core, seed, stage(report, 0, 0))
         frame = frame_for(working, self.trend, hard_core, extent)
         weights = end_weights(None if self.reach else spacing_in_bins(frame))
         reader = PseudoReader(frame, seed, executor, stage(report, 0.1, 0.1))
@@ -81,8 +89,8 @@ class Smooth(Estimator):
         if method == "likelihood" and frame.layout.counts.sum() + analysis.reading.observed.sum() / 4 > _CHAIN_WORK:
             method = "pseudolikelihood"
             notes.append(
-                "The pattern is very large, so the likelihood's simulations were skipped: this is the penalised "
-                "pseudolikelihood, with bands from block subsampling."
+                "The number of points or pairs is very large, so the likelihood's simulations were skipped: this is "
+                "the penalised pseudolikelihood, with bands from block subsampling."
             )
         elif method != "likelihood":
             notes.append("This is the pseudolikelihood preview. The likelihood gives a better curve and band.")
@@ -94,8 +102,12 @@ class Smooth(Estimator):
             analysis, found, estimate = _by_pseudolikelihood(reader, analysis, weights, stage(report, 0.2, 1))
         if not np.isfinite(estimate.curves).all():
             raise InputError("The fit broke down on this pattern. Give a smaller reach, or a trend if it is uneven.")
+        if not self.reach:
+            notes.insert(0, explain_reach(analysis, found, limit))
+        fields = common_fields(frame.layout, frame.basis, estimate.fixed)
+        fields["samples"] = samples  # as given, and not as unrounded
         return SmoothFit(
-            **common_fields(frame.layout, frame.basis, estimate.fixed) | {"samples": samples},
+            **fields,
             estimator=self,
             method=method,
             curves=estimate.curves,
@@ -155,7 +167,7 @@ def _by_chains(
         notes.append(
             "Simulations of this φ collapse into clumps. A Gibbs model suits this pattern poorly, so doubt the band."
         )
-    elif reader.memory > 0.7:
+    elif reader.memory > 0.7 or reader.imprint() > 1.5:
         notes.append(
             "The simulations mix slowly, as they do for a near-crystal or tight clusters, so the band is only a "
             "rough guide."

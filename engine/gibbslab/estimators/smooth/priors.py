@@ -28,28 +28,8 @@ _EARLY_TEXTURES = ((1.5, 0.3, 1), (np.inf, 0.3, 1), (np.inf, 0.8, 1))
 _ENDINGS = {"free": 1.0, "pinned": 1.0, "fading": 1.0, "steep": 1.0}
 _AMPLITUDES = {0.15: 1.0, 0.35: 1.0, 0.8: 1.5, 1.8: 1.5, 4.0: 0.5}
 _EARLY_AMPLITUDES = {0.25: 1.0, 0.8: 1.0, 2.5: 1.0}
-_ENDS = (
-    100,
-    93,
-    86,
-    80,
-    74,
-    68,
-    62,
-    56,
-    50,
-    45,
-    40,
-    35,
-    30,
-    26,
-    22,
-    18,
-    15,
-    12,
-    9,
-    6,
-)  # bins at which a curve may stop
+# The bins at which a smooth curve may stop.
+_ENDS = (100, 93, 86, 80, 74, 68, 62, 56, 50, 45, 40, 35, 30, 26, 22, 18, 15, 12, 9, 6)
 
 
 class Priors(NamedTuple):
@@ -111,9 +91,9 @@ def family() -> Family:
         for (smoothness, scale, weight), ending in itertools.product(textures, endings):
             rows = added(smoothness, scale, ending, end, 10 if not whole else 48 if smoothness == 0.5 else 20)
             found += [(rows, a, end, weight * endings[ending] * w / total) for a, w in amplitudes.items()]
-    rows, amplitudes, ends, weights = zip(*found, strict=True)
-    padded = np.array([np.pad(own, (0, 48 - len(own)), constant_values=-1) for own in rows])
-    smooth = Priors(padded, np.outer(amplitudes, np.ones(48)))
+    lists, sizes, ends, weights = zip(*found, strict=True)
+    padded = np.array([np.pad(own, (0, 48 - len(own)), constant_values=-1) for own in lists])
+    smooth = Priors(padded, np.outer(sizes, np.ones(48)))
     broad, gentle = added(1.5, 0.3, "pinned", BINS, 20), added(np.inf, 0.4, "fading", BINS, 4)
     return Family(
         np.vstack(bank),

@@ -14,15 +14,15 @@ from ..cautions import is_planted, rounding
 from ..estimator import Samples
 from ..layout import Layout, shared_types
 from ..scales import estimated_hard_core, excerpt, radius_for, search_limit, smallest_distances
-from .local import Frame
-from .posterior import posterior
+from .local import Analysis, Frame
+from .posterior import Posterior, posterior
 from .priors import BINS, end_weights
 from .readings import PseudoReader
 
 _CLOSEST = 16  # pairs that the test of a hard core looks at
 _FAINT = 0.5  # the squared standard errors below which a curve's tail counts as nothing
-_ROOM = 1.15  # by which the reach exceeds the last distance that counts
-_UNSEEN = 0.2
+_ROOM = 1.1  # by which the reach exceeds the last distance that counts
+_UNSEEN = 0.2  # how much points outside the window may change log λ at the border's inner edge
 SPACING = 4  # neighbours within the most likely reach
 
 
@@ -47,8 +47,8 @@ def frame_for(samples: Samples, trend: Any, hard_core: float, extent: Extent) ->
     return Frame(Layout(samples, trend, *extent), Basis("values", BINS, hard_core, extent.reach, dim))
 
 
-def find_reach(samples: Samples, trend: Any, hard_core: float, seed: int, report: Report) -> tuple[Extent, str]:
-    """A reach that most likely takes in the whole interaction, and the note that says why."""
+def find_reach(samples: Samples, trend: Any, hard_core: float, seed: int, report: Report) -> tuple[Extent, float]:
+    """A reach that most likely takes in the whole interaction, and how far the search went."""
     samples = excerpt(samples, 10_000)
     neighbours = 25 * min(len(shared_types(samples)) or 1, 4) ** 0.5
     limit = search_limit(samples, neighbours, hard_core)
@@ -57,32 +57,40 @@ def find_reach(samples: Samples, trend: Any, hard_core: float, seed: int, report
         further = _search(samples, trend, hard_core, wider, seed, report)
         limit, (end, margin) = wider, further if further[0] else (end, margin)
     reach = min(_ROOM * end or max(radius_for(samples, 1.5 * SPACING), 1.5 * hard_core), limit)
-    if not end:
-        reason = f"no interaction stood out up to {limit:.3g}, so it takes in a point's nearest few neighbours."
-    elif end > 0.85 * limit:
+    return Extent(reach, min(margin, reach)), limit
+
+
+def explain_reach(analysis: Analysis, found: list[Posterior], limit: float) -> str:
+    """Why the reach is what it is, judged by the final curves."""
+    reach, end = analysis.frame.basis.reach, _last_distance(analysis, found, 4)
+    reason = f"a search up to {limit:.3g} found no clear interaction beyond that."
+    if end > 0.85 * limit:
         reason = (
             "that is as far as this window and density allow, and the interaction may go further. "
             "Uneven density has the same effect: if it could be that, add a trend."
         )
-    else:
-        reason = f"a search up to {limit:.3g} found next to no interaction beyond {end:.3g}."
-    return Extent(reach, min(margin, reach)), reason
+    return f"The reach was set to {reach:.3g}: {reason}"
 
 
 def _search(
     samples: Samples, trend: Any, hard_core: float, limit: float, seed: int, report: Report
 ) -> tuple[float, float]:
-    """The distance beyond which every curve is lost in its noise (0 if all of each is), and the margin they need."""
+    """Where the interaction ends, and the margin that it needs."""
     frame = frame_for(samples, trend, hard_core, Extent(limit, max(limit / 2, hard_core)))
     analysis, weights = PseudoReader(frame, seed, None, report).approach(), end_weights(spacing_in_bins(frame))
-    found, bins = [posterior(local, weights, False) for local in analysis.locals], 0
+    found = [posterior(local, weights) for local in analysis.locals]
+    return _last_distance(analysis, found, _FAINT), narrowest_margin(frame, np.array([one.mean for one in found]))
+
+
+def _last_distance(analysis: Analysis, found: list[Posterior], faint: float) -> float:
+    """The distance beyond which every curve is expected to measure under `faint` squared standard errors; 0 if the
+    data show no interaction at all."""
+    bins, basis = 0, analysis.frame.basis
     for local, one in zip(analysis.locals, found, strict=True):
         if one.nothing < 0.05 / len(found):
-            tails = np.triu(np.tile(one.mean, (BINS, 1)))
-            signal = np.square(local.image(tails)) @ local.expected  # in squared standard errors
-            bins = max(bins, 1 + np.flatnonzero(signal >= min(_FAINT, signal[0]))[-1])
-    end = hard_core + bins / BINS * frame.basis.length if bins else 0.0
-    return float(end), narrowest_margin(frame, np.array([one.mean for one in found]))
+            tails = (np.square(local.image(np.triu(one.mean))) + np.triu(one.cov.diagonal())) @ local.expected
+            bins = max(bins, 1 + np.flatnonzero(tails >= min(faint, tails[0]))[-1])
+    return float(basis.hard_core + bins / BINS * basis.length) if bins else 0.0
 
 
 def narrowest_margin(frame: Frame, curves: FloatArray) -> float:

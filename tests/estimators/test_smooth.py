@@ -1,0 +1,153 @@
+import numpy as np
+import pytest
+import shapely
+from scipy.optimize import minimize
+
+import gibbslab as gl
+from gibbslab.estimators.bands import critical_value, turning
+from gibbslab.estimators.smooth.laplace import modes
+from gibbslab.estimators.smooth.search import Extent, frame_for, narrowest_margin
+
+SQUARE, LARGER = gl.Box((0, 0), (1, 1)), gl.Box((0, 0), (2, 2))
+
+
+def noted(fit, words):
+    return any(words in note for note in fit.notes)
+
+
+def covers(fit, model, r):
+    low, high = fit.interval(r, 0.99, simultaneous=True)
+    return ((low <= model.phi(r)) & (model.phi(r) <= high)).all()
+
+
+def test_the_laplace_kernel_matches_a_general_optimiser():
+    rng = np.random.default_rng(0)
+    images, expected, offset = rng.normal(size=(6, 30)), rng.uniform(1, 20, 30), rng.normal(0, 0.3, 30)
+    pulls = images @ rng.poisson(expected)
+    rows, scales = np.array([[0, 2, 5], [1, 3, -1], [-1, -1, -1]]), rng.uniform(0.2, 2, (3, 3))
+    evidence, weights = modes(images, pulls, expected, offset, rows, scales)
+    assert evidence[2] == pytest.approx(-expected @ np.exp(-offset))
+    for own, spread, found, value in zip(rows[:2], scales, weights, evidence, strict=False):
+        own, spread = own[own >= 0], spread[own >= 0]
+
+        def cost(w, own=own, spread=spread):
+            return expected @ np.exp(w @ images[own] - offset) - w @ pulls[own] + np.square(w / spread).sum() / 2
+
+        best = minimize(cost, np.zeros(len(own)))
+        curvature = (images[own] * expected * np.exp(best.x @ images[own] - offset)) @ images[own].T
+        occam = np.linalg.slogdet(np.eye(len(own)) + curvature * np.outer(spread, spread))[1] / 2
+        assert found[: len(own)] == pytest.approx(best.x, abs=1e-3)
+        assert value == pytest.approx(-best.fun - occam, abs=0.02)
+
+
+def test_the_simultaneous_limit_matches_simulation():
+    t = np.linspace(0, 1, 100)
+    cov = np.exp(-(((t[:, None] - t) / 0.2) ** 2))
+    largest = np.abs(np.random.default_rng(0).multivariate_normal(0 * t, cov, 20_000, method="eigh")).max(axis=1)
+    assert critical_value(0.95, turning(np.eye(100), cov)) == pytest.approx(np.quantile(largest, 0.95), abs=0.04)
+
+
+@pytest.mark.parametrize("dim", [1, 2, 3])
+def test_the_margin_leaves_little_of_the_interaction_unseen(dim):
+    rng, box = np.random.default_rng(dim), gl.Box([0] * dim, [1] * dim)
+    count, reach = 2000, (0.0015, 0.03, 0.09)[dim - 1]
+    frame = frame_for({0: gl.Pattern(box.uniform(count, rng), box)}, None, 0.0, Extent(reach, reach))
+    margin = narrowest_margin(frame, np.full((1, 100), np.log(0.5)))
+    offsets = rng.uniform(-reach, reach, (400_000, dim))
+    within = offsets[np.linalg.norm(offsets, axis=1) <= reach]
+
+    def unseen(depth):
+        return 0.5 * count * (within[:, 0] > depth).sum() / len(offsets) * (2 * reach) ** dim
+
+    assert unseen(margin) < 0.215 and unseen(margin - 0.05 * reach) > 0.185
+    assert narrowest_margin(frame, np.zeros((1, 100))) == pytest.approx(0.2 * reach)
+
+
+def test_it_beats_the_papers_best_basis_and_its_intervals_hold():
+    study = gl.Study([gl.PIF1()], [SQUARE], [gl.Smooth(reach=0.08, hard_core=0)], runs=20)
+    cell = study.run(rng=1).cells().iloc[0]
+    assert cell.failed == 0 and cell.loss < 0.0908 and cell.coverage > 0.88
+
+
+def test_poisson_data_seldom_show_an_interaction_or_a_hard_core():
+    rng = np.random.default_rng(2)
+    fits = [gl.fit(gl.Pattern(SQUARE.uniform(150, rng), SQUARE), rng=k) for k in range(30)]
+    assert sum(bool(fit.stretches() or fit.hard_core) for fit in fits) <= 3
+    assert sum("No interaction can be seen" in fit.summary() for fit in fits) >= 27
+
+
+def test_a_step_and_its_reach_are_found():
+    model = gl.Strauss(beta=500, gamma=0.3, reach=0.05)
+    fit = gl.fit(model.simulate(LARGER, rng=3))
+    assert 0.05 <= fit.reach < 0.075 and noted(fit, "The reach was set") and fit.hard_core == 0
+    assert fit.phi([0.02, 0.045, 0.054]) == pytest.approx([0.3, 0.3, 1], rel=0.25)
+    assert fit.beta == pytest.approx(500, rel=0.25)
+    assert [stretch.kind for stretch in fit.stretches()] == ["repulsion"] and "repel" in fit.summary()
+    assert fit.test_no_interaction().p_value < 1e-6
+
+
+def test_a_real_hard_core_is_found():
+    fit = gl.fit(gl.HardCore(beta=400, hard_core=0.03).simulate(SQUARE, rng=4))
+    assert fit.hard_core == pytest.approx(0.03, rel=0.03) and fit.reach > fit.hard_core and not fit.stretches()
+
+
+def test_attraction_is_found_without_a_collapse():
+    model = gl.Strauss(gamma=1.4, reach=0.04, hard_core=0.015)
+    fit = gl.fit(model.simulate(LARGER, rng=5, n=600), reach=0.04)
+    assert fit.phi(0.03) == pytest.approx(1.4, rel=0.15) and "attract each other" in fit.finding()
+
+
+@pytest.mark.parametrize(
+    ("window", "reach"),
+    [
+        (gl.Box((0,), (4,)), 0.005),
+        (gl.Box((0, 0, 0), (1.5, 1.5, 1.5)), 0.12),
+        (shapely.Point(0, 0).buffer(1.2).difference(shapely.box(0, 0, 0.4, 0.4)), 0.06),
+    ],
+    ids=["line", "cube", "holed disc"],
+)
+@pytest.mark.parametrize("method", ["likelihood", "pseudolikelihood"])
+def test_every_window_and_dimension(window, reach, method):
+    model = gl.Pairwise(beta=300, phi=[(0, 0.2), (reach, 1)])
+    fit = gl.fit(model.simulate(window, rng=6), reach=reach, method=method)
+    assert covers(fit, model, np.linspace(0.1, 0.9, 9) * reach) and fit.stretches()[0].kind == "repulsion"
+    assert fit.beta == pytest.approx(300, rel=0.25)
+    assert noted(fit, "preview") == (method == "pseudolikelihood")
+
+
+def test_the_seed_decides_the_answer_and_the_threads_do_not(monkeypatch):
+    pattern, r = gl.datasets.load("swedishpines"), np.linspace(0, 1, 9)
+    answers = []
+    for threads, seed in ((1, 1), (3, 1), (1, 2)):
+        monkeypatch.setenv("GIBBSLAB_THREADS", str(threads))
+        answers.append(gl.fit(pattern, rng=seed).phi(r).tolist())
+    assert answers[0] == answers[1] != answers[2]
+
+
+def test_a_very_large_pattern_skips_the_chains():
+    model = gl.Strauss(beta=200, gamma=0.5, reach=0.05)
+    fit = gl.fit(model.simulate(gl.Box((0, 0), (21, 21)), rng=7, sweeps=40))
+    assert fit.method == "pseudolikelihood" and noted(fit, "very large")
+    assert fit.phi([0.01, 0.03, 0.048, 0.052]) == pytest.approx([0.5, 0.5, 0.5, 1], rel=0.05)
+
+
+def test_a_near_crystal_is_noted():
+    sites = np.array([(x + y % 2 / 2, y * 0.866) for x in range(-10, 30) for y in range(-10, 30)])
+    points, box = sites + np.random.default_rng(8).normal(0, 0.05, sites.shape), gl.Box((0, 0), (16, 16))
+    turned = points @ [[np.cos(0.3), np.sin(0.3)], [-np.sin(0.3), np.cos(0.3)]]
+    assert noted(gl.fit(gl.Pattern(turned[box.contains(turned)], box)), "mix slowly")
+    rows = gl.fit(gl.Pattern(points[box.contains(points)], box))
+    assert noted(rows, "regular rows") and rows.hard_core > 0.7  # and not blurred, as rounded coordinates are
+
+
+def test_the_real_patterns_give_what_is_known_of_them():
+    cells = gl.fit(gl.datasets.load("amacrine_on"))
+    curve = cells.phi([25, 50, 70, 90, 115])
+    assert (np.diff(curve) > 0).all() and curve[0] < 0.1 and curve[-1] > 0.6
+    assert {s.kind for s in gl.fit(gl.datasets.load("longleaf")).stretches()} == {"attraction"}
+    assert gl.fit(gl.datasets.load("bdspots")).stretches()[0].kind == "repulsion"
+
+
+def test_a_wide_band_is_not_taken_for_proof_of_nothing():
+    few = gl.Pattern(SQUARE.uniform(25, np.random.default_rng(9)), SQUARE)
+    assert "too wide" in gl.Series(reach=0.1, terms=3, hard_core=0).fit(few).finding()

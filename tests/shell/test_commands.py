@@ -136,7 +136,10 @@ def test_types_and_samples(shell, slides):
 def test_compare(shell, slides):
     data = f"slides.csv --by Image --window 1x1 {STRAUSS} --reach 0.06"
     by_column = shell(f"compare {data} --group-column arm -a treated -b control")
-    assert by_column.table().p_value[0] < 0.05
+    images = list(gl.read_samples("slides.csv", "Image", window=SQUARE).values())
+    wanted = gl.compare(images[:4], images[4:], gl.Parametric(family="strauss", reach=0.06))
+    pd.testing.assert_frame_equal(by_column.table(), wanted.to_frame().assign(p_value=wanted.p_value))
+    assert by_column.table().difference.median() == pytest.approx(np.log(0.1 / 0.9), abs=0.7)
     assert shell(f"compare {data} -a 'slide [0-3]' -b 'slide [4-7]'").out == by_column.out
     assert "both groups" in shell(f"compare {data} -a 'slide*' -b 'slide 1'", 2).err
 
@@ -154,6 +157,8 @@ def test_summaries_and_subsampling(shell):
     pd.testing.assert_frame_equal(shell("summarise longleaf --summary K --r 5,10 --correction border").table(), wanted)
     table = shell("subsample longleaf --statistic K --r 5,10 --block 40 --overlap 0.5").table()
     assert table.std_error.tolist() == pytest.approx(gl.subsample(trees, "K", 40, 0.5, r=[5, 10]).std_error)
+    cov = shell("subsample longleaf --statistic k --r 5,10 --block 40 --overlap 0.5 --show covariance").table()
+    assert np.diag(cov.set_index("component")) == pytest.approx(table.std_error**2)
 
 
 def test_studies(shell):
@@ -203,6 +208,14 @@ def test_plots_open_offline(shell, tmp_path, line):
         ("fit empty.csv --out empty.csv", "write over"),
         ("fit longleaf --nonsense", "No such option"),
         ("fit", "Missing argument"),
+        ("fit longleaf bei", "only source"),
+        ("fit longleaf --out table.xlsx", "CSV"),
+        ("fit longleaf -e 'Series(20)'", "need their names"),
+        ("summarise longleaf --r nan", "numbers"),
+        ("summarise longleaf --up-to inf", "above 0"),
+        ("subsample longleaf --r 1,2", "--statistic K"),
+        ("check longleaf --inner-simulations 5", "--composite"),
+        ("study -e series", "--model"),
         ("simulate strauss --gamma 3 --reach 0.1", "explodes"),
         ("simulate strauss --gamma -1", "gamma"),
         ("simulate strauss --window 0,0,1", "corner"),
@@ -219,6 +232,27 @@ def test_bad_input_ends_with_one_line(shell, tmp_path, line, cause):
     (tmp_path / "broken.gibbs").write_text("x")
     done = shell(line, status=2)
     assert done.out == "" and done.err.count("\n") == 1 and cause in done.err
+
+
+def test_an_error_names_only_options_that_would_help(shell):
+    assert shell("simulate strauss --gamma 3 --reach 0.1", 2).err.endswith("In the shell: --n.\n")
+    assert "In the shell" not in shell("detect determinantal", 2).err
+
+
+def test_names_may_be_typed_loosely(shell):
+    assert "Diggle" in shell("fit swedishpines -e Parametric --family diggle-gratton --reach 1 --show beta").err
+    table = shell("study kernel --model diggle-gratton --window 5x5 -e kernel --runs 1").table()
+    assert set(table.model + table.window + table.estimator) == {"Diggle–Gratton5 × 5Kernel"}
+
+
+def test_each_fit_shows_the_tests_that_it_has(shell):
+    shell("simulate strauss --window 5x5 --out sparse.csv")
+    for estimator, tests in [
+        ("directional-kernel", ["isotropy"]),
+        ("parametric --family strauss", ["no_interaction", "form"]),
+        ("parametric --family triplets", ["no_interaction"]),
+    ]:
+        assert shell(f"fit sparse.csv --reach 0.05 -e {estimator} --show tests").table().test.tolist() == tests
 
 
 def test_a_scheduler_that_does_not_answer(shell, monkeypatch):

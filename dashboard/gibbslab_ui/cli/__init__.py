@@ -1,6 +1,5 @@
 """The `gibbslab` command. Results go to standard output or --out; findings, notes and progress to standard error."""
 
-import re
 import sys
 import warnings
 from typing import Any, NoReturn
@@ -32,7 +31,7 @@ class Shell(click.Group):
         except click.ClickException as error:
             _fail(error.format_message())
         except (gl.InputError, gl.UnstableModelError) as error:
-            _fail(self._in_shell_terms(str(error)))
+            _fail(str(error))
         except OSError as error:
             _fail(f"{error.filename}: {error.strerror}." if error.filename else str(error))
         except click.Abort:
@@ -42,13 +41,6 @@ class Shell(click.Group):
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
-
-    def _in_shell_terms(self, message: str) -> str:
-        """The library's messages name keywords, such as `where=`. Add the options that stand for them."""
-        options = {name for command in self.commands.values() for option in command.params for name in option.opts}
-        named = dict.fromkeys(f"--{word.replace('_', '-')}" for word in re.findall(r"\b([a-z_]+)=", message))
-        known = [option for option in named if option in options] + ["--samples"] * ("read_samples" in message)
-        return f"{message} In the shell: {', '.join(known)}." if known else message
 
 
 def _fail(message: str) -> NoReturn:

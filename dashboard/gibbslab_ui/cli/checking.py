@@ -13,12 +13,15 @@ from .sources import data_options, estimator_options, obtain_fit
 
 @click.command(cls=Subcommand)
 @summary_options
-@click.option("--simulations", type=int, default=199, show_default=True)
+@click.option("--simulations", type=int, default=199, show_default=True, help="How many patterns to simulate.")
 @click.option(
-    "--envelope", type=click.Choice(["erl", "studentised"]), default="erl", help="erl is extreme rank length."
+    "--envelope",
+    type=click.Choice(["erl", "studentised"]),
+    default="erl",
+    help="The default, erl, is extreme rank length.",
 )
 @click.option("--composite", is_flag=True, help="Allow for the fitting, by refitting each simulation. Slow.")
-@click.option("--inner-simulations", type=int, help="Of each refit in the composite test.")
+@click.option("--inner-simulations", type=int, help="How many to simulate from each refit, with --composite.")
 @level_option
 @output_options
 @work_options
@@ -29,6 +32,8 @@ def check(**options: Any) -> None:
 
     Takes a saved fit (.gibbs), or data to fit first. A rejected model is a result, so the exit status is still 0.
     """
+    if options["inner_simulations"] is not None and not options["composite"]:
+        raise gl.InputError("--inner-simulations is for the composite test: add --composite.")
     named = {name: options[name] for name in ("envelope", "between", "level", "inner_simulations", "progress")}
     with executor_for(options) as executor:
         fit = obtain_fit(options, executor)

@@ -13,8 +13,8 @@ from .results import Subcommand, deliver, level_option, output_options, say
 from .sources import data_options, read_pattern, read_samples
 
 distance_options = together(
-    click.option("--r", metavar="R,R,...", help="The distances."),
-    click.option("--up-to", type=click.FloatRange(0, min_open=True), help="Use 128 even steps up to this distance."),
+    click.option("--r", metavar="R,R,...", help="The distances at which to give the result."),
+    click.option("--up-to", type=float, metavar="R", help="Use 128 even steps up to this distance."),
 )
 summary_options = together(
     click.option("--summary", default="L", show_default=True, help="K, L, pcf (the pair correlation), G, F or J."),
@@ -28,6 +28,8 @@ def distances(options: Options) -> Any:
     if options["r"] is not None and options["up_to"] is not None:
         raise gl.InputError("Give either --r or --up-to, not both.")
     if options["up_to"] is not None:
+        if not 0 < options["up_to"] < np.inf:
+            raise gl.InputError(f"--up-to must be a distance above 0, not {options['up_to']}.")
         return np.linspace(0, options["up_to"], 129)[1:]
     return None if options["r"] is None else numbers(options["r"], "--r")
 
@@ -47,20 +49,29 @@ def summarise(**options: Any) -> None:
 
 
 @click.command(cls=Subcommand)
-@click.option("--statistic", type=click.Choice(["intensity", "K"]), default="intensity", show_default=True)
+@click.option(
+    "--statistic", type=click.Choice(["intensity", "K"], case_sensitive=False), default="intensity", show_default=True
+)
 @distance_options
 @click.option("--block", type=float, help="The side of a block. By default it is chosen from the data.")
 @click.option("--overlap", type=float, default=0.0, show_default=True, help="The share by which blocks overlap.")
 @click.option("--corrected/--plain", default=True, help="Allow for few blocks, or use the paper's form.")
-@click.option("--show", type=click.Choice(["estimate", "blocks"]), default="estimate", help="Which table to write.")
+@click.option(
+    "--show", type=click.Choice(["estimate", "covariance", "blocks"]), default="estimate", help="Which table to write."
+)
 @level_option
 @output_options
 @data_options
 def subsample(**options: Any) -> None:
     """Put block-subsampled intervals on the intensity or on K."""
+    if options["statistic"] == "intensity" and distances(options) is not None:
+        raise gl.InputError("Distances are for --statistic K.")
     settings = options["statistic"], options["block"], options["overlap"]
     result = gl.subsample(read_pattern(options), *settings, r=distances(options), corrected=options["corrected"])
-    deliver(result, result.block_curve() if options["show"] == "blocks" else result.to_frame(options["level"]), options)
+    estimate = result.to_frame(options["level"])
+    covariance = pd.DataFrame(result.cov, estimate.index, list(result.names))
+    tables = {"estimate": estimate, "covariance": covariance, "blocks": result.block_curve()}
+    deliver(result, tables[options["show"]], options)
     say(repr(result).strip("<>"), result.notes)
 
 

@@ -45,7 +45,7 @@ def _tests(result: Any, options: Options) -> pd.DataFrame:
         for name in ("no_interaction", "isotropy")
         if hasattr(result, f"test_{name}")
     }
-    if isinstance(result.estimator, gl.Parametric):
+    if isinstance(result.estimator, gl.Parametric) and result.estimator.family != "triplets":
         tests["form"] = gl.test_form(result)
     columns = ("statistic", "dof", "p_value")
     return pd.DataFrame([{"test": name} | {c: getattr(test, c) for c in columns} for name, test in tests.items()])

@@ -1,6 +1,9 @@
 """Options made from the parameters of models and estimators, and the values that they take."""
 
 import ast
+import functools
+import math
+import re
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
@@ -12,6 +15,11 @@ import gibbslab as gl
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
 Options = dict[str, Any]
+
+_SHELL_HELP = {  # for settings that in Python may be functions
+    "trend": "How density varies from place to place: linear, quadratic or smooth. For rasters, use --covariate.",
+    "phi": "Control points (r, φ), such as '(0,0),(0.04,1.3),(0.08,1)'.",
+}
 
 
 def together(*decorators: Decorator) -> Decorator:
@@ -25,6 +33,19 @@ def together(*decorators: Decorator) -> Decorator:
     return decorate
 
 
+class Filed(click.Option):
+    """An option that the help lists under a `heading` of its own."""
+
+    def __init__(self, *names: Any, heading: str, **settings: Any) -> None:
+        super().__init__(*names, **settings)
+        self.heading = heading
+
+
+def options_under(heading: str) -> Callable[..., Decorator]:
+    """`click.option` for one part of the help."""
+    return functools.partial(click.option, cls=Filed, heading=heading)
+
+
 def flag(name: str) -> str:
     return f"--{name.replace('_', '-')}"
 
@@ -32,19 +53,22 @@ def flag(name: str) -> str:
 def setting_options(base: Any, skip: Collection[str] = ()) -> Decorator:
     """An option for each setting of any subclass of `base`. Their values arrive as text, for `build`."""
     wanted = {name: owners for name, owners in _owners(base).items() if name not in skip}
-    return together(*(_option(name, owners) for name, owners in wanted.items()))
+    return together(*(_option(base, name, owners) for name, owners in wanted.items()))
 
 
-def _option(name: str, owners: dict[str, Any]) -> Decorator:
+def _option(base: Any, name: str, owners: dict[str, Any]) -> Decorator:
     meanings: dict[str, list[str]] = {}
     for key, parameter in owners.items():
         meanings.setdefault(parameter.doc or parameter.label, []).append(key)
-    text = " ".join(f"[{', '.join(keys)}] {meaning}" for meaning, keys in meanings.items())
+    text = " ".join(f"[{', '.join(keys)}] {_SHELL_HELP.get(name, meaning)}" for meaning, keys in meanings.items())
     choices = list(dict.fromkeys(str(choice) for p in owners.values() for choice in getattr(p, "objects", ())))
     if all(isinstance(parameter, param.Boolean) for parameter in owners.values()):
         choices = ["true", "false"]
     listed = f" One of: {', '.join(choices)}." if choices else ""
-    return click.option(flag(name), f"setting_{name}", metavar="VALUE", help=text + listed)
+    option = options_under(f"Settings of the {base.key()}")
+    return option(
+        flag(name), f"setting_{name}", metavar="VALUE", help=text.replace("Leave empty", "Leave out") + listed
+    )
 
 
 def _owners(base: Any) -> dict[str, dict[str, Any]]:
@@ -75,22 +99,31 @@ def build(base: Any, text: str, settings: Mapping[str, Any]) -> Any:
     if unknown := [name for name in settings if name not in parameters]:
         takes = ", ".join(map(flag, parameters))
         raise gl.InputError(f"{flag(unknown[0])} is no setting of {kind.key()}, which takes: {takes}.")
-    values = {
-        name: [value] if isinstance(parameters[name], param.List) and not isinstance(value, list | tuple) else value
-        for name, value in settings.items()
-    }
+    values = {name: _suited(parameters[name], value) for name, value in settings.items()}
     return written.replace(**values) if isinstance(written, base) else kind(**values)
 
 
-def find_kind(base: Any, name: str) -> Any:
-    def plain(text: str) -> str:
-        return text.lower().replace("-", "").replace("_", "")
+def _suited(parameter: Any, value: Any) -> Any:
+    if isinstance(parameter, param.List) and not isinstance(value, list | tuple):
+        return [value]
+    return spelled(value, parameter.objects) if isinstance(parameter, param.Selector) else value
 
+
+def spelled(name: Any, known: Collection[Any]) -> Any:
+    """The one of `known` that `name` means, whatever its case, spaces and dashes; or else `name` itself."""
+
+    def plain(text: Any) -> str:
+        return re.sub(r"[-–_ ]", "", str(text)).lower().replace("×", "x")
+
+    return next((one for one in known if plain(one) == plain(name)), name) if isinstance(name, str) else name
+
+
+def find_kind(base: Any, name: str) -> Any:
     kinds = base.kinds()
-    for key, kind in kinds.items():
-        if plain(key) == plain(name):
-            return kind
-    raise gl.InputError(f"There is no {base.key()} {name!r}. Choose from: {', '.join(kinds)}.")
+    if (key := spelled(name, kinds)) not in kinds:
+        form = " Settings in brackets need their names, as in Strauss(gamma=0.2) or Series(reach=5)." * ("(" in name)
+        raise gl.InputError(f"There is no {base.key()} {name!r}. Choose from: {', '.join(kinds)}.{form}")
+    return kinds[key]
 
 
 def parse(text: str) -> Any:
@@ -120,9 +153,12 @@ def _value(node: Any) -> Any:
 def numbers(text: str, option: str) -> list[float]:
     """Numbers between commas or spaces."""
     try:
-        return [float(part) for part in text.replace(",", " ").split()]
+        values = [float(part) for part in text.replace(",", " ").split()]
     except ValueError:
-        raise gl.InputError(f"{option} takes numbers with commas between them, not {text!r}.") from None
+        values = []
+    if not values or not all(map(math.isfinite, values)):
+        raise gl.InputError(f"{option} takes numbers with commas between them, not {text!r}.")
+    return values
 
 
 def assignments(texts: Collection[str], option: str) -> list[tuple[str, str]]:

@@ -2,10 +2,10 @@
 
 import click
 
-from .results import scheduler_option
+from .results import Subcommand, scheduler_option
 
 
-@click.command()
+@click.command(cls=Subcommand)
 @click.argument("file", required=False, metavar="[FILE_OR_EXAMPLE]")
 @click.option("--port", type=click.IntRange(0, 65535), default=5006, show_default=True)
 @click.option("--address", default="localhost", show_default=True, help="The address to listen on.")

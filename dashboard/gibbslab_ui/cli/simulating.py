@@ -8,9 +8,9 @@ import pandas as pd
 
 import gibbslab as gl
 
-from .options import Options, build, find_kind, flag, given_settings, setting_options, settings_of, together
+from .options import Options, build, find_kind, flag, given_settings, setting_options, settings_of, spelled, together
 from .results import Subcommand, deliver, executor_for, output_options, say, seed_options, target_option, work_options
-from .sources import WINDOW_HELP, is_saved_fit, pixel_size_option, read_covariates, read_window
+from .sources import PIXEL_HELP, WINDOW_HELP, is_saved_fit, read_covariates, read_window
 
 _MODELS = f"The models are: {', '.join(gl.Model.kinds())}."
 
@@ -40,9 +40,13 @@ def _model(options: Options, settings: Options) -> tuple[Any, float | None]:
 
 @click.command(cls=Subcommand, epilog=_MODELS)
 @click.option("--window", help=f"{WINDOW_HELP}.  [default: 1x1]")
-@pixel_size_option
+@click.option("--pixel-size", type=float, help=PIXEL_HELP)
 @click.option("--n", "-n", type=int, help="Fix the count.")
-@click.option("--edges", type=click.Choice(["stationary", "periodic", "free"]), help="Of a Gibbs model's chain.")
+@click.option(
+    "--edges",
+    type=click.Choice(["stationary", "periodic", "free"]),
+    help="What a Gibbs model's chain does at the window's edge.",
+)
 @click.option("--sweeps", type=int, help="The chain's length, in steps a point. By default, until it has settled.")
 @click.option("--trend", metavar="FILE", help="A raster to add to the log of the activity.")
 @output_options
@@ -74,7 +78,9 @@ def simulate(**options: Any) -> None:
 
 @click.command(cls=Subcommand, epilog=_MODELS)
 @windows_option
-@click.option("--dim", type=click.IntRange(1, 3), default=2, show_default=True, help="Of the default windows.")
+@click.option(
+    "--dim", type=click.IntRange(1, 3), default=2, show_default=True, help="The dimension of the default windows."
+)
 @click.option("--estimator", "-e", help='A name, or its Python: "Series(reach=0.08)".')
 @runs_options
 @output_options
@@ -120,6 +126,8 @@ def study(name: str | None, **options: Any) -> None:
 
 
 def _own_study(options: Options) -> gl.Study:
+    if not options["models"]:
+        raise gl.InputError(f"Give a --model for a study of your own, or name one of: {', '.join(gl.studies.NAMED)}.")
     return gl.Study(
         [build(gl.Model, text, {}) for text in options["models"]],
         [read_window(text) for text in options["windows"] or ["1x1"]],
@@ -128,17 +136,19 @@ def _own_study(options: Options) -> gl.Study:
 
 
 def _named_study(name: str, options: Options) -> gl.Study:
-    if name not in gl.studies.NAMED:
+    if (name := spelled(name, gl.studies.NAMED)) not in gl.studies.NAMED:
         raise gl.InputError(f"There is no study {name!r}. The studies are: {', '.join(gl.studies.NAMED)}.")
     chosen = gl.studies.NAMED[name]
     for part in ("models", "windows", "estimators"):
         held = getattr(chosen, part)
-        if unknown := [key for key in options[part] if key not in held]:
+        wanted = [spelled(key, held) for key in options[part]]
+        if unknown := [key for key in wanted if key not in held]:
             raise gl.InputError(f"The study {name} has no {part[:-1]} {unknown[0]!r}. It has: {', '.join(held)}.")
-        chosen = chosen.replace(**{part: {key: held[key] for key in options[part] or held}})
+        chosen = chosen.replace(**{part: {key: held[key] for key in wanted or held}})
     return chosen
 
 
 def _report(result: gl.StudyResult, options: Options) -> None:
     deliver(result, result.table if options["each_run"] else result.summary(), options)
-    say(result.title, result.notes)
+    runs = result.table.run.nunique()
+    say(f"{result.title} ({runs:,} run{'s' * (runs > 1)}). Columns ending in _se are Monte Carlo errors.", result.notes)

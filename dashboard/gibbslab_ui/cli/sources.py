@@ -10,9 +10,10 @@ import click
 
 import gibbslab as gl
 
-from .options import Options, assignments, build, given_settings, numbers, setting_options, together
+from .options import Options, assignments, build, given_settings, numbers, options_under, setting_options, together
 
 WINDOW_HELP = "A box (XMIN,YMIN,XMAX,YMAX, or sides such as 2x1; 1 to 3 dimensions), WKT, or an outline or mask file"
+PIXEL_HELP = "The side of a pixel of the --window mask."
 _READING = {
     "x": "The column of x coordinates.",
     "y": "The column of y coordinates.",
@@ -25,32 +26,37 @@ _READING = {
     "encoding": "The text's encoding.",
 }
 
-pixel_size_option = click.option("--pixel-size", type=float, help="The side of a pixel of the --window mask.")
-covariate_option = click.option(
-    "--covariate", multiple=True, metavar="NAME[=FILE]", help="A raster for the trend, or an example's own. Repeatable."
-)
+_reading_option, _choosing_option = options_under("Reading the data"), options_under("Samples and types")
+
 data_options = together(
     click.argument("sources", nargs=-1, required=True, metavar="FILE_OR_EXAMPLE..."),
-    click.option("--window", help=f"{WINDOW_HELP}; or box, convex or concave to estimate it."),
-    pixel_size_option,
-    *(click.option(f"--{name}", help=text) for name, text in _READING.items()),
-    click.option("--where", multiple=True, metavar="COLUMN=VALUE", help="Keep only these rows. Repeatable."),
-    click.option("--overlay", is_flag=True, help="Read several images in one table as one pattern."),
-    click.option("--samples", is_flag=True, help="Read the table as several samples. Several files always are."),
-    click.option("--by", multiple=True, metavar="COLUMN", help="The column that names each row's sample. Repeatable."),
-    click.option(
+    _reading_option("--window", help=f"{WINDOW_HELP}; or box, convex or concave to estimate it."),
+    _reading_option("--pixel-size", type=float, help=PIXEL_HELP),
+    *(_reading_option(f"--{name}", help=text) for name, text in _READING.items()),
+    _reading_option("--where", multiple=True, metavar="COLUMN=VALUE", help="Keep only these rows. Repeatable."),
+    _choosing_option("--overlay", is_flag=True, help="Read several images in one table as one pattern."),
+    _choosing_option("--samples", is_flag=True, help="Read the table as several samples. Several files always are."),
+    _choosing_option(
+        "--by", multiple=True, metavar="COLUMN", help="The column that names each row's sample. Repeatable."
+    ),
+    _choosing_option(
         "--sample", multiple=True, metavar="NAME", help="Keep only these samples; * is a wildcard. Repeatable."
     ),
-    click.option("--select", multiple=True, metavar="TYPE", help="Keep only these types. Repeatable."),
-    click.option("--merge", multiple=True, metavar="NEW=OLD", help="Pool types under a new name. Repeatable."),
-    click.option("--pool", is_flag=True, help="Forget the types."),
+    _choosing_option("--select", multiple=True, metavar="TYPE", help="Keep only these types. Repeatable."),
+    _choosing_option("--merge", multiple=True, metavar="NEW=OLD", help="Pool types under a new name. Repeatable."),
+    _choosing_option("--pool", is_flag=True, help="Forget the types."),
 )
 estimator_options = together(
     click.option(
         "--estimator", "-e", metavar="NAME", help=f"One of: {', '.join(gl.Estimator.kinds())}.  [default: smooth]"
     ),
+    click.option(
+        "--covariate",
+        multiple=True,
+        metavar="NAME[=FILE]",
+        help="A raster for the trend, or an example's own. Repeatable.",
+    ),
     setting_options(gl.Estimator),
-    covariate_option,
 )
 
 
@@ -129,6 +135,8 @@ def _read(sources: Sequence[str], options: Options) -> dict[Any, gl.Pattern]:
         data = gl.datasets.load(sources[0]) if is_example(sources[0]) else gl.load(sources[0]).samples
         return {sources[0]: data} if isinstance(data, gl.Pattern) else dict(data)
     for source in sources:
+        if is_example(source) or is_saved_fit(source):
+            raise gl.InputError(f"{source} must be the only source. Only tables can be read together, as samples.")
         if not Path(source).exists():
             raise gl.InputError(f"There is no file {source!r}. The examples are: {', '.join(gl.datasets.names())}.")
     if len(sources) == 1 and not (options["samples"] or options["by"] or options["sample"]):

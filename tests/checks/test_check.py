@@ -109,7 +109,10 @@ def test_a_missing_trend_shows_in_the_envelope_and_on_the_map(trended):
     assert gl.check(flat, "L", 39).rejected and not gl.check(sloped, "L", 39).rejected
     places = np.array([[0.15, 0.5], [0.85, 0.5]])
     left, right = gl.residuals(flat, 0.15).map(places)
-    assert left < -150 and right > 150 and np.abs(gl.residuals(sloped, 0.15).map(places)).max() < 80
+    assert left < -150 and right > 150
+    # One map's noise at the dense end has a standard deviation of about 50, so the mean of 16 has about 13.
+    maps = [gl.residuals(trended.fit(uneven(rng)), 0.15).map(places) for rng in range(16)]
+    assert np.abs(np.mean(maps, axis=0)).max() < 40
 
 
 @pytest.mark.parametrize(

@@ -108,3 +108,17 @@ def test_bad_requests_are_explained(arguments, words):
 def test_too_many_pairs_are_refused():
     with pytest.raises(gl.InputError, match="shorter distances"):
         gl.summary_function(uniform(WINDOWS["box"], 50_000), "K", [0.5])
+
+
+@pytest.mark.parametrize("start", [0, 2])
+def test_even_distances_give_what_uneven_ones_do_even_where_they_tie(start):
+    points = np.unique(np.random.default_rng(0).integers(0, 31, (300, 2)), axis=0) / 10
+    pattern, r = gl.Pattern(points, gl.Box((0, 0), (3, 3))), np.arange(start, 8) / 10
+    even, uneven = (gl.summary_function(pattern, "K", at).values for at in (r, [*r, 0.75]))
+    np.testing.assert_allclose(even, uneven[:-1], rtol=1e-12)
+
+
+@pytest.mark.parametrize("correction", ["isotropic", "translation", "border"])
+def test_k_is_unknown_at_distances_that_the_window_cannot_show(correction):
+    near, far = gl.summary_function(uniform(WINDOWS["box"], 200), "K", [0.3, 1.0], correction).values
+    assert near == pytest.approx(np.pi * 0.09, rel=0.15) and np.isnan(far)

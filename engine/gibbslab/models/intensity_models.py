@@ -33,7 +33,7 @@ class GaussianField(Settings):
         window = as_window(window)
         if cells is None:
             patches = math.prod(max(side / self.scale, 0.5) for side in window.sides.tolist())
-            cells = max(2**window.dim * patches, min(64 * patches, 2**20), 64**2)
+            cells = math.ceil(min(max(2**window.dim * patches, min(64 * patches, 2**20), 64**2), 1e18))
         elif not isinstance(cells, int | np.integer) or cells < 1:
             raise InputError(f"cells must be a whole number above 0, not {cells!r}.")
         limits.enforce("GRID_NODES", cells, "cells in the field", "Use a larger scale, or a smaller window.")

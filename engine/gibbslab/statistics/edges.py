@@ -40,7 +40,7 @@ def _isotropic_weights(window: Window, places: FloatArray, pairs: Pairs) -> Floa
         margin = np.repeat(window.boundary_distance(places), pairs.counts)
         return np.where(pairs.distance > margin, 2.0, 1.0)
     inside = _circle_fractions(places - window.low, pairs.start, pairs.distance, _outline(window))
-    return 1 / inside.clip(1 / _HEAVIEST, 1)
+    return np.reciprocal(inside.clip(1 / _HEAVIEST, 1, out=inside), out=inside)
 
 
 @functools.lru_cache(4)
@@ -82,8 +82,13 @@ def _circle_fractions(places: FloatArray, start: IntArray, radius: FloatArray, e
                 elif sweep == 1:
                     seen += math.atan((first + length) / height) - math.atan(first / height)
                 elif abs(height) < widest:
+                    nearest = math.sqrt(height**2 + max(first, -first - length, 0.0) ** 2)
+                    furthest = math.sqrt(height**2 + max(-first, first + length) ** 2)
+                    whole = math.atan2(length * height, height**2 + first * (first + length)) / (2 * math.pi)
                     for k in range(start[i], start[i + 1]):
-                        if radius[k] > abs(height):
+                        if radius[k] >= furthest:
+                            fraction[k] -= whole
+                        elif radius[k] > nearest:
                             half = math.sqrt(radius[k] ** 2 - height**2)
                             a, b = max(first, -half) / height, min(first + length, half) / height
                             if (b - a) * height > 0:

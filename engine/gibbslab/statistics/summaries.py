@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .. import limits
-from ..arrays import FloatArray, frozen
+from ..arrays import FloatArray, IntArray, frozen
 from ..errors import InputError
 from ..geometry import TIE, Label, Neighbours, Pattern, Window, ball_volume, nearest_distances
 from .edges import pair_weights
@@ -157,7 +157,7 @@ def _k(window: Window, origins: FloatArray, targets: FloatArray, r: FloatArray, 
     last = np.searchsorted(reached, window.boundary_distance(origins)) if correction == "border" else np.empty(0, int)
     search = affordable_neighbours(origins, targets, r[-1])
     for rows, pairs in search.batches(origins, np.arange(len(origins)) if same else None):
-        first, weights = np.searchsorted(reached, pairs.distance), None
+        first, weights = _first_reaching(reached, pairs.distance), None
         if correction == "border":
             sums -= np.bincount(np.maximum(first, np.repeat(last[rows], pairs.counts)), minlength=bins)
         elif correction != "none":
@@ -166,7 +166,18 @@ def _k(window: Window, origins: FloatArray, targets: FloatArray, r: FloatArray, 
     totals = sums.cumsum()[:-1] * window.volume
     if correction == "border":
         return _ratio(totals / len(targets), len(origins) - np.bincount(last, minlength=bins).cumsum()[:-1])
+    if correction != "none":  # beyond this, no weight can make up for the pairs that the window hides
+        totals[r > np.linalg.norm(window.sides) / 2 * (1 + TIE)] = np.nan
     return totals / (len(origins) * (len(targets) - same))
+
+
+def _first_reaching(r: FloatArray, distances: FloatArray) -> IntArray:
+    """`np.searchsorted(r, distances)`. Where `r` is evenly spaced, a division does it ten times as fast."""
+    step = (r[-1] - r[0]) / max(len(r) - 1, 1)
+    if not step or np.abs(r - r[0] - step * np.arange(len(r))).max() > 1e-12 * step:
+        return np.searchsorted(r, distances)
+    steps = (distances - r[0]) / step
+    return np.ceil(steps, out=steps).clip(0, len(r), out=steps).astype(np.intp)
 
 
 def _pair_correlation(

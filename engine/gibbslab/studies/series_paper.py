@@ -47,7 +47,7 @@ def published() -> pd.DataFrame:
     """The paper's Table 2, from 500 runs, without its scale factors."""
     values = np.array(_PUBLISHED.replace("|", " ").split(), float).reshape(-1, 7) / [1, 1, 1, 1, 1e3, 1e3, 1e4]
     cells = pd.DataFrame(itertools.product(MODELS, BASES, WINDOWS), columns=["model", "estimator", "window"])
-    return cells.join(pd.DataFrame(values, columns=_COLUMNS))
+    return cells.join(pd.DataFrame(values, columns=_COLUMNS).round(8))
 
 
 def _series(model: Any, **settings: Any) -> Series:

@@ -40,9 +40,11 @@ def race(job, our, peer, wanted=None, show=time, detail=("", "")):
 
 def real_pattern(name, reach, wanted, folder, small):
     ours("example", folder, name)
-    our, peer = ours("sweep", folder, reach), spatstat("sweep", folder, reach)
+    terms = 1 if small else 15
+    our, peer = ours("sweep", folder, reach, terms), spatstat("sweep", folder, reach, terms)
     chosen = f", K = {our.terms:.0f}", f", K = {peer.terms:.0f}"
-    yield race(f"Series sweep, {name}", our, peer, wanted, detail=chosen)
+    row = race(f"Series sweep, {name}", our, peer, wanted, detail=chosen)
+    yield row._replace(aim=f"{row.aim}; {aim('500 MB', our.peak <= 5e8)}")
     yield race(f"Default fit beside the sweep, {name}", ours("smooth", folder, "likelihood"), peer, 30)
     yield race(f"Preview beside the sweep, {name}", ours("smooth", folder, "pseudolikelihood"), peer, 300)
 
@@ -129,9 +131,11 @@ def waits(folder, small):
 
 def ten_million(folder, small):
     count = 600_000 if small else 10_000_000
-    ours("crowded_pattern", folder, count)
+    for size in (count, 250_000):
+        ours("crowded_pattern", folder, size)
+    ours("large", folder, 250_000, 1)  # so that the workers find the kernels compiled
     our = ours("cluster", folder, count, 2)
-    peaks = f"{our.worker_peak * RSS_BYTES / 1e6:,.0f} MB a worker; {memory(our)} in the largest process"
+    peaks = f"{our.worker_peak * RSS_BYTES / 1e6:,.0f} MB a worker; {our.client_peak * RSS_BYTES / 1e6:,.0f} MB in the client"
     job = "Default fit, ten million points, two Dask workers"
     yield Row(job, f"{time(our.seconds)}, φ̂ = {our.phi:.3f} for 0.5", memory=peaks)
 

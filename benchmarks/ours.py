@@ -3,6 +3,7 @@
 Times are of warm runs: compiling, loading the kernels and reading the data are left out, as loading R is for the peer.
 """
 
+import logging
 import os
 import resource
 import sys
@@ -73,8 +74,8 @@ def with_band(fit):
     return fit.to_frame(), fit.notes
 
 
-def sweep(folder, reach):
-    pattern, series = read(folder), gl.Series(basis="bessel", reach=reach)
+def sweep(folder, reach, terms):
+    pattern, series = read(folder), gl.Series(basis="bessel", reach=reach, most_terms=terms)
     return {"seconds": best_of(5, lambda: series.fit(pattern).criterion), "terms": series.fit(pattern).terms}
 
 
@@ -87,7 +88,7 @@ def strauss(folder, reach):
     pattern, estimator = read(folder), gl.Parametric(family="strauss", reach=reach)
     fit = estimator.fit(pattern)
     inner = pattern.window.interior(reach).contains(pattern.points).sum()
-    figures = {"gamma": fit.model.gamma, "nodes": round(inner * nodes_per_point(inner), -3)}
+    figures = {"gamma": fit.model.gamma, "nodes": round(inner * nodes_per_point(inner, rough=False), -3)}
     return figures | {"seconds": best_of(3, lambda: estimator.fit(pattern).cov)}
 
 
@@ -166,15 +167,19 @@ def types(folder, pooled):
 def cluster(folder, count, workers):
     from distributed import Client, LocalCluster
 
-    pattern = read_crowded(folder, count)
     local = LocalCluster(n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
     with local, Client(local) as client:
+        pattern = read_crowded(folder, count)  # only now, or its memory would count in the workers' peaks
         start = time.perf_counter()
         fit = gl.fit(pattern, reach=CROWDED.reach, executor=client)
         with_band(fit)
         took = time.perf_counter() - start
-        peaks = client.run(lambda: resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
-    return {"seconds": took, "phi": fit.phi(1.0), "worker_peak": max(peaks.values())}
+        peaks = client.run(own_peak)
+    return {"seconds": took, "phi": fit.phi(1.0), "worker_peak": max(peaks.values()), "client_peak": own_peak()}
+
+
+def own_peak():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
 def threads():
@@ -191,5 +196,6 @@ def number(text):
 
 
 if __name__ == "__main__":
+    logging.getLogger("gibbslab").addFilter(lambda record: "compiling" in record.msg and print("compiled 1"))
     for name, value in globals()[sys.argv[1]](*map(number, sys.argv[2:])).items():
         print(name, value)

@@ -6,7 +6,7 @@ say <- function(name, value) cat(name, format(value, digits = 10), "\n")
 timed <- function(work) { seconds <- system.time(value <- work)[["elapsed"]]; list(seconds = seconds, value = value) }
 best_of <- function(times, work) min(replicate(times, timed(work())$seconds))
 
-# A folder written by jobs.py: points.csv, and outline.csv with the window's corners, anticlockwise.
+# A folder written by ours.py: points.csv, and outline.csv with the window's corners, anticlockwise.
 read_pattern <- function(folder) {
   points <- read.csv(file.path(folder, "points.csv"))
   outline <- read.csv(file.path(folder, "outline.csv"))
@@ -38,12 +38,12 @@ bessel_interaction <- function(terms, hard_core, reach) {
 
 jobs <- list(
   # The paper's Algorithm 1: for each K a fit, its Hessian, its sandwich and cAIC.
-  sweep = function(folder, reach) {
+  sweep = function(folder, reach, most_terms) {
     X <- read_pattern(folder); reach <- as.numeric(reach); n <- npoints(X)
     run <- timed({
       hard_core <- min(nndist(X)) * n / (n + 1)
       grid <- ceiling(sqrt(64 * n))
-      sapply(1:15, function(terms) {
+      sapply(seq_len(as.numeric(most_terms)), function(terms) {
         fit <- ppm(X ~ 1, bessel_interaction(terms, hard_core, reach), correction = "border", rbord = reach, nd = grid)
         hessian <- solve(vcov(fit, hessian = TRUE))
         -2 * as.numeric(logLik(fit, warn = FALSE)) + 2 * sum(diag(hessian %*% vcov(fit)))

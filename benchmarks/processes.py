@@ -33,7 +33,10 @@ def figures(result):
 
 
 def ours(*arguments):
-    return figures(run(sys.executable, HERE / "ours.py", *arguments))
+    """A timed job that had to compile is run again, so that the compiler's memory does not count."""
+    command = sys.executable, HERE / "ours.py", *arguments
+    result = figures(run(*command))
+    return figures(run(*command)) if hasattr(result, "compiled") and hasattr(result, "seconds") else result
 
 
 def spatstat(*arguments):

@@ -17,10 +17,11 @@ ESTIMATORS = {
 each_estimator = pytest.mark.parametrize("make", ESTIMATORS.values(), ids=ESTIMATORS)
 
 
-@pytest.fixture(scope="module")
-def trees():
-    """Sparse enough for the kernel estimator, which needs isolated pairs."""
-    return gl.Strauss(beta=0.02, gamma=0.4, reach=4).simulate(gl.Box((0, 0), (300, 300)), rng=1)
+@pytest.fixture
+def trees(make):
+    """Sparse, and for the kernel estimator wide too, as it needs many isolated pairs."""
+    side = 300 if make is ESTIMATORS["kernel"] else 150
+    return gl.Strauss(beta=0.02, gamma=0.4, reach=4).simulate(gl.Box((0, 0), (side, side)), rng=1)
 
 
 @pytest.fixture(scope="module")
@@ -43,8 +44,9 @@ def said(fit, words):
 
 @each_estimator
 def test_the_curve_is_the_same_in_utm_and_in_tiny_units(trees, make):
-    expected = make(4).fit(trees).phi(DISTANCES)
+    expected = (plain := make(4).fit(trees)).phi(DISTANCES)
     assert 0.2 < expected.mean() < 0.6
+    assert not said(plain, "rounded")
     for scale, shift in [(1, 5e6), (1e-9, 0)]:
         fit = make(4 * scale).fit(moved(trees.points, trees.window, scale, shift))
         np.testing.assert_allclose(fit.phi(DISTANCES * scale), expected, rtol=1e-3)
@@ -71,7 +73,6 @@ def test_whole_numbers_get_a_note_and_tie_alike_in_any_unit(trees, make):
     whole = np.unique(trees.points.round(), axis=0)
     fit = make(4).fit(from_file(whole, trees.window))
     assert said(fit, "rounded to steps of 1,")
-    assert not said(make(4).fit(trees), "rounded")
     for scale, shift in [(0.1, 0), (0.3, 1e4)]:  # in which a distance of 4 comes out a hair above or below the reach
         other = make(4 * scale).fit(moved(whole, trees.window, scale, shift))
         np.testing.assert_allclose(other.phi(DISTANCES * scale), fit.phi(DISTANCES), rtol=1e-3)

@@ -118,6 +118,8 @@ def edited(data, name, change):
     [
         ('"version": 1', '"version": 2', "newer gibbslab.*Upgrade"),
         ('"Basis"', '"os.system"', "does not know"),
+        ('"terms": 1', '"terms": 1, "knots": 3', "Basis with 'knots'.*newer"),
+        ('"is": "Parametric",', '"is": "Parametric", "robust": true,', "Parametric with 'robust'.*newer"),
         ('"terms": 1', '"terms": 1000000000', "do not match"),
         ('"hard_core": 0.0', '"hard_core": "none"', "is no float"),
         ('"high": [1.0, 1.0]', '"high": [0.5, 0.5]', "do not fit their window"),

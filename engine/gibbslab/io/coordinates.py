@@ -113,8 +113,9 @@ def load_rows(table: Table, axes: Axes, others: Sequence[str], decimal: str | No
     frame = table.load(wanted) if frame is None else frame
     mark = decimal or decimal_mark(frame[names], table.head, table.separator)
     numbers = [to_numbers(frame[name], mark, decimal is not None) for name in names]
-    rows = Rows(np.column_stack([n.values for n in numbers]), frame, unit, list(table.notes))
-    wrong = np.column_stack([n.wrong for n in numbers])
+    # Each coordinate lies in one piece of memory, as most of the work goes column by column.
+    rows = Rows(np.stack([n.values for n in numbers]).T, frame, unit, list(table.notes))
+    wrong = np.stack([n.wrong for n in numbers]).T
     end = end_of_data(rows.points, rows.columns, names, wrong)
     if end < len(rows.points):
         first = next(filter(None, texts(rows.columns.iloc[end])), "")[:40]

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .. import limits
+from ..arrays import BoolArray
 from ..errors import InputError
 from ..geometry import Box
 from .cells import is_number
@@ -160,10 +161,10 @@ class _Body:
         if broken_cells:
             _check_quotes(bytes(body).decode(), layout)
         frame = frame.set_axis(pd.RangeIndex(layout.start + 1, layout.start + 1 + len(frame)))
-        blank = np.arange(len(frame))
-        for _, cells in frame.items():
-            cells = cells.iloc[blank] if len(blank) < len(frame) else cells
-            blank = blank[(cells.isna() if cells.dtype.kind == "f" else cells.str.strip() == "").to_numpy(bool)]
+        by_speed = sorted((cells for _, cells in frame.items()), key=lambda cells: cells.dtype.kind != "f")
+        blank = np.flatnonzero(_is_blank(by_speed[0]))
+        for cells in by_speed[1:]:
+            blank = blank[_is_blank(cells.iloc[blank])]
         if len(blank) and len(codes) and not broken_cells:
             ends = np.r_[-1, np.flatnonzero(codes == 10), len(codes)]
             blank = blank[_PADDING[codes[(ends[blank] + 1).clip(max=len(codes) - 1)]]]  # spares a look at each NA
@@ -197,6 +198,10 @@ class _Body:
             spare = (codes == 32) & np.roll(codes <= 32, side)
             codes = codes[~spare] if spare.any() else codes
         return codes.data[1:-1]
+
+
+def _is_blank(cells: pd.Series) -> BoolArray:
+    return (cells.isna() if cells.dtype.kind == "f" else cells.str.strip() == "").to_numpy(bool)
 
 
 def _odd_row(line: str, number: int, layout: Layout) -> list[str]:

@@ -65,9 +65,8 @@ def _first_worked_out(points: FloatArray) -> int:
     # A point lies so near the mean of the others in under one table in a million, unless they form a lattice.
     slack = 2e-4 * np.ptp(np.quantile(some, [0.25, 0.75], axis=0), axis=0)
     scattered = np.count_nonzero(slack) > 1 and len(np.unique(some[:, 0])) > max(len(some) / 2, 5)
-    known = [np.isfinite(axis) for axis in points[:start].T]
-    totals = np.array([axis.sum(where=chosen) for axis, chosen in zip(points[:start].T, known, strict=True)])
-    counts = np.array([np.count_nonzero(chosen) for chosen in known])
+    known = np.isfinite(points[:start])
+    totals, counts = points[:start].sum(axis=0, where=known), np.array([np.count_nonzero(axis) for axis in known.T])
     for at, row in enumerate(points[start:], start):
         if np.allclose(row, totals, rtol=1e-6, atol=0) and row[0] > 2 * np.fmax.reduce(points[:at, 0]):
             return at

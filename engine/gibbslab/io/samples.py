@@ -91,16 +91,18 @@ def block_doubts(rows: Rows, candidates: Sequence[str], type: str | None) -> lis
 
 def section_doubts(rows: Rows) -> list[str]:
     """The same for blocks that are parted by blank rows, comments, or headings such as "Plot B"."""
-    starts = np.diff(rows.columns.index, prepend=rows.columns.index[0]) > 1
-    unplaced = np.flatnonzero(np.isnan(rows.points[:-1, 0]))[:1000]
-    first = rows.columns.iloc[:, 0]
+    numbers, first = rows.columns.index, rows.columns.iloc[:, 0]
+    starts = np.zeros(len(numbers), bool)
+    if numbers[-1] - numbers[0] >= len(numbers):
+        starts[1:] = np.diff(numbers) > 1
+    unplaced = np.flatnonzero(np.isnan(rows.points[:-1, 0]))[: 0 if first.dtype.kind in "fiu" else 1000]
     for at, cell, below in zip(unplaced, texts(first.iloc[unplaced]), texts(first.iloc[unplaced + 1]), strict=True):
         word = re.split(r"[\W\d_]", cell)[0]
         starts[at] |= len(word) > 1 and columns.is_sample(word) and not below.startswith(word)
     if not (starts.any() and _are_overlaid_blocks(rows.points, np.cumsum(starts))):
         return []
     return [
-        f"The table breaks at row {rows.columns.index[starts.argmax()]}, and its parts lie on top of each other. If "
+        f"The table breaks at row {numbers[starts.argmax()]}, and its parts lie on top of each other. If "
         "they are separate samples, name them in a column and use read_samples."
     ]
 

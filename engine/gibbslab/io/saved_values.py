@@ -137,7 +137,14 @@ class Decoder:
                 return self._patterns[parts["number"]]
             case name if name in _CLASSES:
                 return _instance(_CLASSES[name], parts)
-        raise ValueError(f"it holds a {stored['is']!r}, which this version of gibbslab does not know")
+        raise _unknown(f"a {stored['is']!r:.60}")
+
+
+def _unknown(part: str) -> InputError:
+    return InputError(
+        f"The saved fit holds {part}, which this gibbslab does not know. It was probably saved by a newer one: "
+        "upgrade gibbslab to open it."
+    )
 
 
 def _frame(columns: dict[Any, Any], dtypes: list[str], index: list[Any] | None, index_names: list[Any]) -> pd.DataFrame:
@@ -161,7 +168,10 @@ def _pattern(points: Any, window: Window, types: Any, unit: str | None, notes: t
 
 
 def _instance(kind: Any, parts: dict[str, Any]) -> Any:
-    for field in dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ():
+    fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
+    if extra := sorted(set(parts) - ({field.name for field in fields} or set(kind.param))):
+        raise _unknown(f"a {kind.__name__} with {extra[0]!r:.60}")
+    for field in fields:
         expected = typing.get_origin(field.type) or field.type
         checkable = isinstance(expected, type) and expected not in (Any, types.UnionType) and field.name in parts
         if checkable and not isinstance(parts[field.name], (int, float) if expected is float else expected):  # type: ignore[arg-type]

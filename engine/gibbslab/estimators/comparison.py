@@ -5,11 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtr
 
 from ..arrays import FloatArray
 from ..errors import InputError
 from ..execution import Executor, Seed, generator, serial_blas
 from ..progress import Progress, reporting, stage
+from .bands import critical_value
 from .basis import Basis
 from .curve_fit import CurveFit
 from .estimator import Data, Estimator, Samples, as_samples
@@ -30,6 +32,7 @@ class Comparison:
     r: FloatArray
     difference: FloatArray  # pair of types × distance
     half_width: FloatArray
+    overall: FloatArray  # for each pair of types, the mean difference over all pairs within reach, and its half width
     p_value: float
 
     @property
@@ -54,8 +57,14 @@ class Comparison:
 
     def finding(self) -> str:
         unit, lines = f" {self.fits[0].unit}" if self.fits[0].unit else "", []
-        for pair, middle, half in zip(self.fits[0].pairs, self.difference, self.half_width, strict=True):
+        rows = zip(self.fits[0].pairs, self.difference, self.half_width, self.overall, strict=True)
+        for pair, middle, half, (mean, margin) in rows:
             types = f"{pair[0]} with {pair[1]}: " if pair else ""
+            if abs(mean) > margin:
+                lines.append(
+                    f"{types}Over all distances, the first group's φ is {np.exp(mean):.2f} times the second's "
+                    f"({np.exp(mean - margin):.2f} to {np.exp(mean + margin):.2f})."
+                )
             lines += [
                 f"{types}φ is {'lower' if s.phi < 1 else 'higher'} in the first group from {s.start:.3g} to "
                 f"{s.end:.3g}{unit}: at {s.r:.3g}{unit} it is {s.phi:.2f} times the second's "
@@ -91,7 +100,8 @@ def compare(
 
     `estimator` (by default `Smooth`) sets the trend, finds a common reach and hard core, and gives each group's own
     fit. The difference comes from a broken line of six knots, unsmoothed, as smoothing would shrink a small group
-    more than a large one and so make a difference of its own.
+    more than a large one and so make a difference of its own. The band and the p-value also cover the mean
+    difference, which few samples show sooner than they show it at any one distance.
     """
     groups, estimator, rng = [as_samples(first), as_samples(second)], estimator or Smooth(), generator(rng)
     if not getattr(estimator, "takes_samples", False):
@@ -110,26 +120,28 @@ def compare(
         common = estimator.replace(reach=both.reach, hard_core=both.hard_core)
         fits = fitted(common, groups[0], 0.2, 0.6), fitted(common, groups[1], 0.6, 1)
         basis, r = Basis("values", _KNOTS, both.hard_core, both.reach, both.pattern.dim), both.distances(_DISTANCES)
-        a, b = (_group(group, estimator.trend, basis, r, rng, executor) for group in groups)
+        values = np.vstack([basis(r), np.average(basis(r), axis=0, weights=r ** (basis.dim - 1))])
+        a, b = (_group(group, estimator.trend, basis, values, rng, executor) for group in groups)
         difference, error = a.curves - b.curves, np.sqrt(a.variance + b.variance)
-        chances, limits = [], []
+        chances, tests = [], 2 * len(a.covs)  # each pair's band and its mean share the 5% equally
+        half = np.empty_like(error)
         for pair, (cov_a, cov_b) in enumerate(zip(a.covs, b.covs, strict=True)):
             share = np.mean(a.variance[pair] / error[pair] ** 2)
             dof = 1 / (share**2 / a.dof + (1 - share) ** 2 / b.dof)  # Welch's
-            largest = _largest_t(basis, cov_a + cov_b, dof, rng)
-            chances.append((1 + (largest >= np.abs(difference[pair] / error[pair]).max()).sum()) / (1 + _DRAWS))
-            limits.append(np.quantile(largest, 1 - 0.05 / len(a.covs)))
-    return Comparison(
-        fits, r, difference, error * np.array(limits)[:, None], float(min(len(chances) * min(chances), 1))
-    )
+            largest, t = _largest_t(values[:-1:3], cov_a + cov_b, dof, rng), np.abs(difference[pair] / error[pair])
+            chances += [(1 + (largest >= t[:-1].max()).sum()) / (1 + _DRAWS), 2 * stdtr(dof, -t[-1])]
+            half[pair] = error[pair] * np.quantile(largest, 1 - 0.05 / tests)
+            half[pair, -1] = error[pair, -1] * critical_value(1 - 0.05 / tests, dof=dof)
+    overall = np.column_stack([difference[:, -1], half[:, -1]])
+    return Comparison(fits, r, difference[:, :-1], half[:, :-1], overall, float(min(tests * min(chances), 1)))
 
 
 def _group(
-    samples: Samples, trend: Any, basis: Basis, r: FloatArray, rng: np.random.Generator, executor: Executor
+    samples: Samples, trend: Any, basis: Basis, values: FloatArray, rng: np.random.Generator, executor: Executor
 ) -> _Group:
     layout = Layout(samples, trend, basis.reach)
     likelihood = Pseudolikelihood(layout, basis, int(rng.integers(2**63)), None, executor)
-    solution, values, columns = solve(likelihood, _KNOTS, restrain=True), basis(r), layout.curve_columns(_KNOTS)
+    solution, columns = solve(likelihood, _KNOTS, restrain=True), layout.curve_columns(_KNOTS)
     pairs = np.square(layout.counts.sum(axis=1)) / [interior.volume for interior in layout.interiors]
     weights, bread = pairs / pairs.sum(), solution.bread
     pulls = sample_scores(likelihood, solution.coef) @ bread
@@ -141,9 +153,9 @@ def _group(
     return _Group(solution.coef[columns] @ values.T, variance, max(1 / np.square(weights).sum() - 1, 1), covs)
 
 
-def _largest_t(basis: Basis, cov: FloatArray, dof: float, rng: np.random.Generator) -> FloatArray:
+def _largest_t(values: FloatArray, cov: FloatArray, dof: float, rng: np.random.Generator) -> FloatArray:
     """Draws of a Gaussian curve's largest deviation, in standard errors that are estimated with `dof`."""
-    shapes = np.linalg.cholesky((cov + cov.T) / 2).T @ basis(basis.midpoints(3 * _KNOTS)).T
+    shapes = np.linalg.cholesky((cov + cov.T) / 2).T @ values.T
     whole = min(round(dof), 40)
     squares = sum(np.square(rng.standard_normal((_DRAWS, _KNOTS)) @ shapes) for _ in range(whole))
     return np.abs(rng.standard_normal((_DRAWS, _KNOTS)) @ shapes / np.sqrt(squares / whole)).max(axis=1)

@@ -28,7 +28,7 @@ def tabulate(
     jumps: Iterable[float] = (),
     pieces: int = 2048,
 ) -> DistanceTable:
-    """Tabulate `function`, from m distances to m × k values, on [hard_core, reach]. It is 0 below, and jumps are exact."""
+    """Tabulate `function`, from m distances to m × k values, on [hard_core, reach]. It is 0 below; jumps are exact."""
     inner = [jump for jump in jumps if hard_core < jump < reach]
     edges = np.union1d(np.linspace(hard_core, reach, pieces + 1), inner)
     edges = edges[np.append(True, np.diff(edges) > 1e-12 * reach)]

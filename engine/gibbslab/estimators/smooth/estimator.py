@@ -33,6 +33,7 @@ from .search import (
 )
 
 _CHAIN_WORK = 60_000  # points × (1 + their neighbours / 4), beyond which the chains take too long
+_ALLOWANCE = 1.1  # for shapes that no prior suits; without it, 95% intervals held a staircase 86% of the time
 _FEW_CHAINS, _MANY_CHAINS = 24, 96
 
 
@@ -179,7 +180,7 @@ def _by_chains(
 
 def _uncertainty(analysis: Analysis, found: list[Posterior]) -> Uncertainty:
     layout = analysis.frame.layout
-    covs, (trend, pulls) = [one.cov for one in found], analysis.trend_cov()
+    covs, (trend, pulls) = [_ALLOWANCE**2 * one.cov for one in found], analysis.trend_cov()
     if len(layout.samples) > 1:
         pairs = analysis.reading.expected.sum(axis=2).T + 1e-300
         covs = [widened(cov, analysis.sample_scores(k) @ cov, pairs[k] / pairs[k].sum()) for k, cov in enumerate(covs)]

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ...arrays import FloatArray, IntArray
 from .laplace import modes
@@ -78,7 +79,9 @@ def posterior(local: Local, end_weights: FloatArray, with_cov: bool = True) -> P
         if share > 1e-3:
             for k in np.flatnonzero(part.shares):
                 cov += share * part.shares[k] * solver.cov(part.priors.rows[k], part.priors.scales[k], part.modes[k])
-    return Posterior(mean, cov + 1e-10 * np.eye(BINS), float(shares[0]))
+    # Where the curve breaks, it is not known just where in its bin.
+    breaks = sliding_window_view(np.pad(np.abs(np.diff(mean, 2)), 2), 3).max(axis=1)
+    return Posterior(mean, cov + np.diag(np.square(breaks / 2) + 1e-10), float(shares[0]))
 
 
 def _normalised(logs: FloatArray) -> tuple[float, FloatArray]:
@@ -145,6 +148,7 @@ def _stepped(solver: _Solver, end_weights: FloatArray, chance: float, base: IntA
         parts.append(_Part(total + spread, shares @ curves + shift, between, priors, shares, curves))
         size, best = _JUMP_SIZES[logs.argmax()], max(part.log_weight for part in parts)
         stalled = count > 2 and max(parts[-1].log_weight, parts[-2].log_weight) < best
-        if stalled or (count > 1 and parts[-1].log_weight < min(parts[-2].log_weight, rival - 3)):
+        gain = max(parts[-1].log_weight - parts[-2].log_weight, 0) if count > 1 else np.inf
+        if stalled or parts[-1].log_weight + 2 * gain < rival - 3:  # each jump gains less than the one before
             break
     return parts

@@ -25,7 +25,7 @@ _TEXTURES = (
     (np.inf, 1.0, 1),
 )
 _EARLY_TEXTURES = ((1.5, 0.3, 1), (np.inf, 0.3, 1), (np.inf, 0.8, 1))
-_ENDINGS = {"free": 1.0, "pinned": 1.0, "fading": 1.0, "steep": 1.0}
+_ENDINGS = {"free": 2.5, "pinned": 1.0, "fading": 1.0, "steep": 1.0}
 _AMPLITUDES = {0.15: 1.0, 0.35: 1.0, 0.8: 1.5, 1.8: 1.5, 4.0: 0.5}
 _EARLY_AMPLITUDES = {0.25: 1.0, 0.8: 1.0, 2.5: 1.0}
 # The bins at which a smooth curve may stop.

@@ -73,6 +73,7 @@ def test_poisson_data_seldom_show_an_interaction_or_a_hard_core():
     rng = np.random.default_rng(2)
     fits = [gl.fit(gl.Pattern(SQUARE.uniform(150, rng), SQUARE), rng=k) for k in range(30)]
     assert sum(bool(fit.stretches() or fit.hard_core) for fit in fits) <= 3
+    assert sum(noted(fit, "do point to an interaction") for fit in fits) <= 1
     assert sum("No interaction can be seen" in fit.summary() for fit in fits) >= 27
 
 
@@ -146,6 +147,13 @@ def test_the_real_patterns_give_what_is_known_of_them():
     assert (np.diff(curve) > 0).all() and curve[0] < 0.1 and curve[-1] > 0.6
     assert {s.kind for s in gl.fit(gl.datasets.load("longleaf")).stretches()} == {"attraction"}
     assert gl.fit(gl.datasets.load("bdspots")).stretches()[0].kind == "repulsion"
+
+
+def test_evidence_that_the_band_cannot_place_is_noted():
+    model = gl.Pairwise(phi=[(0, 0.1), (0.05, 1)])
+    fits = [gl.fit(model.simulate(SQUARE, rng=k, n=200), method="pseudolikelihood") for k in range(12)]
+    hinted = [fit for fit in fits if noted(fit, "do point to an interaction")]
+    assert hinted and not any(fit.stretches() for fit in hinted)
 
 
 def test_a_wide_band_is_not_taken_for_proof_of_nothing():

@@ -40,6 +40,8 @@ def describe(found: list[Stretch], unit: str | None) -> str:
     unit, sentences = f" {unit}" if unit else "", []
     for kind, group in itertools.groupby(found, lambda stretch: stretch.kind):
         run = list(group)
+        longest = max(s.end - s.start for s in run)
+        run = [s for s in run if s.end - s.start >= longest / 20]  # the band flickers beside a jump
         spans = " and ".join(f"from {s.start:.3g} to {s.end:.3g}{unit}" for s in run)
         s = max(run, key=lambda stretch: stretch.low if stretch.phi > 1 else -stretch.high)
         limits = f"at most {_rounded(s.high)}" if s.low < 0.001 else f"{_rounded(s.low)} to {_rounded(s.high)}"

@@ -40,6 +40,14 @@ _FEW_CHAINS, _MANY_CHAINS = 24, 96
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SmoothFit(CurveFit):
     method: str  # the one that was used
+    nothing: float  # the least posterior chance, over the pairs of types, that there is no interaction
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        if self.nothing * len(self.pairs) > 0.002 or self.overview().interacts.any():
+            return super().notes
+        hint = "Taken as a whole the data do point to an interaction, but are too few to place it at any one distance."
+        return (*super().notes, hint)
 
     def test_no_interaction(self) -> WaldTest:
         """The largest standardised distance of log φ from 0, and the level at which the bands would just hold 1."""
@@ -111,6 +119,7 @@ class Smooth(Estimator):
             **fields,
             estimator=self,
             method=method,
+            nothing=min(one.nothing for one in found),
             curves=estimate.curves,
             uncertainty=Deferred(None, _uncertainty(analysis, found)),
             remarks=tuple(notes),

@@ -87,6 +87,11 @@ def test_uneven_ground_is_noted_and_a_trend_removes_its_false_attraction(trend):
     assert not with_trend.stretches() and not any("density is uneven" in note for note in with_trend.notes)
 
 
+def test_a_mostly_bare_window_is_noted():
+    patch = gl.Pattern(np.random.default_rng(0).normal(0.5, 0.03, (150, 2)), SQUARE)
+    assert any("is bare" in note for note in gl.Parametric(reach=0.02).fit(patch).notes)
+
+
 def test_types_samples_and_a_trend_combine_in_three_dimensions():
     cross = gl.Strauss(gamma=0.3, reach=0.1)
     model = gl.Multitype(beta={"a": 150, "b": 150}, interactions={("a", "b"): cross}, trend=east)

@@ -156,6 +156,14 @@ def test_evidence_that_the_band_cannot_place_is_noted():
     assert hinted and not any(fit.stretches() for fit in hinted)
 
 
+@pytest.mark.parametrize("reach", [None, 0.01])
+def test_objects_recorded_twice_are_noted(reach):
+    rng = np.random.default_rng(10)
+    points = rng.uniform(0.01, 0.99, (150, 2))
+    fit = gl.fit(gl.Pattern(np.vstack([points, points[:60] + rng.normal(0, 1e-4, (60, 2))]), SQUARE), reach=reach)
+    assert fit.stretches()[0].kind == "attraction" and noted(fit, "recorded twice")
+
+
 def test_a_wide_band_is_not_taken_for_proof_of_nothing():
     few = gl.Pattern(SQUARE.uniform(25, np.random.default_rng(9)), SQUARE)
     assert "too wide" in gl.Series(reach=0.1, terms=3, hard_core=0).fit(few).finding()

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 from scipy.special import fdtrc
 
-from ..arrays import FloatArray
+from ..arrays import FloatArray, IntArray
 from ..geometry import Box, Neighbours, Pattern, Raster, Window, ball_volume
 from .estimator import Samples
 
@@ -16,6 +16,11 @@ def cautions(samples: Samples, reach: float, has_trend: bool) -> list[str]:
         notes.append(
             f"The density is uneven: {contrast:.1f} times as high in the window's fullest part as in its emptiest. "
             'This fit assumes even ground, so it will mistake that for attraction. Add a trend, such as trend="smooth".'
+        )
+    elif not has_trend and (empty := max(map(_emptiness, patterns))) > 0.3:
+        notes.append(
+            f"The density is uneven: {empty:.0%} of the window is bare. Tight clusters, patchy ground or too large a "
+            'window all show as attraction in this fit. Check the window, or add a trend, such as trend="smooth".'
         )
     lattices = [(pattern, rounding(pattern)) for pattern in patterns]
     if any(is_planted(*lattice) for lattice in lattices):
@@ -77,17 +82,30 @@ def _unevenness(pattern: Pattern) -> float:
     )
 
 
+def _emptiness(pattern: Pattern) -> float:
+    """The share of empty cells, among those inside the window, on a grid with about ten points to a cell."""
+    if len(pattern) < 60:
+        return 0.0
+    cells = min(pattern.intensity * pattern.window.sides.prod() / 10, 100_000)
+    counts = _whole_cells(pattern.points, pattern.window, pattern.window.grid_shape(cells))[0]
+    return float(np.mean(counts == 0)) if len(counts) >= 6 else 0.0
+
+
+def _whole_cells(points: FloatArray, window: Window, shape: tuple[int, ...]) -> tuple[IntArray, FloatArray]:
+    """The counts and centres of a grid's cells that lie inside the window."""
+    box, centres = Box(window.low, window.high), window.grid_centres(shape)
+    corners = itertools.product((-0.4, 0.4), repeat=window.dim)
+    whole = np.all([window.contains(centres + corner * (box.sides / shape)) for corner in corners], axis=0)
+    return np.bincount(Raster(np.zeros(shape), box).cells(points), minlength=len(centres))[whole], centres[whole]
+
+
 def _contrast(points: FloatArray, window: Window, parts: int) -> float:
     """Compare how counts vary between parts with how they vary within them, which allows for the interaction."""
     if len(points) < 15 * parts:
         return 0.0
     coarse, split = np.array(window.grid_shape(parts)), (8, 3, 2)[window.dim - 1]
-    shape = tuple(coarse * split)
-    box, centres = Box(window.low, window.high), window.grid_centres(shape)
-    corners = itertools.product((-0.4, 0.4), repeat=window.dim)
-    whole = np.all([window.contains(centres + corner * (box.sides / shape)) for corner in corners], axis=0)
-    counts = np.bincount(Raster(np.zeros(shape), box).cells(points), minlength=len(centres))[whole]
-    part = np.unique(Raster(np.zeros(coarse), box).cells(centres[whole]), return_inverse=True)[1]
+    counts, centres = _whole_cells(points, window, tuple(coarse * split))
+    part = np.unique(Raster(np.zeros(coarse), Box(window.low, window.high)).cells(centres), return_inverse=True)[1]
     sizes = np.bincount(part)
     if len(sizes) < 2 or len(counts) < 2 * len(sizes) or not counts.any():
         return 0.0

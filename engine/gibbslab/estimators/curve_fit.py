@@ -158,6 +158,11 @@ class CurveFit(InteractionFit):
     @cached_property
     def _cautions(self) -> list[str]:
         notes = cautions(dict(self.samples), self.reach, bool(self.surfaces))
+        if any(self.phi(self.distances(), pair).max() > 50 for pair in self.pairs):
+            notes.append(
+                "Somewhere φ is over 50, which the data can only roughly measure. If that is at the shortest "
+                "distances, check for objects that were recorded twice."
+            )
         if self._may_explode:
             notes.append(
                 "On balance the fitted φ attracts. With a random count such a model can explode, so simulate it at a "

@@ -16,6 +16,7 @@ Data = Pattern | Sequence[Pattern] | Mapping[Any, Pattern]
 Samples = dict[Label, Pattern]
 
 FEWEST_POINTS = 10
+BROKE_DOWN = "The fit broke down on this pattern. Try another reach, or a trend if its density is uneven."
 
 
 class Estimator(Settings):
@@ -37,7 +38,10 @@ class Estimator(Settings):
             }
         with reporting(progress, "Fitting") as report, serial_blas():
             # The fit keeps a copy, which later changes to this estimator cannot reach.
-            return self.replace()._fit(samples, generator(rng), report, executor)
+            try:
+                return self.replace()._fit(samples, generator(rng), report, executor)
+            except np.linalg.LinAlgError as error:
+                raise InputError(BROKE_DOWN) from error
 
     def _fit(self, samples: Samples, rng: np.random.Generator, report: Report, executor: Executor) -> Any:
         raise NotImplementedError

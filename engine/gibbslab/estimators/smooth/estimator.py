@@ -12,7 +12,7 @@ from ...execution import Executor, Seed
 from ...progress import Progress, Report, stage
 from ..bands import exceedance, widened
 from ..curve_fit import CurveFit, Uncertainty, WaldTest, common_fields, raw_scale
-from ..estimator import Data, Estimator, Samples
+from ..estimator import BROKE_DOWN, Data, Estimator, Samples
 from ..fit import Deferred
 from ..scales import check_reach, estimated_hard_core, given_hard_core, hard_core_parameter, reach_parameter
 from ..trend import trend_parameter
@@ -110,7 +110,7 @@ class Smooth(Estimator):
         else:
             analysis, found, estimate = _by_pseudolikelihood(reader, analysis, weights, stage(report, 0.2, 1))
         if not np.isfinite(estimate.curves).all():
-            raise InputError("The fit broke down on this pattern. Give a smaller reach, or a trend if it is uneven.")
+            raise InputError(BROKE_DOWN)
         if not self.reach:
             notes.insert(0, explain_reach(analysis, found, limit))
         fields = common_fields(frame.layout, frame.basis, estimate.fixed)

@@ -58,7 +58,7 @@ def modes(
                 for j in range(bins):
                     change[j] += amount * image[j]
             largest = 2.0
-            for j in range(bins if attempt else 0):
+            for j in range(bins):
                 largest = max(largest, min(change[j], eta[j] + change[j]))  # only a rise can overshoot
             for a in range(size):
                 w[a] += step[a] * 2 / largest

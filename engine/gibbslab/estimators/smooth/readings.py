@@ -51,6 +51,6 @@ class PseudoReader:
             if attempt and distance < 0.5:
                 break
             # The quadratic holds while log λ changes by about 1 from place to place.
-            share = min(1.0 if attempt < 10 else 0.5, (layout.counts.sum() / distance) ** 0.5)
+            share = min(1.0 if attempt < 10 else 0.5, (layout.counts.sum() / max(distance, 1)) ** 0.5)
             analysis = self.read(analysis.towards(modes, share, 1.5))
         return analysis

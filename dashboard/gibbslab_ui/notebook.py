@@ -1,10 +1,14 @@
 """The two calls for a notebook."""
 
+import base64
 import sys
 from typing import Any
 
 import holoviews as hv
 import panel as pn
+from bokeh.models import ImportedStyleSheet
+from bokeh.settings import settings
+from panel.io.resources import CDN_DIST, DIST_DIR
 
 import gibbslab as gl
 
@@ -53,5 +57,16 @@ def _load_scripts() -> None:
     again = cell is not None and cell == _loaded_by.get("cell") and shell.execution_count != _loaded_by["run"]
     if not _loaded_by or again:
         _loaded_by.update(cell=cell, run=shell.execution_count)
+        settings.resources = "inline"  # or else Panel's later updates link to stylesheets of their own
         pn.extension("filedropper", inline=True)
         hv.extension("bokeh", inline=True, logo=False)
+        if _embed_stylesheets not in (hooks := pn.viewable.Viewable._preprocessing_hooks):
+            hooks.append(_embed_stylesheets)
+
+
+def _embed_stylesheets(view: Any, root: Any, *changed: Any) -> None:
+    """Even with `inline=True`, Panel fetches its stylesheets from the internet. The same files are installed."""
+    for sheet in root.select({"type": ImportedStyleSheet}):
+        name = sheet.url.removeprefix(CDN_DIST).partition("?")[0]
+        if sheet.url.startswith(CDN_DIST) and (file := DIST_DIR / name).is_file():
+            sheet.url = f"data:text/css;base64,{base64.b64encode(file.read_bytes()).decode()}"

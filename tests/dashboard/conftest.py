@@ -55,11 +55,12 @@ def stem_map(tmp_path):
 
 @pytest.fixture
 def slides(tmp_path):
-    """Eight images. T cells keep away from tumour cells in the treated ones only."""
+    """Eight images. Tumour cells repel each other in all, and T cells keep away from them in the treated ones only."""
     rows = []
     for image in range(8):
         treated = image >= 4
         between = {("T cell", "tumour"): gl.Strauss(gamma=0.05 if treated else 1, reach=14)}
+        between["tumour", "tumour"] = gl.Strauss(gamma=0.2, reach=14)
         model = gl.Multitype(beta={"T cell": 1e-3, "tumour": 1e-3}, interactions=between)
         cells = model.simulate(gl.Box((0, 0), (300, 300)), rng=image, n=220).to_frame()
         rows.append(cells.assign(Image=f"{'treated' if treated else 'control'} {image % 4 + 1}"))

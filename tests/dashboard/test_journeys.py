@@ -1,4 +1,4 @@
-"""What four kinds of user do with the served dashboard, in a real browser. The notebook's user is in test_jupyter."""
+"""What four kinds of user do with the served dashboard, in a real browser. The notebook's user is in test_notebooks."""
 
 import re
 
@@ -117,14 +117,14 @@ def test_a_biologist_picks_a_pair_of_types_and_compares_groups(visit, slides):
     expect(tab.field("Type")).to_have_value("Classification")
     tab.type("Reach", "20")
     tab.turn_to("Interaction")
-    tab.sees("T cell with tumour: Points repel", within=".verdict")
+    tab.sees("tumour with tumour: Points repel", within=".verdict")
     tab.until(lambda: max(lines(tab)[0]["r"]) == pytest.approx(1.08 * 20))
     tab.settled()
-    assert len(tab.drawn("grid", "MultiLine")[0]["xs"]) == 3
+    assert sum(len(layer["xs"]) for layer in tab.drawn("grid", "MultiLine")) == 3
 
     tab.tap("grid", 0.4, -1.5)
     expect(tab.field("Pair of types").locator("option:checked")).to_have_text("T cell with tumour")
-    tab.until(lambda: np.interp(7, lines(tab)[0]["r"], lines(tab)[0]["phi"]) < 0.75)
+    tab.until(lambda: 0.35 < np.interp(7, lines(tab)[0]["r"], lines(tab)[0]["phi"]) < 0.9)
 
     tab.press("Compare the groups")
     tab.sees("Tick some samples in each group", within=".error")
@@ -132,7 +132,7 @@ def test_a_biologist_picks_a_pair_of_types_and_compares_groups(visit, slides):
         for number in range(1, 5):
             tab.find(f".group-{group}").get_by_label(f"{name} {number}").check()
     tab.press("Compare the groups")
-    tab.sees("differ", within=".group-verdict")
+    tab.sees("The groups differ", within=".group-verdict")
     difference = tab.until(lambda: lines(tab, "difference"))[0]
     assert np.interp(7, difference["r"], difference["phi"]) > 1
 

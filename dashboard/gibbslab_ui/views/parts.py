@@ -62,6 +62,8 @@ def control(kind: type, label: str, explanation: str = "", **options: Any) -> An
     """A labelled widget. Its explanation is behind a question mark, where the widget has one."""
     if explanation and "description" in kind.param:
         options["description"] = explanation
+    if "tooltips" in kind.param:  # a slider's would cover its label, which already shows the value
+        options["tooltips"] = False
     return kind(label=label, stylesheets=[markup.stylesheet("controls")], **_WIDE | options)
 
 

@@ -1,0 +1,110 @@
+"""`ui.plot` draws every kind of result, with the result's own numbers."""
+
+import holoviews as hv
+import numpy as np
+import pytest
+from bokeh.models import GlyphRenderer
+
+import gibbslab as gl
+import gibbslab_ui as ui
+from gibbslab_ui.plots import curves, maps
+
+PINES, CELLS = gl.datasets.load("swedishpines"), gl.datasets.load("amacrine")
+STRAUSS = gl.Strauss(beta=100, gamma=0.4, reach=0.05)
+QUICK = gl.Parametric(reach=0.7)
+
+
+def drawn(thing, glyph, **options):
+    """The columns of each layer of one kind, as Bokeh gets them."""
+    renderers = hv.render(ui.plot(thing, **options)).select({"type": GlyphRenderer})
+    return [one.data_source.data for one in renderers if type(one.glyph).__name__ == glyph]
+
+
+def has_line(thing, values, **options):
+    return any(np.isin(values, line.get("phi", [])).all() for line in drawn(thing, "Line", **options))
+
+
+@pytest.mark.parametrize("dim", [1, 2, 3])
+def test_a_pattern_has_all_its_points(dim):
+    pattern = gl.Pattern(np.random.default_rng(0).random((40, dim)), gl.Box([0] * dim, [1] * dim))
+    (dots,) = drawn(pattern, "Scatter")
+    assert sorted(dots["x" if dim == 3 else "u"]) == sorted(pattern.points[:, 0])
+
+
+def test_a_huge_pattern_is_thinned_says_so_and_is_whole_when_zoomed():
+    pattern = gl.Pattern(np.random.default_rng(0).random((200_000, 2)), gl.Box((0, 0), (1, 1)))
+    assert hv.render(ui.plot(pattern)).title.text == f"A random {maps.MOST_POINTS:,} of 200,000 points"
+    zoomed = maps.pattern_map(pattern, view=((0, 0.1), (0, 0.2)))
+    assert len(zoomed.Pattern.I) == (pattern.points <= (0.1, 0.2)).all(axis=1).sum()
+
+
+def test_a_type_keeps_its_colour_in_a_sample_that_lacks_the_others():
+    woods = gl.datasets.load("lansing")
+
+    def colour_of_maple(pattern):
+        return maps.pattern_map(pattern, types=woods.type_names).Pattern.I.opts.get().kwargs["cmap"]["maple"]
+
+    assert colour_of_maple(woods.select("maple", "redoak")) == colour_of_maple(woods)
+
+
+@pytest.mark.parametrize("kind", gl.Model.kinds().values())
+def test_every_model_has_a_plot(kind):
+    plot = ui.plot(model := kind())
+    if isinstance(model, gl.PairwiseModel):
+        line = plot.traverse(specs=[hv.Curve])[0].dframe().iloc[2:-2]
+        np.testing.assert_allclose(line.phi, model.phi(line.r.to_numpy()))
+    else:
+        assert any(map(len, plot.traverse(specs=[hv.Points, hv.Path])))
+        hv.render(plot)
+
+
+def test_a_fit_has_its_curve_and_unit_alone_or_over_others():
+    fit, other = QUICK.fit(PINES), gl.Series(reach=1).fit(PINES)
+    assert hv.render(ui.plot(fit)).xaxis.axis_label.endswith("(m)")
+    assert has_line(fit, fit.to_frame().phi)
+    assert has_line([fit, other, fit.model], other.to_frame().phi)
+
+
+def test_types_give_a_grid_whose_cells_can_be_picked():
+    fit = gl.Parametric(reach=60).fit(CELLS)
+    shown = [xs for layer in drawn(fit, "MultiLine") for xs in zip(layer["xs"], layer["ys"], strict=True)]
+    assert sorted(curves.pair_in_grid(fit.types, x[5], y[5]) for x, y in shown) == sorted(fit.pairs)
+    assert curves.pair_in_grid(fit.types, 1.5, -0.5) is None
+    assert has_line(fit, fit.phi(fit.distances(), ("on", "off")), between=("on", "off"))
+
+
+def test_a_band_has_gaps_where_it_is_unknown():
+    assert len(curves.band(range(5), [0, 0, np.nan, 0, 0], [1] * 5).split()) == 2
+
+
+def test_a_map_of_directions_is_the_right_way_up():
+    model = gl.Anisotropic(base=STRAUSS, stretch=2, angle=30)
+    (image,) = ui.plot(model).traverse(specs=[hv.Image])
+    assert (image[0.06, 0.035], image[0.06, -0.035]) == pytest.approx(tuple(model.phi([(0.06, 0.035), (0.06, -0.035)])))
+    assert image[0.06, 0.035] != image[0.06, -0.035]
+
+
+def test_checks_summaries_and_intervals_are_drawn():
+    fit = QUICK.fit(PINES)
+    check = gl.check(fit, summary="K", simulations=19)
+    assert has_line(check, check.to_frame().observed)
+    ripley, mean = gl.summary_function(PINES, "K"), gl.subsample(PINES, "intensity")
+    assert has_line(ripley, ripley.values)
+    assert has_line(mean, mean.block_curve().std_error)
+    assert drawn(gl.residuals(fit), "Image")
+    density = gl.Intensity(trend="linear").fit(PINES)
+    assert any(np.array_equal(dots.get("estimate"), density.trend.estimate) for dots in drawn(density, "Scatter"))
+
+
+def test_a_comparison_and_a_study_are_drawn():
+    samples = [STRAUSS.simulate(gl.Box((0, 0), (1, 1)), rng=seed) for seed in range(4)]
+    comparison = gl.compare(samples[:2], samples[2:], estimator := gl.Parametric(reach=0.05))
+    assert has_line(comparison, comparison.to_frame().difference)
+    study = gl.Study({"truth": STRAUSS}, [gl.Box((0, 0), (1, 1))], {"own": estimator}, runs=2).run(rng=0)
+    assert study.summary().loss[0] in [dots["v"][0] for dots in drawn(study, "Scatter")]
+
+
+@pytest.mark.parametrize("thing", [3, [], "longleaf"])
+def test_anything_else_is_refused(thing):
+    with pytest.raises(gl.InputError, match="There is no plot for"):
+        ui.plot(thing)

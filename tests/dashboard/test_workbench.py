@@ -1,0 +1,177 @@
+"""The dashboard's state, jobs and exports, without a browser."""
+
+import asyncio
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from urllib.parse import parse_qsl
+
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+
+import gibbslab as gl
+import gibbslab_ui as ui
+from gibbslab_ui import address, export
+from gibbslab_ui.jobs import Job
+from gibbslab_ui.recipe import Upload
+from gibbslab_ui.state import State
+from gibbslab_ui.views.form import Form
+from gibbslab_ui.workbench import PAGES
+
+pytestmark = pytest.mark.filterwarnings("ignore::gibbslab.DataWarning")
+
+QUICK = gl.Parametric(reach=0.7)
+SPARSE = gl.Strauss(beta=80, gamma=0.4, reach=0.05).simulate(gl.Box((0, 0), (4, 4)), rng=2)
+
+
+def opened(origin, estimator=QUICK, executor=None):
+    (state := State(executor)).open(origin, estimator)
+    return state
+
+
+def ran(state, **names):
+    exec(export.python(state), names)  # noqa: S102
+    return names
+
+
+def csv(table, name="points.csv", encoding="utf-8", **options):
+    return Upload(name, table.to_csv(index=False, **options).encode(encoding))
+
+
+@pytest.mark.parametrize("kind", gl.Estimator.kinds().values())
+def test_every_estimator_fills_every_page_and_its_code_gives_the_same_numbers(kind):
+    settings = {"reach": 0.05} if "reach" in kind.param else {"trend": "linear"}
+    state = opened(SPARSE, kind(**settings))
+    for page in PAGES.values():
+        page(state)
+    assert [job.error for job in state._jobs if job.error and "fits no interaction" not in job.error] == []
+    names = ran(state, your_data=SPARSE)
+    pd.testing.assert_frame_equal(names["curve"], state.result.table)
+    pd.testing.assert_frame_equal(names["blocks"].to_frame(), state.extras["blocks"].table)
+    pd.testing.assert_frame_equal(gl.load(export.saved_fit(state)).to_frame(), state.result.table)
+
+
+@pytest.mark.parametrize("kind", [*gl.Model.kinds().values(), *gl.Estimator.kinds().values()])
+def test_a_form_gives_back_the_settings_it_was_shown(kind):
+    form = Form(lambda: None, sliders=issubclass(kind, gl.Model)).load(kind())
+    form._edited = set(form._widgets)
+    assert repr(form.make()) == repr(kind())
+
+
+def test_an_upload_is_read_as_the_library_reads_it():
+    table = gl.datasets.load("amacrine").to_frame().set_axis(["X µm", "Y µm", "Phenotype"], axis=1)
+    upload = csv(table, encoding="utf-16", sep=";", decimal=",")
+    shown, read = opened(upload, gl.Parametric(reach=60)).data.sample(), gl.read(upload.open(), type="Phenotype")
+    np.testing.assert_array_equal(shown.points, read.points)
+    assert (shown.type_names, shown.unit, shown.window, shown.notes) == (("off", "on"), "µm", read.window, read.notes)
+
+
+def test_hostile_names_stay_text_in_the_code_and_the_curve(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    formula, quote = "=1+1", "'); raise SystemExit # {0}"
+    table = gl.datasets.load("amacrine").to_frame().replace({"on": formula, "off": quote})
+    upload = csv(pd.concat([table.assign(Image=f"{quote}{i}") for i in range(3)]), name=f"{quote}.csv")
+    (tmp_path / upload.name).write_bytes(upload.content)
+    state = opened(upload, gl.Parametric(reach=60))
+    outline = shapely.Polygon([(0, 0), (900, 0), (1000, 600), (0, 600)])
+    state.revise(samples=(f"{quote}0", f"{quote}2"), types=(formula, quote), window=outline, drawn=True)
+    state.use(gl.Parametric(reach=60))
+    assert len(state.result.fit.samples) == 2 and set(state.result.types) == {formula, quote}
+    pd.testing.assert_frame_equal(ran(state)["curve"], state.result.table)
+    assert not pd.read_csv(export.curve(state))["second"].str.startswith("=").any()
+
+
+def test_a_covariate_is_uploaded_and_a_bad_one_changes_nothing(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    x, y = np.meshgrid(np.arange(0.5, 10), np.arange(0.5, 10))
+    upload = csv(pd.DataFrame({"x": x.ravel(), "y": y.ravel(), "value": (x * y).ravel()}), name="soil.csv")
+    (tmp_path / upload.name).write_bytes(upload.content)
+    state, job = opened("swedishpines"), Job()
+    state.add_covariate(upload, job)
+    assert list((result := state.result).effects.index) == ["soil"]
+    pd.testing.assert_frame_equal(ran(state)["fit"].trend, result.effects)
+    state.add_covariate(Upload("junk.tif", b"\0\1\2"), job)
+    assert job.error and "unexpected" not in job.error and state.result is result
+
+
+@pytest.mark.parametrize(
+    "content", [b"", b"x,y\n", b"x,y\n1,2\n3,4\n", b"x,y\na,b\nc,d\n", bytes(range(256)), b'{"format": "gibbslab"}']
+)
+@pytest.mark.parametrize("name", ["bad.csv", "bad.gibbs"])
+def test_a_bad_file_is_explained_and_the_last_result_stays(name, content):
+    state = opened("swedishpines")
+    result = state.result
+    state.open(Upload(name, content))
+    error = state.reading.error or state.fitting.error
+    assert error and "unexpected" not in error and state.result is result
+    assert ran(state)["curve"].equals(result.table)
+
+
+def test_an_address_restores_a_view_of_an_example_and_holds_nothing_else():
+    state = opened("amacrine", gl.Smooth(reach=60, method="pseudolikelihood", trend="linear"))
+    state.revise(window=gl.Box((0, 0), (900, 600)), types=("on",))
+    address.restore(again := State(), dict(parse_qsl(address.query_of(state)[1:])))
+    pd.testing.assert_frame_equal(again.result.table, state.result.table)
+    assert address.query_of(opened(csv(SPARSE.to_frame()), gl.Parametric(reach=0.05))) == ""
+
+
+@pytest.mark.parametrize(
+    "query",
+    [{"example": __file__}, {"estimator": "no"}, {"reach": "-1"}, {"outline": "7"}, {"types": "3"}, {"trend": '["a"]'}],
+)
+def test_a_senseless_address_is_refused(query):
+    with pytest.raises(gl.InputError):
+        address.restore(State(), {"example": "swedishpines"} | query)
+
+
+def test_a_newer_request_supersedes_an_older_one_and_stops_it():
+    job, shown, started, ended = Job(), [], threading.Event(), threading.Event()
+
+    def endless(run):
+        started.set()
+        try:
+            while True:
+                run.progress(0.5)
+        finally:
+            ended.set()
+
+    async def visitor():
+        job.start("Old", endless, shown.append)
+        await asyncio.to_thread(started.wait)
+        job.start("New", lambda run: "new", shown.append)
+        while job.busy:
+            await asyncio.sleep(0.01)
+
+    with ThreadPoolExecutor() as pool:  # a thread with no event loop of its own
+        pool.submit(asyncio.run, visitor()).result()
+    assert ended.wait(120) and shown == ["new"]
+
+
+def test_work_goes_to_the_executor():
+    class Counting(ThreadPoolExecutor):
+        pieces = 0
+
+        def submit(self, *arguments, **options):
+            self.pieces += 1
+            return super().submit(*arguments, **options)
+
+    with Counting() as pool:
+        page = PAGES["check"](opened("swedishpines", executor=pool))
+        page._form._widgets["simulations"].value, pool.pieces = "19", 0
+        page._check()
+    assert pool.pieces > 0
+
+
+def test_explore_takes_a_fit_samples_or_a_file_and_gives_them_back(tmp_path):
+    pines = gl.datasets.load("swedishpines")
+    assert ui.explore(fit := QUICK.fit(pines)).fit is fit
+    assert list(ui.explore({"a": pines, "b": pines}, QUICK).data) == ["a", "b"]
+    gl.write_csv(pines, tmp_path / "pines.csv")
+    assert len(ui.explore(tmp_path / "pines.csv", QUICK).data) == 71
+    with pytest.raises(gl.InputError, match="There is no page"):
+        ui.explore(pines, page="Nowhere")
+    with pytest.raises(gl.InputError, match="cannot be opened"):
+        ui.explore(tmp_path / "missing.csv")
+    with pytest.raises(gl.InputError, match="reach"):
+        _ = ui.explore(pines, gl.Series(reach=9)).fit

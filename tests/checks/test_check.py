@@ -61,6 +61,11 @@ def test_the_composite_test_rejects_a_wrong_shape_and_keeps_the_right_one(regula
     assert right.p_value > 0.05 and not right.failures
 
 
+def test_simulations_that_collapse_cast_doubt_on_the_verdict():
+    fit = gl.Series(reach=20, terms=6).fit(gl.datasets.load("longleaf"))
+    assert any("not to be relied on" in note and "clumps" in note for note in gl.check(fit, "L", 19).notes)
+
+
 def test_the_seed_decides_and_the_executor_does_not(regular):
     fit = RIGHT.fit(regular)
     with ThreadPoolExecutor(3) as pool:

@@ -135,6 +135,15 @@ def test_a_fit_simulates_refits_and_pickles():
     assert again.phi(0.03) == pytest.approx(fit.phi(0.03), abs=0.2)
 
 
+def test_a_map_says_when_it_has_blunted_a_sharp_dip():
+    def noted(pattern):
+        return any("blunts" in note for note in gl.DirectionalKernel(reach=R, bandwidth=0.02).fit(pattern).notes)
+
+    cone = gl.DiggleGratton(beta=100, kappa=1, reach=R)
+    assert all(noted(cone.simulate(square(5), seed)) for seed in range(3))
+    assert not any(noted(strauss(seed)) for seed in range(3))
+
+
 def test_the_map_shows_a_stretched_interaction():
     fit, *others = [gl.DirectionalKernel(reach=R).fit(STRETCHED.simulate(square(10), seed)) for seed in range(4)]
     along, across = 0.038 * np.array([[np.cos(a), np.sin(a)] for a in np.radians([30, 120])])

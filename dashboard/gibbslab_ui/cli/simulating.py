@@ -149,6 +149,8 @@ def _named_study(name: str, options: Options) -> gl.Study:
 
 
 def _report(result: gl.StudyResult, options: Options) -> None:
-    deliver(result, result.table if options["each_run"] else result.summary(), options)
+    table = result.table if options["each_run"] else result.summary()
+    deliver(result, table, options)
     runs = result.table.run.nunique()
-    say(f"{result.title} ({runs:,} run{'s' * (runs > 1)}). Columns ending in _se are Monte Carlo errors.", result.notes)
+    errors = " Columns ending in _se are Monte Carlo errors." * any(str(name).endswith("_se") for name in table)
+    say(f"{result.title} ({runs:,} run{'s' * (runs > 1)}).{errors}", result.notes)

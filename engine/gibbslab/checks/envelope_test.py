@@ -13,6 +13,7 @@ from ..errors import InputError, UnstableModelError
 from ..estimators.fit import Between, Fit
 from ..execution import Executor, Seed, run_pieces, spawn
 from ..progress import Progress, Report, reporting, stage
+from ..statistics.subsampling import checked_level
 from .curves import Simulated, Summariser, simulate_curves, simulate_samples
 from .envelopes import ENVELOPES, rank
 from .result import Check
@@ -54,8 +55,7 @@ def check(
     envelope = "studentised" if envelope == "studentized" else envelope
     if envelope not in ENVELOPES:
         raise InputError(f"There is no envelope {envelope!r}. The envelopes are: {', '.join(ENVELOPES)}.")
-    if not 0 < level < 1:
-        raise InputError(f"level must be between 0 and 1, such as 0.95, not {level}.")
+    checked_level(level)
     count = _checked_count(simulations, "simulations")
     if composite:
         count = _checked_count(min(count, 99) if inner_simulations is None else inner_simulations, "inner_simulations")
@@ -183,5 +183,8 @@ def _notes(fit: Fit, summariser: Summariser, simulated: list[Simulated], defined
         reason = "some curves have no value there, or most have the same one"
         notes.append(f"{(~defined).sum()} of the {len(defined)} distances were left out: {reason}.")
     if noted := [one.notes for one in simulated if one.notes]:
-        notes.append(f"{len(noted)} of the {len(simulated)} simulations carry a note. The first: {' '.join(noted[0])}")
+        doubt = ", so the verdict is not to be relied on" if 10 * len(noted) > len(simulated) else ""
+        notes.append(
+            f"{len(noted)} of the {len(simulated)} simulations carry a note{doubt}. The first: {' '.join(noted[0])}"
+        )
     return notes

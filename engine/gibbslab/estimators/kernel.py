@@ -149,6 +149,12 @@ class ClearPairEstimator(Estimator):
             smoother = Smoother(isolation, self._directional, self.order, bandwidth)
             bandwidth = bandwidth or smoother.cross_validated_bandwidth(stage(report, 0.1, 0.6))
             curve = smoother.curve(bandwidth, stage(report, 0.6, 1))
+            if self._directional and _has_tip(curve, bandwidth, axes):
+                notes.append(
+                    f"φ changes quickly near offset 0, where the map is averaged over {bandwidth * reach:.3g} in every "
+                    "direction. That blunts the dip or peak there, and the intervals do not allow for it. For the "
+                    "shortest distances, trust Kernel or Smooth."
+                )
             if smoother.blocks.dof < 3 and self.intervals == "subsampled":
                 notes.append("The window is too small beside the reach to subsample, so the intervals are asymptotic.")
         notes += [
@@ -184,6 +190,13 @@ def _reach_with_notes(pattern: Pattern) -> tuple[float, list[str]]:
             "distances, the estimate is biased: give the reach, or use Smooth."
         )
     return min(reach, widest), notes
+
+
+def _has_tip(curve: KernelCurve, bandwidth: float, dim: int) -> bool:
+    """Whether a map differs at the origin from a bandwidth away. A local polynomial cannot follow a cone's tip."""
+    origin = np.zeros((1, dim))
+    rise = curve.phi(bandwidth * directions(32, dim)).mean() - curve.phi(origin)[0]
+    return bool(abs(rise) > 2 * curve.std_error(origin, True)[0])
 
 
 def _starvation(isolation: Isolation, curve: KernelCurve, axes: int) -> list[str]:

@@ -84,7 +84,7 @@ def envelope(folder, small):
 
 
 def million(folder, small):
-    count = 200_000 if small else 1_000_000
+    count = 500_000 if small else 1_000_000
     for size in (count, count // 10):
         ours("crowded_pattern", folder, size)
     peer, tenth = ours("tree", folder, count), ours("large", folder, count // 10, 1)

@@ -1,5 +1,6 @@
 """A real Dask cluster of processes gives the same results as no cluster, even when it loses a worker."""
 
+import dataclasses
 import os
 import signal
 
@@ -8,7 +9,7 @@ import pandas as pd
 import pytest
 
 import gibbslab as gl
-from gibbslab.estimators import tiles
+from gibbslab.estimators import design, tiles
 from gibbslab_ui.cli import main
 
 distributed = pytest.importorskip("distributed")
@@ -16,6 +17,7 @@ distributed = pytest.importorskip("distributed")
 MODEL = gl.Strauss(beta=150, gamma=0.4, reach=0.06)
 SQUARE = gl.Box((0, 0), (1, 1))
 ESTIMATOR = gl.Parametric(family="strauss", reach=0.06)
+QUICK = ESTIMATOR.replace(grid=40)
 
 
 @pytest.fixture(scope="module")
@@ -53,11 +55,11 @@ class Killer:
 
 def study(**how):
     curve = gl.Pairwise(beta=150, phi=lambda r: 0.2 + 10 * r, reach=0.06)
-    return gl.Study([MODEL, curve], SQUARE, {"own": lambda model: ESTIMATOR}, runs=20).run(**how).table
+    return gl.Study([MODEL, curve], SQUARE, {"own": lambda model: QUICK}, runs=20).run(**how).table
 
 
 def envelope(**how):
-    fit = ESTIMATOR.fit(MODEL.simulate(SQUARE, 1))
+    fit = QUICK.fit(MODEL.simulate(SQUARE, 1))
     result = gl.check(fit, simulations=29, composite=True, inner_simulations=5, **how)
     return result.to_frame().assign(p_value=result.p_value)
 
@@ -78,6 +80,18 @@ def test_the_cluster_changes_nothing(client, monkeypatch, job, kill):
     spread = job(executor=client, progress=killer if kill else False)
     assert killer.killed if kill else tasks_run(client) >= before + 16
     pd.testing.assert_frame_equal(spread, job(), rtol=1e-9)
+
+
+def test_tiles_stay_on_the_workers(client, monkeypatch):
+    """The workers are other processes, so these patches see only what is built here or sent here."""
+    here = []
+    monkeypatch.setattr(tiles, "TILE_POINTS", 600)
+    monkeypatch.setattr(design, "random_nodes", lambda *_: pytest.fail("A tile was built in the client."))
+    monkeypatch.setattr(design.Rows, "__setstate__", lambda rows, state: here.append(vars(rows).update(state)), False)
+    fit = ESTIMATOR.fit(MODEL.simulate(gl.Box((0, 0), (6, 6)), 1), executor=client)
+    assert fit.model.gamma == pytest.approx(MODEL.gamma, abs=0.05) and fit.cov.diagonal().all() and not here
+    client.submit(design.Rows, *[None] * len(dataclasses.fields(design.Rows))).result()
+    assert here  # as it would be had any travelled
 
 
 def test_tiles_give_the_same_curve_as_the_whole(monkeypatch):

@@ -2,10 +2,11 @@
 
 import asyncio
 import contextlib
+import contextvars
 import logging
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import panel as pn
@@ -15,6 +16,8 @@ from panel.io.state import set_curdoc
 import gibbslab as gl
 
 _log = logging.getLogger(__name__)
+_at_once = contextvars.ContextVar("at_once", default=False)
+_running: contextvars.ContextVar["Run | None"] = contextvars.ContextVar("running", default=None)
 _REPORT_EVERY = 0.15  # seconds
 
 
@@ -38,7 +41,7 @@ class Job(param.Parameterized):
         self.drop()
         self._run = run = Run(self, work, show)
         self.param.update(busy=True, label=label, fraction=0.0, error="", cancelled=False)
-        run.start() if run.in_background else run.run()
+        run.thread.start() if run.in_background else run.run()
 
     def cancel(self, quietly: bool = False) -> None:
         self.drop()
@@ -52,7 +55,7 @@ class Job(param.Parameterized):
     def wait(self) -> None:
         """Block until the work is done and shown. Code in a notebook needs this, as it holds up the event loop."""
         while (run := self._run) is not None:
-            run.join()
+            run.thread.join()
             run.deliver()
 
     def drop(self) -> None:
@@ -62,11 +65,12 @@ class Job(param.Parameterized):
         self._run = None
 
 
-class Run(threading.Thread):
+class Run:
     """One request. Its `work` passes on `progress` to the engine, and may `show` early results."""
 
     def __init__(self, job: Job, work: Callable[["Run"], Any], show: Callable[[Any], None]) -> None:
-        super().__init__(name="gibbslab-job", daemon=True)
+        # No subclass of Thread: libraries keep threads that have ended, which would then keep the visitor's data.
+        self.thread = threading.Thread(target=self.run, name="gibbslab-job", daemon=True)
         self._job, self._work, self._show = job, work, show
         self.dropped = threading.Event()
         self._post = _poster()
@@ -89,6 +93,7 @@ class Run(threading.Thread):
         self._send(result=result)
 
     def run(self) -> None:
+        token = _running.set(self)
         try:
             with self._job._lanes:
                 if not self.dropped.is_set():
@@ -97,6 +102,8 @@ class Run(threading.Thread):
             pass
         except Exception as problem:
             self._send(error=explained(problem), busy=False)
+        finally:
+            _running.reset(token)
 
     def deliver(self) -> None:
         with self._lock:
@@ -132,8 +139,20 @@ def explained(problem: Exception) -> str:
     return f"Something unexpected went wrong ({type(problem).__name__}: {problem}). The details are in the log."
 
 
+@contextlib.contextmanager
+def at_once() -> Iterator[None]:
+    """Within this, each job is done and shown before `start` returns."""
+    token = _at_once.set(True)
+    try:
+        yield
+    finally:
+        _at_once.reset(token)
+
+
 def _poster() -> Callable[[Callable[[], None]], object] | None:
     """How a thread hands a call to the caller's event loop, if there is one."""
+    if _at_once.get():
+        return None
     document = pn.state.curdoc
     if document is not None and document.session_context is not None:
 
@@ -157,7 +176,7 @@ def _poster() -> Callable[[Callable[[], None]], object] | None:
 
 def _explain_compiling(record: logging.LogRecord) -> bool:
     """Pass the engine's word that it is compiling on to the page that is waiting."""
-    if isinstance(run := threading.current_thread(), Run) and "compiling" in record.getMessage():
+    if (run := _running.get()) is not None and "compiling" in record.getMessage():
         run.say("Compiling for this computer, which only the first run has to do")
     return True
 

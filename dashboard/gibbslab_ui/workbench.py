@@ -9,6 +9,7 @@ import panel as pn
 import gibbslab as gl
 
 from . import export, markup
+from .jobs import at_once
 from .recipe import Upload
 from .state import State
 from .views import parts
@@ -76,7 +77,9 @@ class Workbench(pn.viewable.Viewer):
 
     def _one_page(self) -> pn.Column:
         statuses = [parts.Status(job, KEPT) for job in (self._state.reading, self._state.fitting)]
-        return parts.stack(PAGES[self._first](self._state), *statuses, styles=_GROUND)
+        with at_once():  # updates that reach a notebook before it has drawn the cell can arrive out of order
+            page = PAGES[self._first](self._state)
+        return parts.stack(page, *statuses, styles=_GROUND)
 
     def _whole(self) -> pn.Column:
         state, exports = self._state, Exports(self._state)

@@ -89,7 +89,8 @@ def test_a_covariate_is_uploaded_and_a_bad_one_changes_nothing(tmp_path, monkeyp
     (tmp_path / upload.name).write_bytes(upload.content)
     state, job = opened("swedishpines"), Job()
     state.add_covariate(upload, job)
-    assert list((result := state.result).effects.index) == ["soil"]
+    result = state.result
+    assert list(result.effects.index) == ["soil"]
     pd.testing.assert_frame_equal(ran(state)["fit"].trend, result.effects)
     state.add_covariate(Upload("junk.tif", b"\0\1\2"), job)
     assert job.error and "unexpected" not in job.error and state.result is result

@@ -46,7 +46,7 @@ def chart(
 ) -> Plot:
     """Layers on shared axes. When a live plot is updated, a zoom survives unless the limits have changed."""
     limits = {name: value for name, value in (("xlim", x), ("ylim", y)) if value}
-    hooks = [functools.partial(_keep_limits, x, y), *options.pop("hooks", ())]
+    hooks = [functools.partial(_keep_limits, x, y)]
     return _framed(layers, xlabel, ylabel, hooks, {"show_grid": True} | limits | options)
 
 

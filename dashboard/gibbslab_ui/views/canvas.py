@@ -28,10 +28,20 @@ class Canvas(pn.viewable.Viewer):
         self._view = parts.stack(css_classes=[name], visible=False)
         self._key: object = None
 
-    def show(self, plot: Plot, subject: object = None) -> None:
-        """Draw `plot`. The figure is made afresh only if the `subject` or the kinds of layer have changed."""
+    def show(self, plot: Plot, subject: object = None, hook: Listener = None) -> None:
+        """Draw `plot`. The figure is made afresh only if the `subject` or the kinds of layer have changed.
+
+        HoloViews keeps options in a global store, so a hook that refers to the page would keep the page for ever.
+        Give such a one as `hook`.
+        """
+        self._hook, listen = hook, weakref.WeakMethod(self._listen)
+
+        def weakly(drawn: Any, element: Plot) -> None:
+            if method := listen():
+                method(drawn, element)
+
         key = subject, plot.traverse(lambda layer: (type(layer), layer.group, layer.label))
-        styled(plot, hooks=[*plot.opts.get("plot", backend="bokeh").kwargs["hooks"], self._listen])
+        styled(plot, hooks=[*plot.opts.get("plot", backend="bokeh").kwargs["hooks"], weakly])
         if key == self._key:
             self._pipe.send(plot)
             return
@@ -49,6 +59,8 @@ class Canvas(pn.viewable.Viewer):
                 plot.push()
 
     def _listen(self, plot: Any, element: Plot) -> None:
+        if self._hook:
+            self._hook(plot, element)
         if plot in self._drawn:
             return
         self._drawn.add(plot)

@@ -19,7 +19,7 @@ _DOWNLOADS = {
 }
 # Browsers give the clipboard only to pages from this computer or over HTTPS; the old command works elsewhere.
 _COPY = """
-const text = holder.tags[0]
+const text = cb_obj.origin.tags[0]
 if (navigator.clipboard) {
     navigator.clipboard.writeText(text)
 } else {
@@ -49,7 +49,7 @@ class Exports:
             parts.Text(css_classes=["code"]),
             parts.button("Copy", self._copied, primary=True, tags=[""]),
         )
-        self._copy.js_on_click(args={"holder": self._copy}, code=_COPY)
+        self._copy.js_on_click(code=_COPY)
         heading = parts.Text(markup.heading("The Python for this view", "Run it in the folder that holds your files."))
         self._card = parts.card(
             parts.line(heading, self._copy, parts.button("Close", self._toggle)), self._code, visible=False

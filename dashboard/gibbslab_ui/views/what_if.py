@@ -239,6 +239,7 @@ class WhatIfPage(Page):
             return
         self._axes = corner, list(truth), scenario.unit
         self._phi.show(
-            curves.phi_chart(self._estimate, scenario.unit, others=truth, corner=corner, hooks=[hook], active_tools=[]),
+            curves.phi_chart(self._estimate, scenario.unit, others=truth, corner=corner, active_tools=[]),
             scenario.unit,
+            hook,
         )

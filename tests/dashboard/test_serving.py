@@ -1,0 +1,118 @@
+"""The server with several visitors and with bad input, in a real browser."""
+
+import signal
+import sys
+import time
+from pathlib import Path
+
+import psutil
+import pytest
+from playwright.sync_api import expect
+
+import browsing
+import gibbslab as gl
+
+QUICK = "?example=swedishpines&estimator=parametric&reach=0.7"
+# `gibbslab serve`, which says on a signal how much of its visitors it still holds.
+COUNTING = """
+import gc, signal, threading
+from gibbslab_ui.cli import main
+from gibbslab_ui.state import State
+
+def count(*ignored):
+    gc.collect()
+    states = sum(type(one) is State for one in gc.get_objects())
+    jobs = sum(one.name == "gibbslab-job" for one in threading.enumerate())
+    print(f"{states} states, {jobs} jobs", flush=True)
+
+signal.signal(signal.SIGUSR1, count)
+main()
+"""
+
+
+@pytest.fixture(scope="module")
+def server(browser, tmp_path_factory):
+    with browsing.serving(
+        tmp_path_factory.mktemp("server") / "log", "-c", COUNTING, "serve", "--no-browser"
+    ) as process:
+        yield process
+
+
+def holds(server, what):
+    seen = len(server.log.read_text())
+    server.send_signal(signal.SIGUSR1)
+    return what in browsing.until(lambda: server.log.read_text()[seen:])
+
+
+def test_it_listens_on_loopback_only(server):
+    listening = {c.laddr.ip for c in psutil.Process(server.pid).net_connections() if c.status == "LISTEN"}
+    assert listening and listening <= {"127.0.0.1", "::1"}
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it needs SIGUSR1")
+def test_visitors_are_apart_and_leave_nothing_behind(visit, server, tmp_path):
+    gl.save(gl.Series(reach=15).fit(gl.datasets.load("bdspots")), tmp_path / "secret.gibbs")
+    first = visit(QUICK)
+    first.upload(tmp_path / "secret.gibbs")
+    first.sees("secret.gibbs: 964 points")
+    expect(first.field("Method")).to_have_value("Series")
+    first.turn_to("Studies")
+    first.type("Runs", "10000")
+    first.press("Run the study")
+    expect(first.find(".page-studies [role=progressbar]")).to_be_visible()
+
+    second = visit(QUICK, width=560)
+    second.sees("Swedish pines: 71 points")
+    before = second.drawn("phi", "Line")
+    second.type("Reach", "0.9")
+    second.until(lambda: second.drawn("phi", "Line") != before)
+    expect(second.root.get_by_text("secret")).to_have_count(0)
+    assert second.page.evaluate("document.documentElement.scrollWidth") <= 560
+    expect(first.find(".page-studies [role=progressbar]")).to_be_visible()
+    browsing.until(lambda: holds(server, "2 states, 1 jobs"))
+
+    first.close()
+    second.close()
+    browsing.until(lambda: holds(server, "0 states, 0 jobs"), pause=lambda _: time.sleep(2))
+
+
+def test_bad_input_is_explained_and_names_stay_text(visit, browser, tmp_path):
+    tab = visit(QUICK)
+    tab.sees("Swedish pines: 71 points")
+    good = tab.drawn("phi", "Line")
+    tab.type("Reach", "9")
+    tab.sees("The last good result stays", within=".method-card .error")
+    (tmp_path / "words.csv").write_text("x,y\n" + "".join(f"{i},{i * i % 7}\n" for i in range(30)) + "ten,3\n4,5\n")
+    tab.upload(tmp_path / "words.csv")
+    tab.sees("ten", within=".data-card .error")
+    tab.turn_to("Interaction")
+    assert tab.drawn("phi", "Line") == good
+
+    markup = "<img src=x onerror=alert(1)>"
+    cells = gl.datasets.load("amacrine").to_frame().replace({"on": markup, "off": "$$x$$ {y}"})
+    cells.assign(**{markup: 1}).to_csv(path := tmp_path / f"{markup}.csv", index=False)
+    tab.upload(path)
+    tab.sees(markup, within=".preview")
+    tab.turn_to("Interaction")
+    tab.sees(f"{markup} with {markup}", within=".verdict")
+    report = browsing.Tab(browser, tab.download("Report", tmp_path).as_uri())
+    report.sees(f"{markup} with {markup}", within=".finding")
+    expect(report.find(".bk-Figure").first).to_be_visible()
+    for one in (tab, report):
+        expect(one.root.locator("img[src=x]")).to_have_count(0)
+    report.close()
+    assert report.problems == []
+
+
+def test_panel_serves_it_behind_a_login(browser, tmp_path):
+    folder = str(Path(__file__).parents[2] / "dashboard")
+    login = ["--basic-auth", "sesame", "--cookie-secret", "only for this test"]
+    with browsing.serving(tmp_path / "log", "-m", "panel", "serve", folder, "--address", "localhost", *login) as server:
+        tab = browsing.Tab(browser, f"{server.url}dashboard{QUICK}")
+        tab.find("[name=username]").fill("me")
+        tab.find("[name=password]").fill("sesame")
+        tab.page.keyboard.press("Enter")
+        tab.sees("Swedish pines: 71 points")
+        assert tab.drawn("phi", "Line")
+        tab.close()
+    assert "Traceback" not in server.log.read_text()

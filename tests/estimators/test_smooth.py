@@ -164,6 +164,12 @@ def test_objects_recorded_twice_are_noted(reach):
     assert fit.stretches()[0].kind == "attraction" and noted(fit, "recorded twice")
 
 
+def test_a_pattern_even_only_at_large_scales_is_not_trusted_to_repel():
+    line = gl.Box((0,), (1,))
+    pattern = gl.Pattern((np.arange(200) // 10 + np.random.default_rng(11).random(200))[:, None] / 20, line)
+    assert gl.fit(pattern).reach < 0.13 and noted(gl.fit(pattern, reach=0.25), "doubt the size")
+
+
 def test_a_wide_band_is_not_taken_for_proof_of_nothing():
     few = gl.Pattern(SQUARE.uniform(25, np.random.default_rng(9)), SQUARE)
     assert "too wide" in gl.Series(reach=0.1, terms=3, hard_core=0).fit(few).finding()

@@ -1,5 +1,6 @@
 """The result of every likelihood estimator: β, a trend, and log φ as a weighted sum of basis functions."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -163,6 +164,14 @@ class CurveFit(InteractionFit):
                 "Somewhere φ is over 50, which the data can only roughly measure. If that is at the shortest "
                 "distances, check for objects that were recorded twice."
             )
+        if any(
+            self._around(lambda phi: -np.log(phi.clip(1e-4)) * (phi > 0), pair) > 30 * len(self.pairs)
+            for pair in self.pairs
+        ):
+            notes.append(
+                "The fit has each point strongly repelled by very many others. A pattern that is merely even at large "
+                "scales can give that, so doubt the size of the effect, and try a smaller reach."
+            )
         if self._may_explode:
             notes.append(
                 "On balance the fitted φ attracts. With a random count such a model can explode, so simulate it at a "
@@ -176,9 +185,13 @@ class CurveFit(InteractionFit):
 
     def _attracts(self, pair: Between, neighbours: float = 0.15) -> bool:
         """Whether φ draws in more than so many extra neighbours a point."""
+        return self._around(lambda phi: phi - 1, pair) > neighbours
+
+    def _around(self, function: Callable[[FloatArray], FloatArray], pair: Between) -> float:
+        """A function of φ, summed over a point's neighbours as if they were evenly spread."""
         shells = np.diff(ball_volume(np.linspace(0, self.reach, 201), self.basis.dim))
-        excess = (self.phi((np.arange(200) + 0.5) * self.reach / 200, pair) - 1) @ shells
-        return bool(excess * self.pattern.intensity > neighbours)
+        values = function(self.phi((np.arange(200) + 0.5) * self.reach / 200, pair))
+        return float(values @ shells * self.pattern.intensity)
 
 
 def common_fields(layout: Layout, basis: Basis, coef: FloatArray) -> dict[str, Any]:

@@ -53,7 +53,9 @@ def find_reach(samples: Samples, trend: Any, hard_core: float, seed: int, report
     neighbours = 25 * min(len(shared_types(samples)) or 1, 4) ** 0.5
     limit = search_limit(samples, neighbours, hard_core)
     end, margin = _search(samples, trend, hard_core, limit, seed, report)
-    if end > 0.8 * limit and (wider := search_limit(samples, 4 * neighbours, hard_core)) > 1.2 * limit:
+    # A reach that spans much of the window has few independent waves behind it, and chance can still them all.
+    roomy = min(pattern.window.inradius for pattern in samples.values()) / 4
+    if end > 0.8 * limit and (wider := min(search_limit(samples, 4 * neighbours, hard_core), roomy)) > 1.2 * limit:
         further = _search(samples, trend, hard_core, wider, seed, report)
         limit, (end, margin) = wider, further if further[0] else (end, margin)
     reach = min(_ROOM * end or max(radius_for(samples, 1.5 * SPACING), 1.5 * hard_core), limit)

@@ -53,7 +53,7 @@ def restore(state: State, query: Mapping[str, str]) -> None:
             window = (
                 shapely.Polygon(outline) if isinstance(outline[0], list) else gl.Box(outline[:half], outline[half:])
             )
-        kept = {name: tuple(values.get(name, ())) for name in ("types", "samples")}
+        kept: dict[str, Any] = {name: tuple(values.get(name, ())) for name in ("types", "samples")}
         recipe = Recipe(example, window=window, pooled=bool(values.get("pooled")), **kept)
         state.param.update(pair=tuple(values.get("pair", ())) or None, sample=query.get("sample"))
     except (TypeError, KeyError, ValueError) as problem:

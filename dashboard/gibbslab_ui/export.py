@@ -18,7 +18,7 @@ from .state import State
 def python(state: State) -> str:
     """A script that gives the numbers on show. It expects uploaded files in its working folder."""
     result = state.result
-    lines = []
+    lines: list[str] = []
     for number, pin in enumerate(state.pinned, 1):
         lines += _data_lines(pin.data, lines)
         lines.append(f"pinned_{number} = {pin.code}")
@@ -45,7 +45,7 @@ def _data_lines(data: Any, before: list[str]) -> list[str]:
 
 
 def curve(state: State) -> io.BytesIO:
-    return io.BytesIO(gl.write_csv(state.result.table).encode())
+    return io.BytesIO(str(gl.write_csv(state.result.table)).encode())
 
 
 def saved_fit(state: State) -> io.BytesIO:

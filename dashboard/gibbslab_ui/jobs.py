@@ -18,7 +18,7 @@ import gibbslab as gl
 _log = logging.getLogger(__name__)
 _at_once = contextvars.ContextVar("at_once", default=False)
 _running: contextvars.ContextVar["Run | None"] = contextvars.ContextVar("running", default=None)
-_REPORT_EVERY = 0.15  # seconds
+_REPORT_EVERY, _WORST_LAG = 0.15, 0.1  # seconds
 
 
 class Job(param.Parameterized):
@@ -77,7 +77,8 @@ class Run:
         self.in_background = self._post is not None
         # Only the newest of each kind of news waits here, so a slow page never builds a backlog.
         self._news: dict[str, Any] = {}
-        self._lock, self._reported = threading.Lock(), 0.0
+        self._lock, self._reported, self._posted = threading.Lock(), 0.0, 0.0
+        self.lag = 0.0  # the seconds that news has lately taken to reach the page
 
     def progress(self, fraction: float, label: str = "") -> None:
         if self.dropped.is_set():
@@ -108,6 +109,7 @@ class Run:
     def deliver(self) -> None:
         with self._lock:
             news, self._news = self._news, {}
+            self.lag += (min(time.monotonic() - self._posted, _WORST_LAG) - self.lag) / 4
         if self.dropped.is_set():
             return
         if "busy" in news:
@@ -124,6 +126,7 @@ class Run:
         with self._lock:
             waiting = bool(self._news)
             self._news.update(news)
+            self._posted = self._posted if waiting else time.monotonic()
         if self._post is None:
             self.deliver()
         elif not (waiting or self.dropped.is_set()):

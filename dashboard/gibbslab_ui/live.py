@@ -44,9 +44,10 @@ class Live:
             self._chain.retarget(model)
         else:
             self._chain, self._made_for = model.chain(scenario.window, seed, scenario.count), needs
-        started, sweeps = time.monotonic(), 0
+        started, sweeps = time.monotonic(), 0.0
         while time.monotonic() - started < _PATIENCE if playing else sweeps < _SETTLING:
-            due = time.monotonic() + _FRAME
+            # On a busy server, fewer frames leave time to answer the sliders.
+            due = time.monotonic() + max(_FRAME, 8 * run.lag)
             # A change should show at once; after that, a little at a time lets the eye follow.
             step = 0.25 if playing and sweeps >= _SETTLING else 3
             self._chain.run(step)

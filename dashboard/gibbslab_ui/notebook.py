@@ -48,7 +48,7 @@ def explore(
 def _load_scripts() -> None:
     """Put Bokeh's and Panel's scripts in the notebook itself, so that it needs no internet. Running a cell again
     wipes its output, so the cell that holds them has to write them again."""
-    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    shell: Any = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     if not hasattr(shell, "kernel"):
         if not hv.Store.renderers or hv.Store.current_backend not in hv.Store.renderers:
             hv.Store.set_current_backend("bokeh")

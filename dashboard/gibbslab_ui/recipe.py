@@ -110,7 +110,8 @@ class Recipe:
             steps.begin(read(origin.open(), **options), call(f"gl.{read.__name__}", origin.name, **written))
         elif isinstance(origin, Upload | gl.Fit):
             fit = origin if isinstance(origin, gl.Fit) else gl.load(origin.open())
-            steps.lines.append(f"saved = {_variable(fit) if fit is origin else call('gl.load', origin.name)}")
+            source_of_fit = call("gl.load", origin.name) if isinstance(origin, Upload) else _variable(fit)
+            steps.lines.append(f"saved = {source_of_fit}")
             several = len(fit.samples) > 1
             steps.begin(fit.samples if several else fit.pattern, "saved.samples" if several else "saved.pattern")
             return fit

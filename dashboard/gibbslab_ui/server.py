@@ -77,7 +77,7 @@ def serve(
                 start=False,
                 verbose=False,
                 check_unused_sessions_milliseconds=1000,
-                unused_session_lifetime_milliseconds=5000,
+                unused_session_lifetime_milliseconds=10_000,
             )
         except OSError as problem:
             raise gl.InputError(

@@ -190,4 +190,6 @@ def _labels(unit: str | None) -> tuple[str, str]:
 
 
 def _axes(dim: int) -> dict[str, Any]:
-    return [{"yaxis": None, "height": 200}, {}, {"xaxis": None, "yaxis": None}][dim - 1]
+    if dim == 2:
+        return {}
+    return {"yaxis": None, "height": 200} if dim == 1 else {"xaxis": None, "yaxis": None}

@@ -27,6 +27,7 @@ class Canvas(pn.viewable.Viewer):
         self._tapped, self._zoomed = tapped, zoomed
         self._view = parts.stack(css_classes=[name], visible=False)
         self._key: object = None
+        self._pipe: Any = None
 
     def show(self, plot: Plot, subject: object = None, hook: Listener = None) -> None:
         """Draw `plot`. The figure is made afresh only if the `subject` or the kinds of layer have changed.

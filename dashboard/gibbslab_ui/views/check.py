@@ -72,6 +72,7 @@ class CheckPage(Page):
                 ),
                 narrowest=240,
             ),
+            visible=False,
         )
         self._form_job = self.state.job()
         self._test_form = parts.button("Test this shape against a free curve", self._check_form)
@@ -163,7 +164,7 @@ class CheckPage(Page):
     def _check(self) -> None:
         result, executor = self.state.result, self.state.executor
         try:
-            options = values_of(self._form.make()) | {"rng": 0}
+            options: dict[str, Any] = values_of(self._form.make()) | {"rng": 0}
         except gl.InputError as problem:
             self._job.refuse(problem)
             return

@@ -37,6 +37,7 @@ class GroupsCard(pn.viewable.Viewer):
             parts.button("Compare the groups", self._compare, primary=True),
             parts.Status(self._job),
             self._outcome,
+            visible=False,
         )
 
     def refresh(self) -> None:

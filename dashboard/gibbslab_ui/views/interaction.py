@@ -31,7 +31,7 @@ class InteractionPage(Page):
         self._finding, self._notes, self._uneven = parts.Text(css_classes=["verdict"]), parts.Text(), parts.Text()
         self._uneven.min_width = 280
         allow = parts.button("Allow for a trend", lambda: state.set_trend("smooth"), primary=True, align="center")
-        self._warning = parts.line(self._uneven, allow)
+        self._warning = parts.stack(parts.line(self._uneven, allow), visible=False)
         self._map, self._phi = MapCanvas("map"), Canvas("phi", self._pick)
         self._picker, self._map_title, self._phi_title = SamplePicker(state), parts.Text(), parts.Text()
         self._pair = parts.control(pn.widgets.Select, "Pair of types", "Whose curve is shown below.")
@@ -43,7 +43,9 @@ class InteractionPage(Page):
         self._grid, self._overview = Canvas("grid", self._pick_pair), parts.Text()
         grid_help = "Blue pairs repel and orange pairs attract, allowing for the number of pairs. Click on one."
         self._types = parts.card(
-            parts.Text(markup.heading("Every pair of types", grid_help)), parts.columns(self._grid, self._overview)
+            parts.Text(markup.heading("Every pair of types", grid_help)),
+            parts.columns(self._grid, self._overview),
+            visible=False,
         )
         self._choices, self._groups = parts.stack(visible=False), GroupsCard(state)
         return [

@@ -52,14 +52,18 @@ class WindowCard(pn.viewable.Viewer):
             _TYPED: parts.stack(
                 parts.columns(*self._ends, narrowest=80),
                 parts.button("Use this rectangle", lambda: self._try(self._use_typed), primary=True),
+                visible=False,
             ),
-            _FILE: parts.stack(parts.uploader("Window file", formats, self._use_file, "window-upload"), self._pixel),
+            _FILE: parts.stack(
+                parts.uploader("Window file", formats, self._use_file, "window-upload"), self._pixel, visible=False
+            ),
             _DRAWN: parts.stack(
                 self._count,
                 parts.line(
                     parts.button("Use this outline", lambda: self._try(self._use_drawn), primary=True),
                     parts.button("Undo a corner", self._undo),
                 ),
+                visible=False,
             ),
         }
         top = parts.columns(self._kind, self._picker, narrowest=170)

@@ -32,7 +32,11 @@ class Text(pn.pane.HTML):
 def stack(*items: Any, gap: int = 10, styles: dict[str, str] | None = None, css: str = "", **options: Any) -> pn.Column:
     sheet = f".scroll-button {{ display: none; }} {css}"  # an unseen child of every Column, which would add a gap
     styles = {"gap": f"{gap}px", "min-width": "0"} | (styles or {})
-    return pn.Column(*items, styles=styles, stylesheets=[sheet], **_WIDE | options)
+    hidden = bool(items) and options.get("visible") is False
+    column = pn.Column(*(() if hidden else items), styles=styles, stylesheets=[sheet], **_WIDE | options)
+    if hidden:  # Panel would draw the items even so, and many are never shown
+        column.param.watch(lambda event: len(column) or column.extend(items), "visible")
+    return column
 
 
 def line(*items: Any, gap: int = 8, styles: dict[str, str] | None = None, **options: Any) -> pn.Row:
@@ -58,7 +62,7 @@ def toolbar(settings: Any, action: Any) -> pn.Row:
     return line(stack(settings, styles={"flex": "1 1 300px", "width": "auto"}), action, gap=10)
 
 
-def control(kind: type, label: str, explanation: str = "", **options: Any) -> Any:
+def control(kind: Any, label: str, explanation: str = "", **options: Any) -> Any:
     """A labelled widget. Its explanation is behind a question mark, where the widget has one."""
     if explanation and "description" in kind.param:
         options["description"] = explanation

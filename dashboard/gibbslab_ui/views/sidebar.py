@@ -23,7 +23,7 @@ class Sidebar(pn.viewable.Viewer):
         self._state, self._inputs = state, parts.Inputs()
         self._examples = {gl.datasets.info(name).title: name for name in gl.datasets.names()}
         self._example = parts.control(pn.widgets.Select, "Example", "Real patterns to try things on.")
-        self._inputs.watch(self._example, lambda name: name and state.open(name))
+        self._inputs.watch(self._example, lambda name: state.open(name) if name else None)
         upload = parts.uploader("Or your own file", _FILES, state.open, "upload")
         self._kinds = {title_of(kind): kind for kind in gl.Estimator.kinds().values()}
         self._method = parts.control(

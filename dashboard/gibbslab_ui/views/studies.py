@@ -133,7 +133,9 @@ class StudiesPage(Page):
         def work(run: Run) -> Extra:
             found = study.run(0, run.progress, executor)
             lines = f"study = {code}.run(rng=0)\nprint(study.summary())"
-            return Extra(found.title, found, lines, scenario and scenario.basis, "", found.notes, found.summary())
+            return Extra(
+                found.title, found, lines, scenario.basis if scenario else None, "", found.notes, found.summary()
+            )
 
         def show(extra: Extra) -> None:
             self._extra, self._scale = extra, (scenario.unit, scenario.window.dim) if scenario else (None, 2)

@@ -56,7 +56,8 @@ class WhatIfPage(Page):
         self._pattern: gl.Pattern | None = None
         self._axes: object = None
         self._seed, self._playing, self._estimated_at, self._end = 0, True, 0.0, 0.0
-        self._estimate, self._density = _NO_ESTIMATE, None
+        self._estimate = _NO_ESTIMATE
+        self._density: float | None = None
         self._kinds = {title_of(kind): kind for kind in gl.Model.kinds().values() if kind is not gl.Pairwise}
         self._source = parts.control(
             pn.widgets.Select, "Start from", "Your fit, or a model with a name.", options=[_FIT, _DRAWN, *self._kinds]
@@ -124,6 +125,8 @@ class WhatIfPage(Page):
         self._change()
 
     def _dragged(self, controls: Controls) -> None:
+        if self._start is None:
+            return
         try:
             start = self.state.scenario.drawn(controls).replace(window=self._start.window)
         except gl.InputError as problem:
@@ -135,8 +138,9 @@ class WhatIfPage(Page):
 
     def _change(self) -> None:
         """Put the sliders' scenario on the page and set it going."""
-        if (scenario := self._start) is None:
+        if (start := self._start) is None:
             return
+        scenario = start
         try:
             setting, sliders = self._setting.make(), self._sliders.make()
             if self._named:
@@ -149,7 +153,7 @@ class WhatIfPage(Page):
             self._running.refuse(problem)
             return
         if not setting.fixed:
-            self._density = self._start.intensity if self._start.basis else None
+            self._density = start.intensity if start.basis else None
         elif self._density is None and self._pattern is not None:
             self._density = self._pattern.intensity
         self.state.scenario = scenario.resized(setting.size).replace(intensity=self._density if setting.fixed else None)
@@ -195,7 +199,7 @@ class WhatIfPage(Page):
     def _estimate_from(self, pattern: gl.Pattern, scenario: Scenario) -> None:
         self._estimated_at, model = time.monotonic(), scenario.model
         reach = curves.shown_reach(model) if hasattr(model, "reach") else None
-        reach = 2 * reach if isinstance(model, gl.HardCore) else reach
+        reach = 2 * model.reach if isinstance(model, gl.HardCore) else reach
 
         def work(run: Run) -> tuple[pd.DataFrame, str]:
             try:
@@ -206,6 +210,7 @@ class WhatIfPage(Page):
 
         def show(outcome: tuple[pd.DataFrame, str]) -> None:
             self._estimate, doubt = outcome
+            self._estimated_at += 10 * (time.monotonic() - self._estimated_at)  # a slow estimate is made less often
             self._doubt.write(markup.hint(doubt))
             self._show_curves()
             simulate = call("model.simulate", scenario.window_code, rng=self._seed, n=scenario.count)
@@ -235,7 +240,12 @@ class WhatIfPage(Page):
         if (corner, list(truth), scenario.unit) == self._axes:
             layers = [*curves.bands(self._estimate, corner[1]), curves.phi_line(self._estimate, self._end, "Estimate")]
             layers += [curves.phi_line(table, self._end, name) for name, table in truth.items()]
-            self._phi.patch(lambda plot: (replace_layers(layers, plot), hook(plot, None)))
+
+            def redraw(plot: Any) -> None:
+                replace_layers(layers, plot)
+                hook(plot, None)
+
+            self._phi.patch(redraw)
             return
         self._axes = corner, list(truth), scenario.unit
         self._phi.show(

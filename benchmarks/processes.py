@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 from types import SimpleNamespace
@@ -12,13 +13,16 @@ RSS_BYTES = 1 if sys.platform == "darwin" else 1024  # the unit of ru_maxrss
 
 
 def run(*command, **environment):
-    """A command's `output`, `wall` time and `peak` memory."""
-    start = time.perf_counter()
-    process = subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, text=True, env=os.environ | environment)
-    output = process.stdout.read()
-    _, status, usage = os.wait4(process.pid, 0)
-    if code := os.waitstatus_to_exitcode(status):
-        raise subprocess.CalledProcessError(code, command)
+    """A command's `output`, `wall` time and `peak` memory. Its messages are shown only if it fails."""
+    start, line = time.perf_counter(), list(map(str, command))
+    with tempfile.TemporaryFile("w+") as said:
+        process = subprocess.Popen(line, stdout=subprocess.PIPE, stderr=said, text=True, env=os.environ | environment)
+        output = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+        if code := os.waitstatus_to_exitcode(status):
+            said.seek(0)
+            sys.stderr.write(said.read())
+            raise subprocess.CalledProcessError(code, line)
     return SimpleNamespace(output=output, wall=time.perf_counter() - start, peak=usage.ru_maxrss * RSS_BYTES)
 
 

@@ -42,7 +42,7 @@ def between_marks(name):
 def updated(page, job, result, host):
     """The page with a row, or a script's own table, put in. Each machine has its own table of rows."""
     if not isinstance(result, Row):
-        return between_marks(job).sub(lambda old: f"On {host}:\n\n{result}\n", page)
+        return between_marks(job).sub(lambda old: f"On {host}:\n\n{result}\n", page, count=1)
     old = between_marks("rows").search(page)[0]
     tables = {
         name: {text.split(" | ")[0]: text for text in table.splitlines()[2:]}
@@ -50,7 +50,7 @@ def updated(page, job, result, host):
     }
     tables.setdefault(host, {})[f"| {result.job}"] = line(result)
     new = ("\n".join([f"On {name}:\n", HEADING, *rows.values(), ""]) for name, rows in tables.items())
-    return between_marks("rows").sub(lambda old: "\n".join(new), page)
+    return between_marks("rows").sub(lambda old: "\n".join(new), page, count=1)
 
 
 def main():

@@ -53,7 +53,8 @@ def strauss(folder, small):
     ours("strauss_pattern", folder, 5 if small else 16.4, *STRAUSS)
     our, peer = ours("strauss", folder, STRAUSS[2]), spatstat("strauss", folder, STRAUSS[2])
     detail = [f", {side.nodes:,.0f} nodes, γ̂ = {side.gamma:.3f}" for side in (our, peer)]
-    yield race("Strauss fit with covariance, 20,000 points", our, peer, 10, detail=detail)
+    row = race("Strauss fit with covariance, 20,000 points", our, peer, 10, detail=detail)
+    yield row._replace(aim=f"{row.aim}; {aim('no fewer nodes', our.nodes >= peer.nodes)}")
 
 
 def sampler(folder, small):

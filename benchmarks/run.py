@@ -63,7 +63,8 @@ def main():
     if unknown := [job for job in arguments.jobs if job not in JOBS]:
         parser.error(f"there is no job {unknown[0]!r}. The jobs are: {', '.join(JOBS)}.")
     host, failed = machine(), []
-    print(f"On {host}:\n\n{HEADING}", flush=True)
+    trial = ", at sizes below those named, so that the aims do not apply" * arguments.small
+    print(f"On {host}{trial}:\n\n{HEADING}", flush=True)
     for job in arguments.jobs or [job for job in JOBS if job not in ONLY_WHEN_NAMED]:
         try:
             with tempfile.TemporaryDirectory() as folder:

@@ -25,7 +25,7 @@ import gibbslab as gl
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import browsing
 
-POINTS, MOVES, WATCHED, CROWD, VISITS = 500, 12, 8, 10, 50  # WATCHED is in seconds
+POINTS, MOVES, WATCHED, CROWD, VISITS = 500, 10, 5, 10, 50  # WATCHED is in seconds
 _READY = {"kind": "MessageSent", "msg_type": "bokeh_event"}
 _READY["msg_data"] = {"type": "event", "name": "document_ready", "values": {"type": "map"}}
 # A new picture is the new curve, then a pattern that arrived after it, and then the frame that paints them.

@@ -192,7 +192,7 @@ def grid_chart(curves: pd.DataFrame, overview: pd.DataFrame | None = None, chose
     names = [plain(name)[:18] for name in types]
     return chart(
         layers,
-        f"In each: distance 0 to {curves.r.max():.3g}, and φ {math.exp(-span):.2g} to {math.exp(span):.2g}",
+        f"Each: distance 0 to {curves.r.max():.3g}, φ {math.exp(-span):.2g} to {math.exp(span):.2g} (log scale)",
         "",
         (-0.04, count - 0.08),
         (-count - 0.04, -0.08),

@@ -57,7 +57,7 @@ def map_of(layers: Iterable[Plot], xlabel: str, ylabel: str, **options: Any) -> 
 
 def side_by_side(plots: Iterable[Plot], columns: int = 2) -> Plot:
     layout = hv.Layout(list(plots)).cols(columns)
-    return styled(layout, shared_axes=False, merge_tools=False, sizing_mode="stretch_width")
+    return styled(layout, shared_axes=False, merge_tools=False, toolbar=None, sizing_mode="stretch_width")
 
 
 def drawn_layer(plot: Any, group: str, label: str = "") -> Any:

@@ -136,7 +136,8 @@ def ten_million(folder, small):
         ours("crowded_pattern", folder, size)
     ours("large", folder, 250_000, 1)  # so that the workers find the kernels compiled
     our = ours("cluster", folder, count, 2)
-    peaks = f"{our.worker_peak * RSS_BYTES / 1e6:,.0f} MB a worker; {our.client_peak * RSS_BYTES / 1e6:,.0f} MB in the client"
+    worker, client = our.worker_peak * RSS_BYTES / 1e6, our.client_peak * RSS_BYTES / 1e6
+    peaks = f"{worker:,.0f} MB a worker; {client:,.0f} MB in the client"
     job = "Default fit, ten million points, two Dask workers"
     yield Row(job, f"{time(our.seconds)}, φ̂ = {our.phi:.3f} for 0.5", memory=peaks)
 

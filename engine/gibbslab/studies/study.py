@@ -137,9 +137,10 @@ def _attempt(work: Callable[..., Any], *arguments: Any) -> tuple[Any, str]:
 
 
 def _count(data: Any) -> float:
-    """The points in a pattern, or in any nest of lists and dicts of them."""
+    """The points in a pattern, or in any nest of lists and dicts that holds some."""
     if isinstance(data, Mapping | list | tuple):
-        return sum(map(_count, data.values() if isinstance(data, Mapping) else data))
+        counts = np.array([_count(part) for part in (data.values() if isinstance(data, Mapping) else data)], float)
+        return np.nan if np.isnan(counts).all() else int(np.nansum(counts))
     return len(data) if isinstance(data, Pattern) else np.nan
 
 

@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 import gibbslab as gl
 from gibbslab.estimators.bands import critical_value, turning
 from gibbslab.estimators.smooth.laplace import modes
-from gibbslab.estimators.smooth.search import Extent, frame_for, narrowest_margin
+from gibbslab.estimators.smooth.search import Extent, frame_for, narrowest_margin, tolerated_change
 
 SQUARE, LARGER = gl.Box((0, 0), (1, 1)), gl.Box((0, 0), (2, 2))
 
@@ -52,7 +52,7 @@ def test_the_margin_leaves_little_of_the_interaction_unseen(dim):
     rng, box = np.random.default_rng(dim), gl.Box([0] * dim, [1] * dim)
     count, reach = 2000, (0.0015, 0.03, 0.09)[dim - 1]
     frame = frame_for({0: gl.Pattern(box.uniform(count, rng), box)}, None, 0.0, Extent(reach, reach))
-    margin = narrowest_margin(frame, np.full((1, 100), np.log(0.5)))
+    margin = narrowest_margin(frame, np.full((1, 100), np.log(0.5)), 0.2)
     offsets = rng.uniform(-reach, reach, (400_000, dim))
     within = offsets[np.linalg.norm(offsets, axis=1) <= reach]
 
@@ -60,7 +60,13 @@ def test_the_margin_leaves_little_of_the_interaction_unseen(dim):
         return 0.5 * count * (within[:, 0] > depth).sum() / len(offsets) * (2 * reach) ** dim
 
     assert unseen(margin) < 0.215 and unseen(margin - 0.05 * reach) > 0.185
-    assert narrowest_margin(frame, np.zeros((1, 100))) == pytest.approx(0.2 * reach)
+    assert narrowest_margin(frame, np.zeros((1, 100)), 0.2) == pytest.approx(0.2 * reach)
+
+
+def test_more_samples_tolerate_less_bias_from_their_edges():
+    pattern = gl.Pattern(SQUARE.uniform(200, np.random.default_rng(0)), SQUARE)
+    one, many = (tolerated_change(dict.fromkeys(range(count), pattern), 0.08) for count in (1, 25))
+    assert one == pytest.approx(0.19, abs=0.01) and many == pytest.approx(one / 5)
 
 
 def test_it_beats_the_papers_best_basis_and_its_intervals_hold():

@@ -29,6 +29,7 @@ from .search import (
     narrowest_margin,
     spacing_in_bins,
     supported_hard_core,
+    tolerated_change,
     unrounded,
 )
 
@@ -91,7 +92,7 @@ class Smooth(Estimator):
         reader = PseudoReader(frame, seed, executor, stage(report, 0.1, 0.1))
         analysis, method = reader.approach(), self.method
         if self.reach and frame.layout.counts.sum() < 0.95 * sum(map(len, samples.values())):
-            margin = narrowest_margin(frame, analysis.at.curves)
+            margin = narrowest_margin(frame, analysis.at.curves, tolerated_change(working, extent.reach))
             frame = frame_for(working, self.trend, hard_core, extent._replace(margin=margin))
             reader = PseudoReader(frame, seed, executor, stage(report, 0.1, 0.1))
             analysis = reader.approach(analysis.at)

@@ -22,7 +22,7 @@ from .readings import PseudoReader
 _CLOSEST = 16  # pairs that the test of a hard core looks at
 _FAINT = 0.5  # the squared standard errors below which a curve's tail counts as nothing
 _ROOM = 1.1  # by which the reach exceeds the last distance that counts
-_UNSEEN = 0.2  # how much points outside the window may change log λ at the border's inner edge
+_UNSEEN = 0.8  # keeps the bias from points outside the window to a fraction of a standard error
 SPACING = 4  # neighbours within the most likely reach
 
 
@@ -49,17 +49,17 @@ def frame_for(samples: Samples, trend: Any, hard_core: float, extent: Extent) ->
 
 def find_reach(samples: Samples, trend: Any, hard_core: float, seed: int, report: Report) -> tuple[Extent, float]:
     """A reach that most likely takes in the whole interaction, and how far the search went."""
-    samples = excerpt(samples, 10_000)
-    neighbours = 25 * min(len(shared_types(samples)) or 1, 4) ** 0.5
-    limit = search_limit(samples, neighbours, hard_core)
-    end, margin = _search(samples, trend, hard_core, limit, seed, report)
+    part = excerpt(samples, 10_000)
+    neighbours = 25 * min(len(shared_types(part)) or 1, 4) ** 0.5
+    limit = search_limit(part, neighbours, hard_core)
+    end, frame, curves = _search(part, trend, hard_core, limit, seed, report)
     # A reach that spans much of the window has few independent waves behind it, and chance can still them all.
-    roomy = min(pattern.window.inradius for pattern in samples.values()) / 4
-    if end > 0.8 * limit and (wider := min(search_limit(samples, 4 * neighbours, hard_core), roomy)) > 1.2 * limit:
-        further = _search(samples, trend, hard_core, wider, seed, report)
-        limit, (end, margin) = wider, further if further[0] else (end, margin)
-    reach = min(_ROOM * end or max(radius_for(samples, 1.5 * SPACING), 1.5 * hard_core), limit)
-    return Extent(reach, min(margin, reach)), limit
+    roomy = min(pattern.window.inradius for pattern in part.values()) / 4
+    if end > 0.8 * limit and (wider := min(search_limit(part, 4 * neighbours, hard_core), roomy)) > 1.2 * limit:
+        further = _search(part, trend, hard_core, wider, seed, report)
+        limit, (end, frame, curves) = wider, further if further[0] else (end, frame, curves)
+    reach = min(_ROOM * end or max(radius_for(part, 1.5 * SPACING), 1.5 * hard_core), limit)
+    return Extent(reach, min(narrowest_margin(frame, curves, tolerated_change(samples, reach)), reach)), limit
 
 
 def explain_reach(analysis: Analysis, found: list[Posterior], limit: float) -> str:
@@ -76,12 +76,12 @@ def explain_reach(analysis: Analysis, found: list[Posterior], limit: float) -> s
 
 def _search(
     samples: Samples, trend: Any, hard_core: float, limit: float, seed: int, report: Report
-) -> tuple[float, float]:
-    """Where the interaction ends, and the margin that it needs."""
+) -> tuple[float, Frame, FloatArray]:
+    """Where the interaction ends, with the curves that say so."""
     frame = frame_for(samples, trend, hard_core, Extent(limit, max(limit / 2, hard_core)))
     analysis, weights = PseudoReader(frame, seed, None, report).approach(), end_weights(spacing_in_bins(frame))
     found = [posterior(local, weights) for local in analysis.locals]
-    return _last_distance(analysis, found, _FAINT), narrowest_margin(frame, np.array([one.mean for one in found]))
+    return _last_distance(analysis, found, _FAINT), frame, np.array([one.mean for one in found])
 
 
 def _last_distance(analysis: Analysis, found: list[Posterior], faint: float) -> float:
@@ -95,8 +95,8 @@ def _last_distance(analysis: Analysis, found: list[Posterior], faint: float) -> 
     return float(basis.hard_core + bins / BINS * basis.length) if bins else 0.0
 
 
-def narrowest_margin(frame: Frame, curves: FloatArray) -> float:
-    """The depth at which the unseen points beyond a straight edge change log λ by no more than `_UNSEEN`.
+def narrowest_margin(frame: Frame, curves: FloatArray, tolerated: float) -> float:
+    """The least depth at which the unseen points beyond a straight edge change log λ by no more than `tolerated`.
 
     A border of the whole reach is exact, but wastes a third of a small pattern on distances where φ is nearly 1.
     """
@@ -108,7 +108,13 @@ def narrowest_margin(frame: Frame, curves: FloatArray) -> float:
     pulls[:, r * basis.reach < basis.hard_core] = 1
     intensities = (layout.counts / [[interior.volume] for interior in layout.interiors]).max(axis=0)
     fields = (intensities @ pulls[pair_columns(layout.varieties)] * volumes) @ beyond.T
-    return float(depths[(fields.max(axis=0) <= _UNSEEN).argmax()] * basis.reach)
+    return float(depths[(fields.max(axis=0) <= tolerated).argmax()] * basis.reach)
+
+
+def tolerated_change(samples: Samples, reach: float) -> float:
+    """The score's bias grows with the points near an edge, and its noise with the root of all the points."""
+    edge = sum(len(p) * (1 - p.window.interior(reach).volume / p.window.volume) for p in samples.values())
+    return min(_UNSEEN * sum(map(len, samples.values())) ** 0.5 / edge, 0.5)
 
 
 def spacing_in_bins(frame: Frame) -> float:

@@ -32,9 +32,12 @@ def supported_hard_core(samples: Samples) -> float:
     Without a wall, the number of pairs within r grows as r^d or, under a φ that rises from 0, faster. Even allowing
     for r^(d + 1), the closest pair must be nearer to the 16th closest than chance would put it once in 50 times.
     """
-    closest = smallest_distances(samples, _CLOSEST)
+    part = excerpt(samples, 50_000)
+    closest = smallest_distances(part, _CLOSEST)
     share = (closest[0] / closest[-1]) ** (next(iter(samples.values())).dim + 1)
-    return estimated_hard_core(samples, closest[0]) if (1 - share) ** (len(closest) - 1) < 0.02 else 0.0
+    if (1 - share) ** (len(closest) - 1) >= 0.02:
+        return 0.0
+    return estimated_hard_core(samples, closest[0] if part is samples else None)
 
 
 class Extent(NamedTuple):

@@ -47,9 +47,10 @@ class Live:
         started, sweeps = time.monotonic(), 0.0
         while time.monotonic() - started < _PATIENCE if playing else sweeps < _SETTLING:
             # On a busy server, fewer frames leave time to answer the sliders.
-            due = time.monotonic() + max(_FRAME, 8 * run.lag)
+            period = max(_FRAME, 8 * run.lag)
+            due = time.monotonic() + period
             # A change should show at once; after that, a little at a time lets the eye follow.
-            step = 0.25 if playing and sweeps >= _SETTLING else 3
+            step = 0.25 if playing and sweeps >= _SETTLING else 3 * period / _FRAME
             self._chain.run(step)
             sweeps += step
             pattern = _watchable(self._chain.pattern(), scenario)

@@ -46,6 +46,9 @@ class State(param.Parameterized):
         with param.discard_events(self):
             self.param.update(recipe=None, inspection=None, data=None, result=None, pinned=(), extras={}, scenario=None)
 
+    def has_result(self) -> bool:
+        return self.result is not None
+
     def wait(self) -> None:
         self.reading.wait()
         self.fitting.wait()

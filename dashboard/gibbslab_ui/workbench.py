@@ -17,7 +17,7 @@ from .views.check import CheckPage
 from .views.data import DataPage
 from .views.exports import Exports
 from .views.interaction import InteractionPage
-from .views.page import KEPT, Page
+from .views.page import Page
 from .views.sidebar import Sidebar
 from .views.studies import StudiesPage
 from .views.trend import TrendPage
@@ -76,7 +76,7 @@ class Workbench(pn.viewable.Viewer):
         return self._view
 
     def _one_page(self) -> pn.Column:
-        statuses = [parts.Status(job, KEPT) for job in (self._state.reading, self._state.fitting)]
+        statuses = [parts.Status(job, self._state.has_result) for job in (self._state.reading, self._state.fitting)]
         with at_once():  # updates that reach a notebook before it has drawn the cell can arrive out of order
             page = PAGES[self._first](self._state)
         return parts.stack(page, *statuses, styles=_GROUND)

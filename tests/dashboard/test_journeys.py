@@ -10,6 +10,8 @@ from playwright.sync_api import expect
 import browsing
 import gibbslab as gl
 
+ON_DATA = "?example=swedishpines&page=data&reach=1&method=pseudolikelihood"  # a start that costs little
+
 
 def lines(tab, name="phi"):
     return tab.drawn(name, "Line")
@@ -66,7 +68,7 @@ def test_a_newcomer_sees_each_plot_answer(visit, tmp_path):
 
 
 def test_an_ecologist_corrects_the_reading_adds_a_trend_checks_and_reports(visit, browser, stem_map, tmp_path):
-    tab = visit()
+    tab = visit(ON_DATA)
     tab.upload(stem_map)
     tab.sees("stems.csv: 5")
     expect(tab.field("x")).to_have_value("x")
@@ -111,7 +113,7 @@ def test_an_ecologist_corrects_the_reading_adds_a_trend_checks_and_reports(visit
 
 
 def test_a_biologist_picks_a_pair_of_types_and_compares_groups(visit, slides):
-    tab = visit()
+    tab = visit(ON_DATA)
     tab.upload(slides)
     tab.sees("1,760 points of 2 types in 8 samples")
     expect(tab.field("Type")).to_have_value("Classification")
@@ -182,10 +184,11 @@ def test_what_if_runs_live_and_explains_an_unstable_model(visit):
     tab.until(lambda: dots(tab, "live") != again)
 
 
+@pytest.mark.filterwarnings("ignore::gibbslab.DataWarning")
 def test_a_statistician_pins_methods_runs_a_study_and_copies_the_code(visit, tmp_path, monkeypatch):
     sparse = gl.Strauss(beta=60, gamma=0.4, reach=0.05).simulate(gl.Box((0, 0), (4, 4)), rng=2)
     gl.write_csv(sparse, tmp_path / "sparse.csv")
-    tab = visit()
+    tab = visit(ON_DATA)
     tab.upload(tmp_path / "sparse.csv")
     tab.sees("sparse.csv:")
     tab.type("Reach", "0.05")

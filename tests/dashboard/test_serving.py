@@ -1,5 +1,6 @@
 """The server with several visitors and with bad input, in a real browser."""
 
+import os
 import signal
 import sys
 import time
@@ -106,13 +107,16 @@ def test_bad_input_is_explained_and_names_stay_text(visit, browser, tmp_path):
 
 def test_panel_serves_it_behind_a_login(browser, tmp_path):
     folder = str(Path(__file__).parents[2] / "dashboard")
-    login = ["--basic-auth", "sesame", "--cookie-secret", "only for this test"]
-    with browsing.serving(tmp_path / "log", "-m", "panel", "serve", folder, "--address", "localhost", *login) as server:
+    (users := tmp_path / "users.json").write_text('{"me": "sesame"}')
+    login = os.environ | {"PANEL_BASIC_AUTH": str(users), "PANEL_COOKIE_SECRET": "only for this test"}
+    command = ["-m", "panel", "serve", folder, "--address", "localhost"]
+    with browsing.serving(tmp_path / "log", *command, env=login) as server:
         tab = browsing.Tab(browser, f"{server.url}dashboard{QUICK}")
         tab.find("[name=username]").fill("me")
         tab.find("[name=password]").fill("sesame")
+        tab.problems.clear()  # Panel's own login page asks the internet for its pictures
         tab.page.keyboard.press("Enter")
         tab.sees("Swedish pines: 71 points")
         assert tab.drawn("phi", "Line")
         tab.close()
-    assert "Traceback" not in server.log.read_text()
+    assert "Traceback" not in server.log.read_text() and tab.problems == []

@@ -39,7 +39,7 @@ class CheckSettings(param.Parameterized):
     )
     composite = param.Boolean(
         False,
-        label="Allow for the fitting (slow)",
+        label="Composite test (slow)",
         precedence=1,
         doc="Refits every simulation. Without this the test is too kind to the model.",
     )
@@ -59,7 +59,7 @@ class CheckPage(Page):
         self._finding, self._notes, self._tests = parts.Text(css_classes=["check-verdict"]), parts.Text(), parts.Text()
         self._envelope, self._residuals, self._envelope_title = Canvas("envelope"), Canvas("residuals"), parts.Text()
         self._maps, self._picker = [MapCanvas("simulated") for _ in range(3)], SamplePicker(self.state)
-        residual_help = "Red has more points than the fit expects, and blue fewer. The edge cannot be judged."
+        residual_help = "Red has more points than expected, blue fewer. Edges are left out."
         names = "Your data", "A simulation", "Another"
         self._beside = parts.card(
             parts.Text(
@@ -100,6 +100,8 @@ class CheckPage(Page):
         self._beside.visible = extra is not None
         self._finding.write(markup.callout("finding", extra.finding if extra else ""))
         self._notes.write(markup.notes(extra.notes if extra else ()))
+        hint = "If the black line leaves the shaded envelope anywhere, the model is rejected."
+        self._envelope_title.write(markup.heading("Your data beside the simulations", hint))
         if result is None:
             self._tests_card.visible = False
             self._envelope.say(NO_FIT)
@@ -113,11 +115,8 @@ class CheckPage(Page):
             self._seen = result, self.state.sample
             self._look(result)
         if extra is None:
-            self._envelope_title.write(markup.heading("Your data beside the simulations"))
             self._envelope.say(_START)
             return
-        hint = "If the black line leaves the shaded envelope anywhere, the model is rejected."
-        self._envelope_title.write(markup.heading("Your data beside the simulations", hint))
         self._envelope.show(evidence.envelope_chart(extra.value), extra)
         for canvas, pattern in zip(self._maps, (result.fit.pattern, *extra.value.examples), strict=False):
             canvas.show(pattern, pattern, height=290, show_legend=False)

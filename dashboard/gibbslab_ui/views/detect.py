@@ -30,7 +30,7 @@ class DetectCard(pn.viewable.Viewer):
             Canvas("detect"),
         )
         self._stale = parts.Text()
-        self._button = parts.button("How much area would it take?", self._ask, primary=True)
+        self._button = parts.button("How much area would it take?", self._ask, primary=True, disabled=True)
         heading = parts.Text(markup.heading("Could I detect it?", _HELP), min_width=240)
         self._view = parts.card(
             parts.line(heading, self._button),

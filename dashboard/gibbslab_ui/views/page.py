@@ -9,7 +9,6 @@ from .. import markup
 from ..state import State
 from . import parts
 
-KEPT = "The last good result stays on show."
 NO_FIT = "There is no fit to show yet."
 
 

@@ -143,9 +143,9 @@ class Inputs:
 
 
 class Status(pn.viewable.Viewer):
-    """A job's progress with a way to cancel it, or why it failed."""
+    """A job's progress with a way to cancel it, or why it failed. `kept` tells whether an earlier result is on show."""
 
-    def __init__(self, job: Job, kept: str = "") -> None:
+    def __init__(self, job: Job, kept: Callable[[], bool] = bool) -> None:
         super().__init__()
         self._job, self._kept = job, kept
         self._progress, self._problem = Text(), Text()
@@ -155,12 +155,12 @@ class Status(pn.viewable.Viewer):
         self._update()
 
     def _update(self, *events: Any) -> None:
-        job = self._job
+        job, kept = self._job, "The last good result stays on show." * self._kept()
         if job.busy:
             bar = f'<div class="bar" role="progressbar"><div style="width:{job.fraction:.0%}"></div></div>'
             self._progress.write(markup.hint(f"{job.label}…") + bar)
-        failure = job.error and markup.callout("error", f"{job.error}\n{self._kept}")
-        self._problem.write(failure or (markup.hint(f"Cancelled. {self._kept}") if job.cancelled else ""))
+        failure = job.error and markup.callout("error", f"{job.error}\n{kept}")
+        self._problem.write(failure or (markup.hint(f"Cancelled. {kept}") if job.cancelled else ""))
         self._busy.visible = job.busy
         self._view.visible = job.busy or self._problem.visible
 

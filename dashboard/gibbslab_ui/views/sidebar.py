@@ -10,7 +10,6 @@ from .. import markup
 from ..state import State
 from . import parts
 from .form import Form, purpose_of, title_of
-from .page import KEPT
 from .trend import TREND_HELP
 
 _FILES = "Coordinates in CSV, text, Excel, Parquet or a GIS format, or a saved fit."
@@ -36,10 +35,14 @@ class Sidebar(pn.viewable.Viewer):
         self._form = Form(self._edited, narrowest=110)
         self._about, self._purpose = parts.Text(), parts.Text()
         data = parts.card(
-            self._example, upload, self._about, parts.Status(state.reading, KEPT), css_classes=["data-card"]
+            self._example, upload, self._about, parts.Status(state.reading, state.has_result), css_classes=["data-card"]
         )
         method = parts.card(
-            self._method, self._purpose, self._form, parts.Status(state.fitting, KEPT), css_classes=["method-card"]
+            self._method,
+            self._purpose,
+            self._form,
+            parts.Status(state.fitting, state.has_result),
+            css_classes=["method-card"],
         )
         self._view = parts.columns(data, method, narrowest=240)
         state.param.watch(self._refresh, ["recipe", "data", "estimator"])

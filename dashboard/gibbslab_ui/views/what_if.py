@@ -58,7 +58,8 @@ class WhatIfPage(Page):
         self._seed, self._playing, self._estimated_at, self._end = 0, True, 0.0, 0.0
         self._estimate = _NO_ESTIMATE
         self._density: float | None = None
-        self._kinds = {title_of(kind): kind for kind in gl.Model.kinds().values() if kind is not gl.Pairwise}
+        kinds = sorted(gl.Model.kinds().values(), key=lambda kind: not issubclass(kind, gl.PairwiseModel))
+        self._kinds = {title_of(kind): kind for kind in kinds if kind is not gl.Pairwise}
         self._source = parts.control(
             pn.widgets.Select, "Start from", "Your fit, or a model with a name.", options=[_FIT, _DRAWN, *self._kinds]
         )
@@ -96,7 +97,8 @@ class WhatIfPage(Page):
     def _begin(self, source: str) -> None:
         result = self.state.result
         if source == _FIT and result is None:
-            self._map.say(f"{NO_FIT} Wait for it, or choose a model to start from.")
+            if self._start is None:
+                self._say_empty(f"{NO_FIT} Wait for it, or choose a model to start from.")
             return
         try:
             if source != _FIT:
@@ -108,7 +110,7 @@ class WhatIfPage(Page):
         except gl.InputError as problem:
             self._running.refuse(problem)
             if self._start is None:
-                self._map.say("Choose a model to start from.")
+                self._say_empty("Choose a model to start from.")
             return
         if self._start is None or start.window != self._start.window or source != _FIT:
             self._setting.load(Setting(fixed=start.intensity is not None))
@@ -116,6 +118,10 @@ class WhatIfPage(Page):
         self._density = start.intensity
         self._load(start, named=source in self._kinds)
         self._purpose.write(markup.hint(purpose_of(type(start.model)) if self._named else ""))
+
+    def _say_empty(self, why: str) -> None:
+        self._map.say(why)
+        self._phi.say("The model's φ, and the estimate from its pattern, will be drawn here.")
 
     def _load(self, start: Scenario, named: bool) -> None:
         self._start, self._named = start, named

@@ -104,7 +104,6 @@ def _dress(plot: Any, element: Plot) -> None:
     # WebGL draws nothing once a browser has taken its context away, which it does under load or with many tabs.
     figure.update(outline_line_color=None, min_border_right=12, output_backend="canvas")
     figure.toolbar.update(logo=None, autohide=True, active_scroll=None)  # the wheel scrolls the page
-    figure.stylesheets = [*figure.stylesheets, ":host { outline: none !important; }"]
     for grid in figure.grid:
         grid.grid_line_color = grid.grid_line_color and "#eef1f4"
     for axis in figure.axis:

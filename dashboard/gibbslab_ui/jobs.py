@@ -130,7 +130,7 @@ class Run:
         if self._post is None:
             self.deliver()
         elif not (waiting or self.dropped.is_set()):
-            with contextlib.suppress(RuntimeError, AttributeError):  # the loop or the page has just closed
+            with contextlib.suppress(RuntimeError):  # the loop has just closed
                 self._post(self.deliver)
 
 
@@ -156,25 +156,31 @@ def _poster() -> Callable[[Callable[[], None]], object] | None:
     """How a thread hands a call to the caller's event loop, if there is one."""
     if _at_once.get():
         return None
-    document = pn.state.curdoc
-    if document is not None and document.session_context is not None:
-
-        def post(call: Callable[[], None]) -> None:
-            def with_document() -> None:
-                with set_curdoc(document):
-                    if not pn.state.loaded:  # Panel drops the changes to a page that is on its way to the browser
-                        pn.state.onload(lambda: post(call))
-                        return
-                    with pn.io.hold(document):  # one message, and one layout in the browser
-                        call()
-
-            document.add_next_tick_callback(with_document)
-
-        return post
     try:
-        return asyncio.get_running_loop().call_soon_threadsafe
+        loop = asyncio.get_running_loop()
     except RuntimeError:
         return None
+    document = pn.state.curdoc
+    if document is None or document.session_context is None:
+        return loop.call_soon_threadsafe
+
+    def enqueue(call: Callable[[], None]) -> None:
+        def with_document() -> None:
+            with set_curdoc(document):
+                if not pn.state.loaded:  # Panel drops the changes to a page that is on its way to the browser
+                    pn.state.onload(lambda: post(call))
+                    return
+                with pn.io.hold(document):  # one message, and one layout in the browser
+                    call()
+
+        if document.session_context is not None:  # or else the tab has just closed
+            document.add_next_tick_callback(with_document)
+
+    def post(call: Callable[[], None]) -> None:
+        # A callback that another thread adds while Panel is holding the document's events can be lost.
+        loop.call_soon_threadsafe(enqueue, call)
+
+    return post
 
 
 def _explain_compiling(record: logging.LogRecord) -> bool:

@@ -18,7 +18,7 @@ from ..scales import check_reach, estimated_hard_core, given_hard_core, hard_cor
 from ..trend import trend_parameter
 from .chains import ChainReader
 from .local import Analysis, Estimate
-from .posterior import Posterior, posterior
+from .posterior import Posterior, posterior, unforeseen
 from .priors import end_weights
 from .readings import PseudoReader
 from .search import (
@@ -34,7 +34,6 @@ from .search import (
 )
 
 _CHAIN_WORK = 60_000  # points × (1 + their neighbours / 4), beyond which the chains take too long
-_ALLOWANCE = 1.1  # for shapes that no prior suits; without it, 95% intervals held a staircase 86% of the time
 _FEW_CHAINS, _MANY_CHAINS = 24, 96
 
 
@@ -190,7 +189,8 @@ def _by_chains(
 
 def _uncertainty(analysis: Analysis, found: list[Posterior]) -> Uncertainty:
     layout = analysis.frame.layout
-    covs, (trend, pulls) = [_ALLOWANCE**2 * one.cov for one in found], analysis.trend_cov()
+    covs = [one.cov + unforeseen(local, one.mean) for local, one in zip(analysis.locals, found, strict=True)]
+    trend, pulls = analysis.trend_cov()
     if len(layout.samples) > 1:
         pairs = analysis.reading.expected.sum(axis=2).T + 1e-300
         covs = [widened(cov, analysis.sample_scores(k) @ cov, pairs[k] / pairs[k].sum()) for k, cov in enumerate(covs)]

@@ -84,6 +84,18 @@ def posterior(local: Local, end_weights: FloatArray, with_cov: bool = True) -> P
     return Posterior(mean, cov + np.diag(np.square(breaks / 2) + 1e-10), float(shares[0]))
 
 
+def unforeseen(local: Local, mean: FloatArray) -> FloatArray:
+    """The covariance to add for shapes that no prior suits. Evidence favours simple curves, and is then too sure.
+
+    Short ripples are fitted on top of `mean`. What they find counts in full, and a share of their uncertainty too.
+    """
+    ripples = family().ripples
+    images, fitted = local.image(ripples), local.expected * np.exp(np.minimum(local.image(mean - local.anchor), 50))
+    spread = np.linalg.solve((images * fitted) @ images.T + np.eye(len(ripples)), ripples)
+    misfit = (ripples @ local.score + images @ (local.expected - fitted)) @ spread
+    return np.outer(misfit, misfit) + 0.15 * ripples.T @ spread
+
+
 def _normalised(logs: FloatArray) -> tuple[float, FloatArray]:
     weights = np.exp(logs - logs.max())
     return float(logs.max() + np.log(weights.sum())), weights / weights.sum()

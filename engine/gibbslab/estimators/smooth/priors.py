@@ -51,6 +51,7 @@ class Family(NamedTuple):
     weights: FloatArray  # of the smooth priors, adding up to 1 among those with the same end
     broad: Priors  # a single prior that suits most curves tolerably
     gentle: IntArray  # the rows of a slow drift, to lay under steps
+    ripples: FloatArray  # shapes, each with a weight of variance 1, by which the truth may depart from any fit
 
 
 def _shapes(smoothness: float, scale: float, ending: str, bins: int, most: int) -> FloatArray:
@@ -102,6 +103,7 @@ def family() -> Family:
         np.array(weights),
         Priors(broad[None], np.ones((1, len(broad)))),
         gentle,
+        0.3 * _shapes(1.5, 0.15, "free", BINS, 20),
     )
 
 

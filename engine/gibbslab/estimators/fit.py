@@ -141,7 +141,8 @@ class InteractionFit(Fit):
     def finding(self, between: Between = None) -> str:
         """In plain words, from the 95% simultaneous band: where points repel or attract, and by how much."""
         unit = f" {self.unit}" if self.unit else ""
-        core = f"No two points are closer than {self.hard_core:.3g}{unit} (a hard core). " if self.hard_core else ""
+        core = f"No two points are closer than {self.hard_core:.3g}{unit}, taken as a hard core. "
+        core = core if self.hard_core else ""
         nothing = f"No interaction can be seen {'from there ' if core else ''}up to {self.reach:.3g}{unit}"
         if between is not None or not self.types:
             return core + (describe(self.stretches(between), self.unit) or nothing + self._proviso(between))

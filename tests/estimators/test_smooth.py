@@ -100,7 +100,7 @@ def test_a_real_hard_core_is_found():
 
 def test_attraction_is_found_without_a_collapse():
     model = gl.Strauss(gamma=1.4, reach=0.04, hard_core=0.015)
-    fit = gl.fit(model.simulate(LARGER, rng=5, n=600), reach=0.04)
+    fit = gl.fit(model.simulate(gl.Box((0, 0), (4, 4)), rng=5, n=2400), reach=0.04)
     assert fit.phi(0.03) == pytest.approx(1.4, rel=0.15) and "attract each other" in fit.finding()
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from .. import limits
 from ..arrays import FloatArray
 from ..errors import InputError
+from ..execution import serial_blas
 from ..progress import Report
 
 MOST_POINTS = 10_000  # the time grows as their cube, and the memory as their square
@@ -28,7 +29,8 @@ def gaussian_determinantal(
     axes = [np.arange(-top, top + 1) / length for top, length in zip(highest, period, strict=True)]
     spectrum = functools.reduce(np.multiply.outer, [np.exp(-((math.pi * scale * axis) ** 2)) for axis in axes])
     kept = rng.random(spectrum.shape) < intensity * (math.sqrt(math.pi) * scale) ** len(sides) * spectrum
-    return _projection(np.subtract(np.argwhere(kept), highest, dtype=np.float64), rng, report) * period
+    with serial_blas():  # numpy's and scipy's threads would fight, at many times the cost
+        return _projection(np.subtract(np.argwhere(kept), highest, dtype=np.float64), rng, report) * period
 
 
 def _projection(frequencies: FloatArray, rng: np.random.Generator, report: Report) -> FloatArray:

@@ -58,9 +58,12 @@ def strauss_pattern(folder, side, beta, gamma, reach):
 
 
 def crowded_pattern(folder, count):
-    gl.limits.SIMULATED_POINTS = count
-    pattern = CROWDED.simulate(square(count**0.5), 1, n=count, sweeps=20)
-    shuffled = np.random.default_rng(1).permutation(pattern.points)
+    """Above a million points one chain takes far longer than the fit, so a periodic pattern is laid 4 × 4 times."""
+    copies = 4 if count > 1_000_000 else 1
+    side = count**0.5 / copies
+    tile = CROWDED.simulate(square(side), 1, n=count // copies**2, sweeps=20).points
+    points = np.concatenate([tile + side * np.array(corner) for corner in np.ndindex(copies, copies)])
+    shuffled = np.random.default_rng(1).permutation(points)
     np.save(Path(folder, f"{count}.npy"), shuffled)
     return {}
 

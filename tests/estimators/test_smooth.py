@@ -138,6 +138,10 @@ def test_a_very_large_pattern_skips_the_chains():
     assert fit.phi([0.01, 0.03, 0.048, 0.052]) == pytest.approx([0.5, 0.5, 0.5, 1], rel=0.05)
 
 
+def test_so_does_a_smaller_one_with_very_many_neighbours():
+    assert gl.fit(gl.datasets.load("bei"), reach=60).method == "pseudolikelihood"
+
+
 def test_a_near_crystal_is_noted():
     sites = np.array([(x + y % 2 / 2, y * 0.866) for x in range(-10, 30) for y in range(-10, 30)])
     points, box = sites + np.random.default_rng(8).normal(0, 0.05, sites.shape), gl.Box((0, 0), (16, 16))

@@ -33,7 +33,7 @@ from .search import (
     unrounded,
 )
 
-_CHAIN_WORK = 60_000  # points × (1 + their neighbours / 4), beyond which the chains take too long
+_CHAIN_WORK = 60_000  # beyond which the chains take too long
 _FEW_CHAINS, _MANY_CHAINS = 24, 96
 
 
@@ -95,7 +95,7 @@ class Smooth(Estimator):
             frame = frame_for(working, self.trend, hard_core, extent._replace(margin=margin))
             reader = PseudoReader(frame, seed, executor, stage(report, 0.1, 0.1))
             analysis = reader.approach(analysis.at)
-        if method == "likelihood" and frame.layout.counts.sum() + analysis.reading.observed.sum() / 4 > _CHAIN_WORK:
+        if method == "likelihood" and _chain_work(analysis) > _CHAIN_WORK:
             method = "pseudolikelihood"
             notes.append(
                 "The number of points or pairs is very large, so the likelihood's simulations were skipped: this is "
@@ -129,6 +129,13 @@ class Smooth(Estimator):
 def fit(data: Data, rng: Seed = 0, progress: Progress = None, executor: Executor = None, **settings: Any) -> SmoothFit:
     """Estimate φ with `Smooth`, whose settings are `reach`, `hard_core`, `trend` and `method`."""
     return Smooth(**settings).fit(data, rng, progress, executor)
+
+
+def _chain_work(analysis: Analysis) -> float:
+    """The cost of a sweep. Where neighbours are many, chains also crowd into clumps and need more rounds."""
+    count = analysis.frame.layout.counts.sum()
+    neighbours = analysis.reading.observed.sum() / count
+    return float(count * (1 + neighbours / 4 + (neighbours / 20) ** 2))
 
 
 def _posteriors(analysis: Analysis, weights: FloatArray, with_cov: bool = True) -> tuple[list[Posterior], FloatArray]:

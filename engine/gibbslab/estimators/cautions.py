@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import fdtrc
 
 from ..arrays import FloatArray, IntArray
-from ..geometry import Box, Neighbours, Pattern, Raster, Window, ball_volume
+from ..geometry import Box, Neighbours, Pattern, Raster, Window, ball_radius
 from .estimator import Samples
 
 
@@ -48,7 +48,7 @@ def rounding(pattern: Pattern) -> FloatArray:
     if len(pattern) < 10:
         return steps
     probes = np.arange(0, len(pattern), len(pattern) // 60 + 1)
-    radius = (5 / ball_volume(1.0, pattern.dim) / pattern.intensity) ** (1 / pattern.dim)
+    radius = float(ball_radius(5 / pattern.intensity, pattern.dim))
     pairs = Neighbours(pattern.points, radius).around(pattern.points[probes], probes)
     ends = np.unique(np.sort([probes[pairs.place], pairs.index], axis=0)[:, :: len(pairs.index) // 150 + 1], axis=1)
     periods = np.arange(0.1, 200, 0.1, dtype=np.float32)

@@ -9,7 +9,7 @@ import param
 
 from ..arrays import FloatArray
 from ..errors import InputError
-from ..geometry import TIE, Box, Neighbours, Pattern, as_window, ball_volume, close_pairs
+from ..geometry import TIE, Box, Neighbours, Pattern, as_window, ball_radius, close_pairs
 from .estimator import Samples
 
 
@@ -29,7 +29,7 @@ def radius_for(samples: Samples, neighbours: float) -> float:
     """The distance within which a point would have so many neighbours, if all were evenly spread."""
     patterns = list(samples.values())
     intensity = sum(len(p) * p.intensity for p in patterns) / sum(map(len, patterns))
-    return float((neighbours / intensity / ball_volume(1.0, patterns[0].dim)) ** (1 / patterns[0].dim))
+    return float(ball_radius(neighbours / intensity, patterns[0].dim))
 
 
 def smallest_distances(samples: Samples, count: int) -> FloatArray:

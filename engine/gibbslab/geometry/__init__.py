@@ -3,7 +3,7 @@
 from .neighbours import TIE, Neighbours, Pairs, close_pairs, nearest_distances
 from .pattern import Label, Pattern
 from .raster import Covariate, Raster, covariate_values
-from .window import Box, Region, Window, WindowLike, as_window, ball_volume
+from .window import Box, Region, Window, WindowLike, as_window, ball_radius, ball_volume
 
 __all__ = [
     "TIE",
@@ -18,6 +18,7 @@ __all__ = [
     "Window",
     "WindowLike",
     "as_window",
+    "ball_radius",
     "ball_volume",
     "close_pairs",
     "covariate_values",

@@ -21,6 +21,10 @@ def ball_volume(radius: Any, dim: int) -> Any:
     return (2.0, math.pi, 4 * math.pi / 3)[dim - 1] * radius**dim
 
 
+def ball_radius(volume: ArrayLike, dim: int) -> FloatArray:
+    return (np.asarray(volume) / ball_volume(1.0, dim)) ** (1 / dim)
+
+
 class Window(ABC):
     """A closed set. `low` and `high` are the corners of its bounding box."""
 

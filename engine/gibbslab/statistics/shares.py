@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from .. import limits
 from ..arrays import FloatArray, IntArray
 from ..errors import InputError
-from ..geometry import TIE, Pairs, Pattern
+from ..geometry import TIE, Pairs, Pattern, ball_radius
 from .edges import pair_weights
-from .summaries import affordable_neighbours, ball_radius, checked_correction, checked_distances
+from .summaries import affordable_neighbours, checked_correction, checked_distances
 
 Statistic = str | Callable[..., Any] | ArrayLike
 

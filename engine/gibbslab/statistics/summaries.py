@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .. import limits
 from ..arrays import FloatArray, IntArray, frozen
 from ..errors import InputError
-from ..geometry import TIE, Label, Neighbours, Pattern, Window, ball_volume, nearest_distances
+from ..geometry import TIE, Label, Neighbours, Pattern, Window, ball_radius, ball_volume, nearest_distances
 from .edges import pair_weights
 
 SUMMARIES = ("K", "L", "pcf", "G", "F", "J")
@@ -144,10 +144,6 @@ def _ends(pattern: Pattern, between: tuple[Label, Label] | None) -> tuple[FloatA
     if len(targets) < 1 + (origins is targets):
         raise InputError(f"Too few points: a summary needs at least 2, and there are {len(targets)}.")
     return origins, targets
-
-
-def ball_radius(volume: ArrayLike, dim: int) -> FloatArray:
-    return (np.asarray(volume) / ball_volume(1.0, dim)) ** (1 / dim)
 
 
 def _k(window: Window, origins: FloatArray, targets: FloatArray, r: FloatArray, correction: str) -> FloatArray:

@@ -13,7 +13,7 @@ from ..geometry import Box
 from ..models.pairwise import DiggleGratton, Pairwise, PiecewiseStrauss, Poisson
 from .measures import Trial, accuracy, loss, midpoints
 from .result import StudyResult
-from .series_paper import BASES, MODELS, WINDOWS, published
+from .series_paper import BASES, MODELS, WINDOWS, published, told
 from .study import Study
 
 _CELL = ["model", "window"]
@@ -36,11 +36,6 @@ SHAPES = {
     "moat": PiecewiseStrauss(radii=[0.022, 0.047, 0.07], gammas=[0.9, 0.3, 0.75]),
     "diggle_gratton": DiggleGratton(kappa=0.6, hard_core=0.01, reach=0.07),
 }
-
-
-def _told(kind: Any, model: Any, **settings: Any) -> Any:
-    """An estimator that knows the reach and the hard core, as in the paper's study."""
-    return kind(**{"reach": model.reach, "hard_core": model.hard_core} | settings)
 
 
 def _loss_or_accuracy(trial: Trial) -> dict[str, Any]:
@@ -79,7 +74,7 @@ def _cost_of_the_search(result: StudyResult) -> pd.DataFrame:
     return found[[*_CELL, "runs", "failed", "reach", "squared_error", "given_error", "ratio", "coverage"]]
 
 
-_SMOOTH = functools.partial(_told, Smooth)
+_SMOOTH = functools.partial(told, Smooth)
 
 PAPER_CELLS = Study(
     MODELS, WINDOWS, {"smooth": _SMOOTH}, 100, summarise=_beside_the_paper, title="Smooth on the series paper's cells"
@@ -87,7 +82,7 @@ PAPER_CELLS = Study(
 OTHER_SHAPES = Study(
     SHAPES,
     _SMALLER_WINDOWS,
-    {"smooth": _SMOOTH} | {basis: functools.partial(_told, Series, basis=basis) for basis in BASES},
+    {"smooth": _SMOOTH} | {basis: functools.partial(told, Series, basis=basis) for basis in BASES},
     runs=40,
     intensity=200,
     measure=_loss_or_accuracy,

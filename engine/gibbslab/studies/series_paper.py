@@ -50,8 +50,13 @@ def published() -> pd.DataFrame:
     return cells.join(pd.DataFrame(values, columns=_COLUMNS).round(8))
 
 
+def told(kind: Any, model: Any, **settings: Any) -> Any:
+    """An estimator that knows the reach and the hard core, as in the paper's study."""
+    return kind(**{"reach": model.reach, "hard_core": model.hard_core} | settings)
+
+
 def _series(model: Any, **settings: Any) -> Series:
-    return Series(**{"basis": "bessel", "reach": model.reach, "hard_core": model.hard_core} | settings)
+    return told(Series, model, **{"basis": "bessel"} | settings)
 
 
 def _estimated(model: Any) -> Series:

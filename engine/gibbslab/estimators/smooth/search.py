@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import betainc
 
 from ...arrays import FloatArray
-from ...geometry import Pattern, ball_volume, close_pairs
+from ...geometry import TIE, Pattern, ball_volume, close_pairs
 from ...progress import Report
 from ...sampling.chain import pair_columns
 from ..basis import Basis, Curve
@@ -132,7 +132,7 @@ def unrounded(pattern: Pattern, hard_core: float, rng: np.random.Generator) -> P
     points, wrong = pattern.points.copy(), np.arange(len(pattern))
     for attempt in range(100):  # in the end, a point that will not fit stays where it was
         points[wrong] = pattern.points[wrong] + (attempt < 10) * step * (rng.random(points[wrong].shape) - 0.5)
-        overlaps = close_pairs(points, hard_core * (1 - 2e-8))[:2] if hard_core else ()
+        overlaps = close_pairs(points, hard_core * (1 - 2 * TIE))[:2] if hard_core else ()
         if not len(wrong := np.unique(np.concatenate([np.flatnonzero(~pattern.window.contains(points)), *overlaps]))):
             return Pattern._checked(points, pattern.window, pattern.types)
     return pattern

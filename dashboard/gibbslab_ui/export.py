@@ -4,7 +4,9 @@ import io
 from typing import Any
 
 import holoviews as hv
+from bokeh.document import Document
 from bokeh.embed import components
+from bokeh.io.doc import patch_curdoc
 from bokeh.resources import Resources
 
 import gibbslab as gl
@@ -59,7 +61,7 @@ def report(state: State) -> io.BytesIO:
     result, plots = state.result, []
 
     def figure(plot: Any) -> str:
-        plots.append(hv.render(plot, backend="bokeh"))
+        plots.append(plot)
         return f'<div class="figure" id="figure-{len(plots)}"></div>'
 
     data, fit = result.data, result.fit
@@ -94,7 +96,9 @@ def report(state: State) -> io.BytesIO:
         body += [figure(draw(extra.value)) if extra.value is not None else ""]
         body += [markup.results(extra.table, most=60) if extra.table is not None else "", markup.notes(extra.notes)]
     body += [markup.tag("h2", "The Python that gives these numbers"), markup.tag("pre", python(state))]
-    script, divs = components(plots)
+    own = Document()  # after any error, Bokeh's current document can be that of a visitor who has left
+    with patch_curdoc(own):
+        script, divs = components([hv.render(plot, backend="bokeh") for plot in plots])
     page = "\n".join(body)
     for number, div in enumerate(divs, 1):
         page = page.replace(f'id="figure-{number}">', f">{div}")

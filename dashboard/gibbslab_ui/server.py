@@ -8,6 +8,7 @@ from typing import Any
 from urllib.parse import quote
 
 import panel as pn
+from bokeh.document import Document
 from tornado.websocket import WebSocketClosedError
 
 import gibbslab as gl
@@ -29,8 +30,8 @@ def visit(origin: Any = FIRST_EXAMPLE, executor: Any = None) -> Any:
     warnings.simplefilter("ignore", gl.DataWarning)
     logging.getLogger("asyncio").addFilter(_worth_logging)
     query = {name: values[0].decode(errors="replace") for name, values in pn.state.session_args.items()}
-    state = State(executor)
-    pn.state.on_session_destroyed(lambda context: state.close())
+    state, document = State(executor), pn.state.curdoc
+    document.on_session_destroyed(lambda context: _leave(state, document))
     problem = None
     if "example" in query:
         try:
@@ -49,8 +50,14 @@ def visit(origin: Any = FIRST_EXAMPLE, executor: Any = None) -> Any:
         names = ["recipe", "estimator", "page", "pair", "sample"]
         state.param.watch(lambda *events: location.param.update(search=address.query_of(state)), names)
     icon = f"data:image/svg+xml,{quote(markup.LOGO)}"
-    pn.state.curdoc.template_variables.update(app_favicon=icon, apple_icon=icon)
+    document.template_variables.update(app_favicon=icon, apple_icon=icon)
     return view
+
+
+def _leave(state: State, document: Document) -> None:
+    """Let go of a visitor. Panel can keep their document for good, and Bokeh leaves its waiting callbacks in it."""
+    state.close()
+    document.callbacks._session_callbacks.clear()  # the public way raises once the document is destroyed
 
 
 def _worth_logging(record: logging.LogRecord) -> bool:

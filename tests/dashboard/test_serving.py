@@ -14,11 +14,20 @@ import browsing
 import gibbslab as gl
 
 QUICK = "?example=swedishpines&estimator=parametric&reach=0.7"
-# `gibbslab serve`, which says on a signal how much of its visitors it still holds.
+# `gibbslab serve`, which says on a signal how much of its visitors it still holds. It has the worst of luck: each
+# visitor's document outlives the visit, as one does in Panel's own tasks, with a callback that has not yet run.
 COUNTING = """
 import gc, signal, threading
+import panel as pn
 from gibbslab_ui.cli import main
 from gibbslab_ui.state import State
+
+documents, begin = [], State.__init__
+
+def unlucky(state, *arguments):
+    begin(state, *arguments)
+    documents.append(pn.state.curdoc)
+    documents[-1].add_timeout_callback(state.has_result, 3_600_000)
 
 def count(*ignored):
     gc.collect()
@@ -26,6 +35,7 @@ def count(*ignored):
     jobs = sum(one.name == "gibbslab-job" for one in threading.enumerate())
     print(f"{states} states, {jobs} jobs", flush=True)
 
+State.__init__ = unlucky
 signal.signal(signal.SIGUSR1, count)
 main()
 """

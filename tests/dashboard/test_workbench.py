@@ -176,3 +176,9 @@ def test_explore_takes_a_fit_samples_or_a_file_and_gives_them_back(tmp_path):
         ui.explore(tmp_path / "missing.csv")
     with pytest.raises(gl.InputError, match="reach"):
         _ = ui.explore(pines, gl.Series(reach=9)).fit
+
+
+def test_a_report_needs_no_other_visitors_document(monkeypatch):
+    # After an error in a callback, Bokeh takes that document for the current one, even once it is gone.
+    monkeypatch.setattr("bokeh.io.doc._PATCHED_CURDOCS", [lambda: None])
+    assert b"Bokeh.embed" in export.report(opened("swedishpines")).read()

@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from .wording import for_page
+
 LOGO = (
     '<svg xmlns="http://www.w3.org/2000/svg" width="24" height="24" viewBox="0 0 24 24" fill="#0072b2">'
     '<circle cx="12" cy="12" r="3" fill="#d55e00"/><circle cx="12" cy="12" r="7" fill="none" stroke="#9fb0c0"/>'
@@ -36,12 +38,13 @@ def heading(title: str, explanation: str = "") -> str:
 def callout(kind: str, text: str) -> str:
     """A "finding", "warning", "error" or "empty" box, with a paragraph for each line."""
     role = "alert" if kind == "error" else "status"
+    text = for_page(text) if kind in ("warning", "error") else text
     lines = "".join(tag("p", line) for line in text.splitlines())
     return f'<div class="{kind}" role="{role}">{lines}</div>' if lines else ""
 
 
 def notes(sentences: Iterable[str]) -> str:
-    items = "".join(tag("li", sentence) for sentence in dict.fromkeys(sentences))
+    items = "".join(tag("li", for_page(sentence)) for sentence in dict.fromkeys(sentences))
     return f'<div class="notes">{tag("h3", "Notes")}<ul>{items}</ul></div>' if items else ""
 
 

@@ -1,7 +1,6 @@
 """A fit with everything that the pages show of it, worked out beforehand so that drawing is quick."""
 
 import contextlib
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -59,16 +58,10 @@ class Result:
         return "" if self.trend else next((note for note in self.notes if "trend=" in note), "")
 
     @property
-    def unevenness(self) -> str:
-        """That note without its advice, which is Python."""
-        return " ".join(part for part in re.split(r"(?<=\.) ", self.uneven) if "trend=" not in part)
-
-    @property
     def trend_finding(self) -> str:
         if not self.trend:
             return (
-                self.unevenness
-                or "This fit assumes even ground. If you know of something that varies, add it as a trend."
+                self.uneven or "This fit assumes even ground. If you know of something that varies, add it as a trend."
             )
         if not self.has_curve:
             return self.finding

@@ -1,6 +1,8 @@
 """The dashboard's state, jobs and exports, without a browser."""
 
 import asyncio
+import html
+import re
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import parse_qsl
@@ -12,11 +14,13 @@ import shapely
 
 import gibbslab as gl
 import gibbslab_ui as ui
-from gibbslab_ui import address, export
+from gibbslab_ui import address, export, markup
 from gibbslab_ui.jobs import Job
 from gibbslab_ui.recipe import Upload
 from gibbslab_ui.state import State
 from gibbslab_ui.views.form import Form
+from gibbslab_ui.views.studies import Design
+from gibbslab_ui.wording import for_page
 from gibbslab_ui.workbench import PAGES
 
 pytestmark = pytest.mark.filterwarnings("ignore::gibbslab.DataWarning")
@@ -107,6 +111,29 @@ def test_a_bad_file_is_explained_and_the_last_result_stays(name, content):
     error = state.reading.error or state.fitting.error
     assert error and "unexpected" not in error and state.result is result
     assert ran(state)["curve"].equals(result.table)
+
+
+@pytest.mark.parametrize(
+    ("fail", "words"),
+    [
+        (lambda: gl.read(Upload("a.csv", b"p,q=,r\n1.5,2.5,3.5\n").open()), "'q=', 'r'. Name them with “x” and “y”."),
+        (lambda: gl.Pairwise(beta=300, phi=[(0, 9), (0.1, 9)]).simulate(gl.Box((0, 0), (1, 1)), 0), "“Hold the number"),
+        (lambda: Design(runs=2.5), "“Runs” must be a whole number"),
+    ],
+)
+def test_an_error_names_controls_and_not_keywords(fail, words):
+    with pytest.raises((gl.InputError, gl.UnstableModelError)) as caught:
+        fail()
+    assert words in html.unescape(markup.callout("error", str(caught.value)))
+
+
+def test_notes_name_controls_and_leave_a_visitors_names_alone():
+    corner = SPARSE.to_frame().query("x < 1.5 or y < 1.5")
+    pattern = gl.read(csv(corner).open())
+    notes = " ".join([*pattern.notes, *gl.Parametric(reach=0.05).fit(pattern).notes])
+    assert "window=" in notes and "trend=" in notes
+    assert "=" not in html.unescape(re.sub("<.*?>", "", markup.notes([notes])))
+    assert for_page("Give type='a n= b', or z=False.") == "Give “Type” as 'a n= b', or “z” as (none)."
 
 
 def test_an_address_restores_a_view_of_an_example_and_holds_nothing_else():

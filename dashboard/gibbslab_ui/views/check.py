@@ -5,6 +5,7 @@ from typing import Any
 import param
 
 import gibbslab as gl
+from gibbslab.settings import Settings
 
 from .. import markup
 from ..code import Code, call
@@ -13,7 +14,7 @@ from ..plots import evidence
 from ..result import Extra, Result, verdict
 from . import parts
 from .canvas import Canvas, MapCanvas
-from .form import Form, values_of
+from .form import Form
 from .page import NO_FIT, Page, SamplePicker
 
 _SUMMARIES = {
@@ -27,7 +28,7 @@ _SUMMARIES = {
 _START = "Press “Run the check” to simulate the fitted model many times and see whether your data stand out."
 
 
-class CheckSettings(param.Parameterized):
+class CheckSettings(Settings):
     """The keywords of `gl.check`."""
 
     summary = param.Selector(objects=_SUMMARIES, label="Compare by", doc="The feature of the pattern that is compared.")
@@ -163,7 +164,7 @@ class CheckPage(Page):
     def _check(self) -> None:
         result, executor = self.state.result, self.state.executor
         try:
-            options: dict[str, Any] = values_of(self._form.make()) | {"rng": 0}
+            options: dict[str, Any] = self._form.make().settings() | {"rng": 0}
         except gl.InputError as problem:
             self._job.refuse(problem)
             return

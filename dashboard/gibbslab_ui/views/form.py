@@ -1,4 +1,4 @@
-"""Widgets made from the parameters of a model, an estimator or any other Param class."""
+"""Widgets made from the parameters of a model, an estimator or any other `Settings`."""
 
 import functools
 import json
@@ -34,7 +34,7 @@ class Form(pn.viewable.Viewer):
         explanations: Mapping[str, str] | None = None,
     ) -> "Form":
         """Show these settings. Widgets are kept if they can be, so that the keyboard's focus stays where it is."""
-        self._kind, self._values, self._choices = type(settings), values_of(settings), choices or {}
+        self._kind, self._values, self._choices = type(settings), settings.settings(), choices or {}
         self._edited: set[str] = set()
         self._help = {name: (self._kind.param[name].doc or "").replace("`", "") for name in self._kind.param} | dict(
             explanations or {}
@@ -52,10 +52,7 @@ class Form(pn.viewable.Viewer):
         values = self._values | {name: self._read(name) for name in self._edited}
         for (name, key), form in self._inner.items():
             values[name] = form.make() if key is None else values[name] | {key: form.make()}
-        try:
-            return self._kind(**values)
-        except ValueError as problem:
-            raise gl.InputError(str(problem)) from None
+        return self._kind(**values)
 
     def _has_widget(self, name: str) -> bool:
         if name not in self._kind.param or self._kind.param[name].constant:
@@ -98,7 +95,11 @@ class Form(pn.viewable.Viewer):
             if isinstance(parameter, param.Integer):
                 return made(pn.widgets.IntSlider, start=int(low), end=int(high), step=parameter.step or 1)
             return made(
-                pn.widgets.FloatSlider, start=low, end=high, step=parameter.step or (high - low) / 200, format="0[.]000"
+                pn.widgets.FloatSlider,
+                start=low,
+                end=high,
+                step=parameter.step or (high - low) / 200,
+                format="0[.][000]",
             )
         return made(pn.widgets.TextInput, placeholder="automatic" if parameter.default in (None, "auto") else "")
 
@@ -135,12 +136,6 @@ class Form(pn.viewable.Viewer):
 
     def __panel__(self) -> pn.Column:
         return self._view
-
-
-def values_of(settings: Any) -> dict[str, Any]:
-    if hasattr(settings, "settings"):
-        return settings.settings()
-    return {name: getattr(settings, name) for name in settings.param if name != "name"}
 
 
 def parsed(text: str) -> Any:

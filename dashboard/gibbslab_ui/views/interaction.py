@@ -76,7 +76,7 @@ class InteractionPage(Page):
             self._show_choices(result)
         self._drawn, pair = result, result.pair(self.state.pair)
         self._finding.write(markup.callout("finding", result.finding_for(pair)))
-        self._uneven.write(markup.callout("warning", result.unevenness))
+        self._uneven.write(markup.callout("warning", result.uneven))
         self._notes.write(markup.notes(note for note in result.notes if note != result.uneven))
         self._picker.show(result.data, self.state.sample)
         if pair:

@@ -6,6 +6,7 @@ import panel as pn
 import param
 
 import gibbslab as gl
+from gibbslab.settings import Settings
 
 from .. import markup
 from ..code import Code, call
@@ -22,7 +23,7 @@ _OWN, _FIT, _WHAT_IF, _PREVIEW = "My own", "The current fit", "The model on the 
 _MOST_RUNS = 10_000
 
 
-class Design(param.Parameterized):
+class Design(Settings):
     sizes = param.List([1, 1.5, 2], label="Window sizes", doc="Multiples of the sides of the model's window.")
     runs = param.Integer(10, bounds=(1, _MOST_RUNS), doc="Simulations for each window. More give smaller error bars.")
 

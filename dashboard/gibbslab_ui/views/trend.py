@@ -6,6 +6,7 @@ import panel as pn
 import param
 
 import gibbslab as gl
+from gibbslab.settings import Settings
 
 from .. import markup
 from ..code import Code, call, source
@@ -24,7 +25,7 @@ _BLOCKS_HELP = "The window is cut into blocks, and the spread between them gives
 _CURVE_HELP = "The error, from half-overlapping blocks, should level off by the marked size."
 
 
-class BlockSettings(param.Parameterized):
+class BlockSettings(Settings):
     statistic = param.Selector(
         objects={"Average density": "intensity", "Ripley's K": "K", "Effects of the trend": "trend"},
         label="Quantity",

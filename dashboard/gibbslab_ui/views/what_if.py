@@ -8,6 +8,7 @@ import panel as pn
 import param
 
 import gibbslab as gl
+from gibbslab.settings import Settings
 
 from .. import markup
 from ..code import call
@@ -31,14 +32,14 @@ _DRAG = "Drag the circles to reshape φ. The estimate sees only the pattern."
 _NO_CURVE = "This model has no single curve to drag. The estimate is what a fit would make of its pattern."
 
 
-class Reshape(param.Parameterized):
+class Reshape(Settings):
     """Sliders for a curve that has no formula."""
 
     strength = param.Number(1.0, bounds=(0, 3), step=0.05, doc="0 switches the interaction off; 2 doubles it.")
     stretch = param.Number(1.0, bounds=(0.25, 2), step=0.05, doc="Multiplies every distance.")
 
 
-class Setting(param.Parameterized):
+class Setting(Settings):
     size = param.Number(1.0, bounds=(0.5, 3), step=0.25, label="Window size", doc="Multiplies the window's sides.")
     fixed = param.Boolean(False, label="Hold the number of points", doc="Attraction then cannot run away.")
 

@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 
 import gibbslab as gl
+from gibbslab.io import encodings
 
 pytestmark = pytest.mark.filterwarnings("error::gibbslab.DataWarning")
 
@@ -98,10 +99,11 @@ LAYOUTS = {
 }
 
 
+@pytest.mark.parametrize("ending", ["\n", "\r\n"])
 @pytest.mark.parametrize("layout", LAYOUTS)
-def test_layouts(xy, layout):
+def test_layouts(xy, layout, ending):
     header, row, unit = LAYOUTS[layout]
-    pattern = read(table(xy, header, row))
+    pattern = read(table(xy, header, row).replace("\n", ending))
     assert np.array_equal(pattern.points, xy)
     assert pattern.unit == unit
     assert pattern.types is None
@@ -333,8 +335,9 @@ def test_several_stems_at_one_spot(xy):
         assert len(read(table(np.vstack([xy, xy[:3]]), "gx,gy"))) == 40
 
 
-def test_the_format_of_the_r_package_spatial():
-    pattern = read("3\nPINES\n0 96 100 0 10\n1 99\n 50 2\n95  40\n-EOR-\n")
+@pytest.mark.parametrize("ending", ["\n", "\r\n"])
+def test_the_format_of_the_r_package_spatial(ending):
+    pattern = read("3\nPINES\n0 96 100 0 10\n1 99\n 50 2\n95  40\n-EOR-\n".replace("\n", ending))
     assert np.allclose(pattern.points, [(0.1, 9.9), (5, 0.2), (9.5, 4)])
     assert pattern.window == gl.Box((0, 0), (9.6, 10))
 
@@ -393,6 +396,21 @@ def test_sheets(xy, tmp_path):
     assert np.array_equal(gl.read(path, sheet="south").points, xy[25:])
     assert {name: len(pattern) for name, pattern in gl.read_samples(path).items()} == {"North": 25, "South": 15}
     assert gl.inspect(path).sheets == ["Read me", "North", "South"]
+
+
+@pytest.mark.parametrize("mark", [b"\n", b"\r\n", b', "'])
+def test_marks_are_counted_across_the_pieces_of_a_text(monkeypatch, mark):
+    monkeypatch.setattr(encodings, "_PIECE", 7)
+    text = np.random.default_rng(0).choice(np.frombuffer(b', "\r\n', np.uint8), 3000).tobytes()
+    for some in (text, mark, mark[:-1]):
+        assert encodings.occurrences(some, mark) == some.count(mark)
+
+
+@pytest.mark.parametrize("shift", range(3))
+def test_a_windows_line_end_across_two_blocks_is_one_line_end(shift):
+    rows = [f"{'0' * shift}100000,10000.5", *(f"{100_000 + i},{10_000 + i % 977}.5" for i in range(1, 140_000))]
+    with pytest.raises(gl.InputError, match="Row 140002 "):  # rows of 16 bytes, in blocks of 2 MiB
+        read("\r\n".join(["x,y", *rows, "5,O.5", "5,6"]))
 
 
 def test_trouble_far_down_a_long_file_is_still_seen():

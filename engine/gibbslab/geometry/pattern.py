@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from .. import limits
 from ..arrays import BoolArray, FloatArray, IntArray, frozen
 from ..errors import InputError, warned
+from .coincidence import first_at_each_place
 from .outline import estimate_window
 from .window import Window, WindowLike, as_window
 
@@ -43,13 +44,12 @@ class Pattern:
         window = None if window is None else as_window(window)
         xyz, notes = _coordinates(points, window), list(notes)
         labels = None if types is None else _labels(types, len(xyz), notes)
-        rows = np.arange(len(xyz))
 
         def keep(wanted: BoolArray, note: str) -> None:
-            nonlocal xyz, rows
+            nonlocal xyz, labels
             if not wanted.all():
                 notes.append(warned(note.format(f"{(~wanted).sum():,} of {len(wanted):,} points")))
-                xyz, rows = xyz[wanted], rows[wanted]
+                xyz, labels = xyz.T.compress(wanted, axis=1).T, None if labels is None else labels[wanted]
 
         if not np.isfinite(xyz).all():
             complete = np.asarray(np.isfinite(xyz).all(axis=1))
@@ -58,15 +58,18 @@ class Pattern:
             keep(complete, "{} had missing coordinates and were left out.")
         if window is not None:
             keep(_inside(xyz, window), "{} were outside the window and were left out.")
-        keep(_first_at_each_place(xyz), "{} were coincident with an earlier point; such duplicates are fitted as one.")
+        keep(first_at_each_place(xyz), "{} were coincident with an earlier point; such duplicates are fitted as one.")
         if window is None:
             window, guesses = estimate_window(xyz)
             notes += guesses
-        self._fill(xyz, window, None if labels is None else labels[rows], unit, notes)
+        self._fill(xyz, window, labels, unit, notes)
 
     def _fill(self, points: FloatArray, window: Window, types: Any, unit: str | None, notes: Iterable[str]) -> None:
         types = None if types is None else frozen(types, None)
-        vars(self).update(points=frozen(points), window=window, types=types, unit=unit, notes=tuple(notes))
+        # Several times faster than `frozen` where each coordinate lies in one piece of memory, as the reader's do.
+        points = np.stack(list(points.T), axis=1, out=np.empty(points.shape))
+        points.flags.writeable = False
+        vars(self).update(points=points, window=window, types=types, unit=unit, notes=tuple(notes))
 
     @classmethod
     def _checked(
@@ -172,12 +175,15 @@ def _coordinates(points: Any, window: Window | None) -> FloatArray:
 
 def _labels(types: ArrayLike, count: int, notes: list[str]) -> NDArray[Any]:
     """Whole numbers stay numbers, and anything else becomes text."""
-    labels = np.asarray(types, None if hasattr(types, "dtype") else object)
+    labels: Any = types
+    if not isinstance(types, pd.Categorical):  # whose codes spare a look at every name
+        labels = np.asarray(types, None if hasattr(types, "dtype") else object)
     if labels.shape != (count,):
         raise InputError(f"There are {count:,} points but {labels.size:,} types: give one type for each point.")
     codes, names = pd.factorize(labels)
+    names = np.asarray(names)
     if (codes >= 0).all() and pd.api.types.infer_dtype(names) == "integer":
-        return labels.astype(np.int64)
+        return names.astype(np.int64)[codes]
     if (codes < 0).any():
         notes.append(f"{(codes < 0).sum():,} points had no type and were given the type 'unknown'.")
     return np.array([*map(str, names), "unknown"], object)[codes]
@@ -196,14 +202,3 @@ def _inside(points: FloatArray, window: Window) -> BoolArray:
 
 def _extent(low: FloatArray, high: FloatArray) -> str:
     return " × ".join(f"[{a:.6g}, {b:.6g}]" for a, b in zip(low, high, strict=True))
-
-
-def _first_at_each_place(points: FloatArray) -> BoolArray:
-    """Sorting one number for each point finds the few rows that need comparing in full."""
-    key = sum(axis * weight for axis, weight in zip(points.T, (0.25, 0.1414213562, 0.0577215665), strict=False))
-    ordered = np.sort(key)
-    first = np.ones(len(points), bool)
-    if len(repeated := ordered[1:][ordered[1:] == ordered[:-1]]):
-        suspects = np.flatnonzero(pd.Series(key).isin(repeated))
-        first[suspects] = ~pd.DataFrame(points[suspects] + 0.0).duplicated()
-    return first

@@ -49,12 +49,15 @@ def is_missing(cell: str) -> bool:
 
 
 def texts(column: pd.Series) -> list[str]:
-    return ["" if missing else str(cell).strip() for cell, missing in zip(column, column.isna(), strict=True)]
+    cells = zip(column.tolist(), column.isna().tolist(), strict=True)
+    return ["" if missing else str(cell).strip() for cell, missing in cells]
 
 
 def decimal_mark(coordinates: pd.DataFrame, head: pd.DataFrame, separator: str | None) -> str:
     """Whether these cells have decimal points or commas. 1,234 can be either, so the other columns get a say."""
     written = [name for name in coordinates if not pd.api.types.is_numeric_dtype(coordinates[name])]
+    if not written:
+        return "."
     sample = coordinates[written].iloc[:: len(coordinates) // 500 + 1]
     cells = [re.sub(r"[^\d.,eE]|[eE]\D*$", "", c) for name in written for c in texts(sample[name]) if is_number(c)]
     marked = [cell for cell in cells if "." in cell or "," in cell]

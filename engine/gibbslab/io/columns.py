@@ -109,6 +109,8 @@ def unit_of(name: str) -> str | None:
 
 def coordinate_columns(names: Sequence[str]) -> list[Axes]:
     """Every set of columns whose names differ only in the axis, most likely first."""
+    if len(names) < 2:
+        return []
     found: dict[tuple[str, ...], tuple[tuple[int, ...], Axes]] = {}
     spelled: dict[str, list[str]] = {}
     for name in names:

@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from ..errors import InputError
 from ..geometry import Box
 from .cells import is_number
 from .columns import Axes, unit_named
+from .encodings import byte_runs, occurrences
 from .layout import COMMENT, Layout, find_layout, split
 from .sources import parsing
 from .table import HEAD_ROWS, Format, Table, check_rows, column_names, frame_table
@@ -25,20 +27,22 @@ _OPEN_CELL = re.compile(rb'(?:^|[\t;|,])"(?:[^"]|"")*+$')
 _REST_OF_CELL = re.compile(rb'(?:[^"]|""){0,500}+"(?:[\t;|,].*)?(?:\n|$)')
 _PADDING = np.array([not chr(code).isalnum() for code in range(256)])
 _NUMBER = rb"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
-_PPDATA = re.compile(rb"\s*(\d{1,9})[ \t]*\n(.*)\n[ \t]*((?:%b[ \t]+){4}%b)[ \t]*\n" % (_NUMBER, _NUMBER))
+_PPDATA = re.compile(rb"\s*(\d{1,9})[ \t\r]*\n(.*)\n[ \t]*((?:%b[ \t]+){4}%b)[ \t\r]*\n" % (_NUMBER, _NUMBER))
 
 
 def text_table(text: bytes, form: Format) -> Table:
-    """The table in UTF-8 text with plain newlines."""
+    """The table in UTF-8 text whose lines end in LF or CRLF."""
     if len(text) > 2 * limits.POINTS:  # no shorter text has room for so many rows
-        check_rows(text.count(b"\n") - 1)
+        check_rows(occurrences(text, b"\n") - 1)
+    if b"\r" in text and b'"' in text:  # Arrow takes CRLF as it is, but would keep the CR in a quoted cell
+        text = text.replace(b"\r", b"")
     if match := _PPDATA.match(text):
         return _ppdata(match, text)
     lines = _first_lines(text)
     if any(_is_wrapped_header(line) for line in lines[:20]):
         text = _QUOTED_LINE.sub(lambda match: match[1].replace(b'""', b'"'), text)
         lines = _first_lines(text)
-    layout = find_layout(lines, form.separator, form.wanted)
+    layout = find_layout([line.removesuffix("\r") for line in lines], form.separator, form.wanted)
     names = column_names(layout.names or [""] * layout.width)
     rows = [(row + [""] * layout.width)[: layout.width] for row in layout.rows[:HEAD_ROWS]]
     notes, units = [], dict[str, str]()
@@ -117,7 +121,7 @@ class _Body:
         from pyarrow import ArrowInvalid
 
         start = self.text[self.offset : self.offset + 2**14]
-        body = self._tidied(squeeze=self.layout.separator == " " and bool(re.search(rb"^ |\t|\s | \n", start)))
+        body = self._tidied(squeeze=self.layout.separator == " " and bool(re.search(rb"^ |\t|\s | \s", start)))
         try:
             return self._numbered(self._parse(body, wanted, numbers, decimal), body)
         except ArrowInvalid:
@@ -140,7 +144,7 @@ class _Body:
             arrow_csv.ReadOptions(use_threads=set_aside is None, block_size=2**21, column_names=self.names),
             arrow_csv.ParseOptions(
                 delimiter=self.layout.separator,
-                newlines_in_values=self._has(b'"'),
+                newlines_in_values=self._quoted,
                 ignore_empty_lines=False,
                 invalid_row_handler=set_aside,
             ),
@@ -157,15 +161,17 @@ class _Body:
     def _numbered(self, frame: pd.DataFrame, body: memoryview) -> pd.DataFrame:
         """The rows that are not blank, indexed by their numbers in the file."""
         codes, layout = np.frombuffer(body, np.uint8), self.layout
-        broken_cells = self._has(b'"') and len(frame) < np.count_nonzero(codes[:-1] == 10) + 1
+        broken_cells = self._quoted and len(frame) < occurrences(body[:-1], b"\n") + 1
         if broken_cells:
             _check_quotes(bytes(body).decode(), layout)
         frame = frame.set_axis(pd.RangeIndex(layout.start + 1, layout.start + 1 + len(frame)))
         by_speed = sorted((cells for _, cells in frame.items()), key=lambda cells: cells.dtype.kind != "f")
         blank = np.flatnonzero(_is_blank(by_speed[0]))
         for cells in by_speed[1:]:
-            blank = blank[_is_blank(cells.iloc[blank])]
+            blank = blank[_is_blank(cells.iloc[blank])] if len(blank) else blank
         if len(blank) and len(codes) and not broken_cells:
+            if blank[0] > 0 and not _may_have_bare_row(body, layout.separator):
+                return frame
             ends = np.r_[-1, np.flatnonzero(codes == 10), len(codes)]
             blank = blank[_PADDING[codes[(ends[blank] + 1).clip(max=len(codes) - 1)]]]  # spares a look at each NA
             lines = [bytes(body[ends[at] + 1 : ends[at + 1]]).strip() for at in blank]
@@ -175,18 +181,23 @@ class _Body:
             blank = blank[bare & (trailing | (layout.width > 3) | np.array([not line for line in lines], bool))]
         return frame.iloc[np.delete(np.arange(len(frame)), blank)] if len(blank) else frame
 
+    @cached_property
+    def _quoted(self) -> bool:
+        return self._has(b'"')
+
     def _has(self, mark: bytes) -> bool:
         return self.text.find(mark, self.offset) >= 0
 
     def _tidied(self, squeeze: bool) -> memoryview:
         """The rows without comments or padding, copied only if they have any. `squeeze` makes runs of spaces one."""
         separator = self.layout.separator.encode()
+        rows = memoryview(self.text)[self.offset :]
         named_by_mark = any(re.match(COMMENT, row[0]) for row in self.layout.rows)
         commented = not named_by_mark and any(map(self._has, (b"#", b"/", b"%", b"`")))
-        padded = separator != b" " and self._has(b'"') and self._has(separator + b' "')
+        padded = separator != b" " and self._quoted and occurrences(rows, separator + b' "')
         if not (commented or padded or squeeze):
-            return memoryview(self.text)[self.offset :]
-        body = b"\n" + self.text[self.offset :]
+            return rows
+        body = (b"\n" + rows).replace(b"\r", b"")
         if commented:
             body = re.sub(b"\n" + COMMENT.encode() + b".*", b"\n", body)
         if padded:
@@ -202,6 +213,12 @@ class _Body:
 
 def _is_blank(cells: pd.Series) -> BoolArray:
     return (cells.isna() if cells.dtype.kind == "f" else cells.str.strip() == "").to_numpy(bool)
+
+
+def _may_have_bare_row(body: memoryview, separator: str) -> bool:
+    """Whether any line after the first starts with white space, a quote or the separator."""
+    starts = ((before == 10) & ((code <= ord('"')) | (code == ord(separator))) for before, code in byte_runs(body, 2))
+    return any(map(np.any, starts))
 
 
 def _odd_row(line: str, number: int, layout: Layout) -> list[str]:

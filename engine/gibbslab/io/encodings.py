@@ -1,9 +1,13 @@
-"""Text in any usual encoding and with any line ends, as UTF-8 with plain newlines."""
+"""Text in any usual encoding and with any line ends, as UTF-8."""
 
 import codecs
 import re
+from collections.abc import Iterator
+from functools import reduce
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from ..errors import InputError
 from .sources import File
@@ -15,11 +19,12 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CODE_PAGES = ["cp1252", "cp1251", "cp1253", "cp932", "gbk", "cp949", "big5"]
+_PIECE = 2**18
 _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
 def plain_text(file: File, encoding: str | None = None) -> tuple[bytes, list[str]]:
-    """The file's text, and a note if its encoding had to be guessed."""
+    """The file's text, and a note if its encoding had to be guessed. Each line ends in LF or CRLF."""
     data, notes = file.data, list[str]()
     if encoding := encoding or _wide_encoding(data):
         try:
@@ -40,16 +45,27 @@ def plain_text(file: File, encoding: str | None = None) -> tuple[bytes, list[str
             if re.search(rb"\d%b+\d" % padding, data):
                 raise InputError(f"{file.name} has zero bytes among its digits. It is damaged, or needs encoding=.")
             data = data.replace(padding, b"")
-    if b"\r" in data:
-        data = data.replace(b"\r", b"") if _only_windows_ends(data) else re.sub(rb"\r+\n?", b"\n", data)
+    if b"\r" in data and any(((code == 13) & (after != 10)).any() for code, after in byte_runs(data, 2)):
+        data = re.sub(rb"\r+\n?", b"\n", data)
     if not data or data.isspace():
         raise InputError(f"{file.name} is empty: there are no points in it.")
     return data, notes
 
 
-def _only_windows_ends(data: bytes) -> bool:
-    codes = np.frombuffer(data, np.uint8)
-    return not ((codes[:-1] == 13) & (codes[1:] != 10)).any()
+def occurrences(text: bytes | memoryview, mark: bytes) -> int:
+    """At how many places the mark starts. Several times faster than `bytes.count` where its bytes are common."""
+    found = (
+        reduce(np.logical_and, (codes == code for codes, code in zip(run, mark, strict=True)))
+        for run in byte_runs(text, len(mark))
+    )
+    return int(sum(map(np.count_nonzero, found)))
+
+
+def byte_runs(text: bytes | memoryview, length: int) -> Iterator[NDArray[np.uint8]]:
+    """Every run of `length` bytes as a column of an array, in pieces that stay in the processor's cache."""
+    if len(text) >= length:
+        runs = sliding_window_view(np.frombuffer(text, np.uint8), length).T
+        yield from (runs[:, start : start + _PIECE] for start in range(0, runs.shape[1], _PIECE))
 
 
 def _wide_encoding(data: bytes) -> str | None:

@@ -132,9 +132,8 @@ class Reading:
     def pattern(self, rows: Rows, frame: Outline | str) -> Pattern:
         notes, types = list(rows.notes), None
         if self.type is not None:
-            labels = to_labels(rows.columns[self.type]).remove_unused_categories()
-            types = np.asarray(labels)
-            spellings = pd.Series(labels.categories.astype(str))
+            types = to_labels(rows.columns[self.type])
+            spellings = pd.Series(types.categories.astype(str))
             alike = spellings[spellings.str.normalize("NFKC").str.casefold().str.rstrip(".").duplicated(keep=False)]
             if len(alike):
                 notes.append(warned(f"The types {listed(alike)} are spelled nearly alike, but were kept apart."))

@@ -95,10 +95,10 @@ def section_doubts(rows: Rows) -> list[str]:
     starts = np.zeros(len(numbers), bool)
     if numbers[-1] - numbers[0] >= len(numbers):
         starts[1:] = np.diff(numbers) > 1
-    unplaced = np.flatnonzero(np.isnan(rows.points[:-1, 0]))[: 0 if first.dtype.kind in "fiu" else 1000]
-    for at, cell, below in zip(unplaced, texts(first.iloc[unplaced]), texts(first.iloc[unplaced + 1]), strict=True):
-        word = re.split(r"[\W\d_]", cell)[0]
-        starts[at] |= len(word) > 1 and columns.is_sample(word) and not below.startswith(word)
+    if first.dtype.kind not in "fiu" and len(unplaced := np.flatnonzero(np.isnan(rows.points[:-1, 0]))[:1000]):
+        for at, cell, below in zip(unplaced, texts(first.iloc[unplaced]), texts(first.iloc[unplaced + 1]), strict=True):
+            word = re.split(r"[\W\d_]", cell)[0]
+            starts[at] |= len(word) > 1 and columns.is_sample(word) and not below.startswith(word)
     if not (starts.any() and _are_overlaid_blocks(rows.points, np.cumsum(starts))):
         return []
     return [

@@ -53,6 +53,30 @@ def test_overlaid_blocks_raise_a_doubt_whatever_their_column_is_called(xy):
     assert len(gl.read(csv(xy, family=blocks, sp=["a"] * 10 + ["b"] * 15 + ["c"] * 15), type="sp")) == 40
 
 
+@pytest.mark.filterwarnings("error::gibbslab.DataWarning")
+@pytest.mark.parametrize("names", [("left", "right", "third"), (1, 2, 3)])
+def test_shuffled_samples_that_repel_raise_a_doubt(names):
+    cells, rng = gl.datasets.load("amacrine_on"), np.random.default_rng(0)
+    shifted = [(cells.points + rng.random(2) * cells.window.sides) % cells.window.sides for _ in names]
+    order = rng.permutation(3 * len(cells))
+    xy, retina = np.vstack(shifted)[order], np.repeat(names, len(cells))[order]
+    data = csv(xy, sex=rng.choice(["f", "m"], len(xy)), retina=retina)
+    with pytest.warns(gl.DataWarning, match="keep apart.*by='retina'.*type='retina'"):
+        gl.read(data)
+    assert len(gl.read(data, type="retina")) == len(gl.read(data, overlay=True)) == len(xy)
+    assert len(gl.read(csv(xy, retina=rng.permutation(retina)))) == len(xy)
+
+
+@pytest.mark.filterwarnings("ignore:.*coincident")
+def test_species_rows_of_a_plantation_and_stems_are_no_shuffled_samples():
+    rng, woods = np.random.default_rng(0), gl.datasets.load("lansing").to_frame().rename(columns={"type": "Baum"})
+    line, place = np.indices((12, 30)).reshape(2, -1)
+    planted = pd.DataFrame({"x": line + rng.normal(0, 0.05, 360), "y": 3.0 * place, "line": line})
+    stems = pd.concat([woods[:200].assign(shoot=1), woods[:200].assign(shoot=2)])
+    for frame in (woods, planted, stems):
+        assert not any("keep apart" in note for note in gl.read(frame.sample(frac=1, random_state=0)).notes)
+
+
 @pytest.mark.filterwarnings("ignore:.*missing coordinates")
 @pytest.mark.parametrize("between", ["", "# frame 2", "Plot B,,"])
 def test_overlaid_sections_raise_a_doubt(xy, between):

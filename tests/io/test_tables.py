@@ -183,6 +183,64 @@ def test_a_row_of_means_is_known_by_its_numbers(xy, label):
     assert np.array_equal(pattern.points, xy)
 
 
+@pytest.mark.parametrize(
+    ("name", "statistics", "decimals"),
+    [
+        ("mean", ["mean"], 0),
+        ("total", ["sum"], 0),
+        ("median", ["median"], 3),
+        ("minimum", ["min", "max", "mean"], 2),
+        ("standard deviation", ["std", "mean"], 1),
+        ("count", ["count", "mean"], 0),
+    ],
+)
+def test_other_unlabelled_summaries_raise_a_doubt(xy, name, statistics, decimals):
+    summary = pd.DataFrame(xy / 2).agg(statistics).round(decimals).to_numpy()
+    with pytest.warns(gl.DataWarning) as raised:
+        read(table(np.vstack([xy / 2, summary])))
+    assert any(f"Row 42 equals the {name} " in str(warning.message) for warning in raised)
+
+
+@pytest.mark.parametrize("summary", [",{},{}", "Moyenne,{},{}", "\n41,{},{}"])
+def test_a_coarse_mean_raises_a_doubt_only_if_its_row_stands_apart(xy, summary):
+    text, mean = table(xy / 40, "n,x,y", "{i},{x},{y}"), (xy / 40).mean(axis=0).round()
+    with pytest.warns(gl.DataWarning, match="equals the mean"):
+        read(text + summary.format(*mean) + "\n")
+    assert len(read(text + "41,{},{}\n".format(*mean))) == 41
+
+
+@pytest.mark.parametrize(
+    ("row", "lost"),
+    [
+        ("{x:.2f},{y:.2f}", 1),
+        ("{x:.2f},{y:.2f}", 4),
+        ("{x:.6e} {y:.6e}", 1),
+        ("{x},5412{i:02}0", 2),
+        ("{x},{y},{kind}", 1),
+        ("{x},{y},{kind},1", 8),
+    ],
+)
+@pytest.mark.parametrize("ending", ["\n", "\r\n"])
+def test_a_file_cut_off_in_its_last_row_raises_a_doubt(xy, row, lost, ending):
+    text = table(xy, "", row).rstrip().replace("\n", ending)
+    options = {"x": 0, "y": 1, "window": gl.Box((-300, -300), (2200, 6e6))}
+    with pytest.warns(gl.DataWarning, match="cut short"):
+        assert len(read(text[:-lost], **options)) == 40
+    assert len(read(text, **options)) == len(read(text[:-lost] + ending, **options)) == 40
+
+
+@pytest.mark.parametrize("form", ["%.2f", "%.3g", "%g", "%d", None])
+def test_whole_files_without_a_last_line_end_raise_no_doubt(form):
+    rng = np.random.default_rng(0)
+    for count in rng.integers(12, 29, 30):
+        frame = pd.DataFrame(rng.random((count, 2)) * 900, columns=["x", "y"])
+        assert len(read(frame.to_csv(index=False, float_format=form).rstrip())) == count
+
+
+def test_a_footer_without_a_line_end_is_not_a_cut(xy):
+    assert np.allclose(read(table(xy, row="{x:.2f},{y:.2f}", footer="\nScale,0.5")).points, xy)
+
+
 def test_the_centre_of_a_lattice_is_no_mean():
     ring = [(x, y) for x in range(5) for y in range(5) if (x, y) != (2, 2)]
     assert len(read(table(np.array([*ring, (2, 2)])))) == 25

@@ -122,6 +122,8 @@ def load_rows(table: Table, axes: Axes, others: Sequence[str], decimal: str | No
         note = f"The last {len(rows.points) - end} row(s), from {first!r} on, are a footer or totals and were left out."
         rows.notes.append(warned(note) if np.isfinite(rows.points[end:]).all(axis=1).any() else note)
         rows, wrong = rows.take(np.arange(end)), wrong[:end]
+    elif table.cut_doubt and not wrong.any():
+        rows.notes.append(warned(table.cut_doubt))
     if wrong.any():
         raise _text_error(rows.columns[names], wrong, mark)
     if not len(rows.points):

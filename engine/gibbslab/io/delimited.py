@@ -21,6 +21,7 @@ from .encodings import byte_runs, occurrences
 from .layout import COMMENT, Layout, find_layout, split
 from .sources import parsing
 from .table import HEAD_ROWS, Format, Table, check_rows, column_names, frame_table
+from .truncation import cut_doubt
 
 _QUOTED_LINE = re.compile(rb'^"((?:[^"\n]++|"")*+)"[ \t;,]*$', re.M)
 _OPEN_CELL = re.compile(rb'(?:^|[\t;|,])"(?:[^"]|"")*+$')
@@ -57,7 +58,8 @@ def text_table(text: bytes, form: Format) -> Table:
         _check_quotes("\n".join(lines[: layout.start]), layout._replace(start=0))
     offset = sum(len(line.encode()) + 1 for line in lines[: layout.start])
     body, head = _Body(text, offset, layout, names), pd.DataFrame(rows, columns=names, dtype=object)
-    return Table(head, body.load, notes, units, layout.separator, body.load_clean)
+    doubt = cut_doubt(memoryview(text)[offset:], layout.separator)
+    return Table(head, body.load, notes, units, layout.separator, body.load_clean, cut_doubt=doubt)
 
 
 def _first_lines(text: bytes) -> list[str]:

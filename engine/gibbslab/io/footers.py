@@ -1,6 +1,9 @@
 """Rows that are not points although they stand among them: prose at the end, totals and means."""
 
 import re
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +19,16 @@ _SUMMARY = re.compile(
 # Among the points it takes a plainer word: MEAN, SUM and SD may be codes of species.
 _SUBTOTAL = re.compile(r"(.* )?((Sub-?)?[Tt]otal|TOTAL|[Mm]ean|[Aa]verage):?")
 _TYPED_ROWS = 5000  # subtotals belong to sheets that people typed, so only so many rows are searched
+_FEWEST = 5  # rows, to be summed up
+_STATISTICS: dict[str, Callable[..., Any]] = {
+    "mean": np.mean,
+    "total": np.sum,
+    "median": np.median,
+    "minimum": np.min,
+    "maximum": np.max,
+    "standard deviation": partial(np.std, ddof=1),
+    "count": np.size,
+}
 
 
 def end_of_data(points: FloatArray, frame: pd.DataFrame, names: list[str], wrong: BoolArray) -> int:
@@ -53,6 +66,50 @@ def check_subtotals(points: FloatArray, labels: pd.DataFrame) -> None:
                 f"Row {labels.index[found[0]]} has {cells[found[0]][:60]!r} in column {name!r}, so it looks like a "
                 "summary of other rows. Remove such rows, or rename them if they are points."
             )
+
+
+@np.errstate(all="ignore")
+def summary_doubts(points: FloatArray, frame: pd.DataFrame) -> list[str]:
+    """A doubt if one of the last rows is a rounded statistic of those above it, and chance would hardly make it so."""
+    if len(points) > _TYPED_ROWS or len(placed := np.flatnonzero(np.isfinite(points).all(axis=1))) <= _FEWEST:
+        return []
+    points = points[placed]
+    spread = np.ptp(np.quantile(points, [0.25, 0.75], axis=0), axis=0)
+    points, spread = points[:, spread > 0], spread[spread > 0]
+    if not len(spread) or any(2 * len(np.unique(axis)) <= len(axis) for axis in points.T[:2]):
+        return []  # a lattice has points at its centre and corners
+    for at in range(max(len(points) - 8, _FEWEST), len(points)):
+        row, above = points[at], points[:at]
+        slack = np.array([_rounding(value) for value in row.tolist()])
+        if (np.abs(above - row) <= slack).all(axis=1).any():
+            continue  # points are dense here
+        for name, statistic in _STATISTICS.items():
+            if (np.abs(row - statistic(above, axis=0)) <= slack).all():
+                # About the chance that a point falls so near a given place, which is greater along a transect.
+                room = np.sqrt(abs(np.linalg.det(np.atleast_2d(np.corrcoef(above.T)))))
+                if np.prod(np.minimum(slack / spread, 1)) / room < (1e-3 if _stands_apart(frame, placed[at]) else 1e-5):
+                    return [
+                        f"Row {frame.index[placed[at]]} equals the {name} of the rows above it, but was read as a "
+                        "point. If it is a summary, remove it and any others below it."
+                    ]
+    return []
+
+
+def _rounding(value: float) -> float:
+    """Half a unit of the last decimal, with room for the error of a sum."""
+    decimals = len(np.format_float_positional(value).partition(".")[2])
+    return 0.5 * 10.0**-decimals + 1e-12 * abs(value)
+
+
+def _stands_apart(frame: pd.DataFrame, at: int) -> bool:
+    """Whether this is the first row after a blank one, or the first to break the first columns' run of entries."""
+    if frame.index[at] - frame.index[at - 1] > 1 and frame.index[at - 1] - frame.index[0] == at - 1:
+        return True
+    for name in frame.columns[:2]:
+        *above, cell = texts(frame[name].iloc[: at + 1])
+        if (not cell and all(above)) or (not is_number(cell) and all(map(is_number, above))):
+            return True
+    return False
 
 
 @np.errstate(all="ignore")

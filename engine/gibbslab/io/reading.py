@@ -15,6 +15,7 @@ from . import columns, projection, samples
 from .cells import is_missing, is_number, texts, to_labels
 from .columns import DEGREES, find_column, listed
 from .coordinates import Column, Height, Rows, choose_axes, load_rows, tables_of_points
+from .footers import summary_doubts
 from .table import Format, Table
 from .windows import Outline
 
@@ -51,8 +52,10 @@ class Reading:
         suspects = [name for name in samples.suspects(table) if name not in (*self.axes.names, self.type)]
         others = [*filter(None, [self.type]), *where, *self.by, *suspects]
         self._unnamed = [name for name in samples.block_suspects(table) if name not in (*self.axes.names, *others)]
+        self._mixed = samples.mixed_suspects(table, taken=[*self.axes.names, *others])
         unit = request.unit and (columns.unit_named(request.unit) or request.unit)
-        rows = load_rows(table, self.axes, [*others, *self._unnamed], request.form.decimal, unit)
+        rows = load_rows(table, self.axes, [*others, *self._unnamed, *self._mixed], request.form.decimal, unit)
+        rows.notes += map(warned, summary_doubts(rows.points, rows.columns))
         samples.fill_down(rows, [*self.by, *suspects])
         self._picked = bool(where)
         self.rows = rows = samples.select(rows, where)
@@ -85,7 +88,7 @@ class Reading:
         doubts = samples.block_doubts(self.rows, self._unnamed, self.type)
         if not (doubts or self._picked or self.type):  # picking rows leaves gaps, and types are often set apart
             doubts = samples.section_doubts(self.rows)
-        self.rows.notes += map(warned, doubts)
+        self.rows.notes += map(warned, doubts or samples.mixed_doubts(self.rows, self._mixed, self.type))
 
     def _given_crs(self) -> Any:
         rows, axes = self.rows, self.axes

@@ -12,7 +12,7 @@ from ..arrays import FloatArray, IntArray
 from ..errors import InputError
 from ..geometry import Label
 from . import columns
-from .cells import is_missing, label_text, same_label, texts, to_labels
+from .cells import is_missing, is_number, label_text, same_label, texts, to_labels
 from .columns import listed
 from .coordinates import Rows
 from .table import Table
@@ -77,15 +77,53 @@ def block_doubts(rows: Rows, candidates: Sequence[str], type: str | None) -> lis
     """A doubt if the rows come in blocks that lie on top of each other, though no name says that they are samples."""
     for name in candidates:
         labels = _labels(rows, name)
-        # Blocks that only group the types, as families do species, are no samples.
-        if _are_overlaid_blocks(rows.points, labels.codes) and (
-            type is None or len(split(rows, [type, name])) > len(split(rows, [type]))
-        ):
+        if _are_overlaid_blocks(rows.points, labels.codes) and not _groups_types(rows, name, type):
             return [
                 f"The rows come in blocks by {name!r} ({listed(labels.remove_unused_categories().categories, 4)}), "
-                f"which lie on top of each other. If they are separate samples, use read_samples(by={name!r}); if they "
-                f"are types, give type={name!r}."
+                f"which lie on top of each other. {_ways_out(name)}"
             ]
+    return []
+
+
+def mixed_suspects(table: Table, taken: Sequence[str]) -> list[str]:
+    """Columns of any name whose first rows hold a few names or whole numbers in any order, those of names first."""
+    found = {}
+    for name in table.names:
+        if name not in taken and not columns.is_type(name):
+            labels = {cell for cell in set(texts(table.head[name])) if not is_missing(cell)}
+            few = 1 < len(labels) <= len(table.head) / 5
+            if few and not any(re.fullmatch(r"[-+\d]*[.,]\d*[1-9]\d*", label) for label in labels):
+                found[name] = all(map(is_number, labels))
+    return sorted(found, key=found.__getitem__)[:5]
+
+
+def mixed_doubts(rows: Rows, candidates: Sequence[str], type: str | None) -> list[str]:
+    """A doubt if points keep apart from their own group only, as those of overlaid samples that repel do.
+
+    Samples that cluster, or do not interact, cannot be told from an attribute such as the species or the sex.
+    """
+    if not candidates:
+        return []
+    from scipy.special import bdtr
+
+    pairs = np.unique(np.sort(_nearest_pairs(rows.points), axis=1), axis=0)
+    pairs = pairs[(rows.points[pairs[:, 0]] != rows.points[pairs[:, 1]]).any(axis=1)]  # not the stems of one tree
+    for name in candidates:
+        labels = _labels(rows, name)
+        named = pairs[(labels.codes[pairs] >= 0).all(axis=1)]
+        if len(named) < _BLOCK:
+            continue
+        codes, points = labels.codes[named], pd.DataFrame(rows.points[named.ravel()])
+        alike = np.count_nonzero(codes[:, 0] == codes[:, 1])
+        by_chance = np.square(np.bincount(codes.ravel()) / codes.size).sum()
+        if alike < 0.8 * by_chance * len(named) and bdtr(alike, len(named), by_chance) < 1e-4:
+            # The rows of a plantation avoid themselves too, but each keeps to its own strip.
+            within = points - points.groupby(codes.ravel()).transform("mean")
+            if (within.var() >= points.var() / 2).all() and not _groups_types(rows, name, type):
+                return [
+                    f"Points keep apart from those with the same {name!r} ({listed(labels.categories, 4)}) more than "
+                    f"from the others, as in patterns that lie on top of each other. {_ways_out(name)}"
+                ]
     return []
 
 
@@ -159,6 +197,15 @@ def _names_samples(table: Table, name: str) -> bool:
     return bool(columns.is_sample(name) or _IMAGE_FILE.fullmatch(first) or _OUTLINE_NAME.search(first))
 
 
+def _groups_types(rows: Rows, name: str, type: str | None) -> bool:
+    """Whether a column only groups the types, as families do species, and so names no samples."""
+    return type is not None and len(split(rows, [type, name])) == len(split(rows, [type]))
+
+
+def _ways_out(name: str) -> str:
+    return f"If they are separate samples, use read_samples(by={name!r}); if they are types, give type={name!r}."
+
+
 def _are_overlaid_blocks(points: FloatArray, codes: IntArray) -> bool:
     starts = np.r_[0, np.flatnonzero(np.diff(codes)) + 1]
     if len(starts) < 2 or len(pd.unique(codes[starts])) < len(starts):
@@ -169,14 +216,23 @@ def _are_overlaid_blocks(points: FloatArray, codes: IntArray) -> bool:
 
 def _overlap(points: FloatArray, codes: IntArray) -> bool:
     """Whether the groups lie on top of each other: then a point's nearest neighbour is often of another group."""
+    pairs = codes[_nearest_pairs(points)].astype(np.int64) + 1
+    if not len(pairs):
+        return False
+    by_chance = 1 - np.square(np.bincount(pairs[:, 0]) / len(pairs)).sum()
+    return bool((pairs[:, 0] != pairs[:, 1]).mean() > 0.6 * by_chance)
+
+
+def _nearest_pairs(points: FloatArray) -> IntArray:
+    """The positions of each point and of its nearest neighbour, as n × 2."""
     from scipy.spatial import KDTree
 
     placed = np.flatnonzero(np.isfinite(points).all(axis=1))
     if len(placed) < 2:
-        return False
+        return np.empty((0, 2), np.int64)
     if len(placed) > 20_000:  # a patch, as thinning would put every point near the edge of a small district
         offset = np.abs(points[placed] - points[placed[len(placed) // 2]]).max(axis=1)
         placed = placed[np.argpartition(offset, 20_000)[:20_000]]
     nearest = KDTree(points[placed]).query(points[placed], 2)[1].clip(max=len(placed) - 1)
-    by_chance = 1 - np.square(np.bincount(codes[placed].astype(np.int64) + 1) / len(placed)).sum()
-    return bool((codes[placed][nearest[:, 0]] != codes[placed][nearest[:, 1]]).mean() > 0.6 * by_chance)
+    own = np.arange(len(placed))  # of coincident points, the tree may give any first
+    return placed[np.column_stack([own, np.where(nearest[:, 0] == own, nearest[:, 1], nearest[:, 0])])]

@@ -51,6 +51,7 @@ class Table:
     axes: Axes | None = None  # where the format itself says which columns are coordinates
     crs: Any = None
     window: Window | None = None
+    cut_doubt: str | None = None  # to be raised unless the last row proves to be a footer
 
     @property
     def names(self) -> list[str]:

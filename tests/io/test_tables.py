@@ -329,6 +329,7 @@ def test_a_bad_row_is_named(xy, line, message, at):
     [
         ("", "empty"),
         ("x,y\n", "no points"),
+        ("Cell X Position\tCell Y Position\tOpal 520 Mean\tOpal 570 Mean\n", "no points"),
         ("<?xml version='1.0'?>\n<kml><coordinates>\n1,2\n3,5\n4,1\n</coordinates></kml>", "XML"),
         ("x,y\na,b\nc,d\n", "no points|not a number"),
         ("x,y\n1,5,2,5\n3,5,4,5\n", "decimal commas"),

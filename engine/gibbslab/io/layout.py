@@ -86,7 +86,8 @@ class _Trial:
         inner = (cell for at in self.data[:20] for cell in self.rows[at][1:-1])
         glued = self.separator == "," and any(re.fullmatch(r"\d+\s+-?\d+", cell) for cell in inner)
         rank = 0 if glued else 1 if self.separator == " " else 2
-        return self.named and bool(self.data), self.paired and regular, headed, rank, round(share, 1)
+        named = self.named and (bool(self.data) or len(self.filled) == 1)  # a header may be all there is
+        return named, self.paired and regular, headed, rank, round(share, 1)
 
     def layout(self) -> Layout:
         rows, header, width = self.rows, self.header, self.width

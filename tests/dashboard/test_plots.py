@@ -3,6 +3,7 @@
 import holoviews as hv
 import numpy as np
 import pytest
+import shapely
 from bokeh.models import GlyphRenderer
 
 import gibbslab as gl
@@ -47,6 +48,16 @@ def test_a_type_keeps_its_colour_in_a_sample_that_lacks_the_others():
     assert colour_of_maple(woods.select("maple", "redoak")) == colour_of_maple(woods)
 
 
+@pytest.mark.parametrize(
+    ("high", "areas"), [([1, 1, 1], [2]), ([1, 1, np.nan, 3, 3], [1, 3]), ([np.nan], [0]), ([], [0])]
+)
+def test_a_band_is_one_row_with_gaps_where_it_is_unknown(high, areas):
+    figure = hv.render(curves.band(np.arange(len(high)), np.zeros(len(high)), high))
+    data = figure.select_one({"type": GlyphRenderer}).data_source.data
+    (xs,), (ys,) = data["xs"], data["ys"]
+    assert [shapely.Polygon(zip(x[0], y[0], strict=True)).area for x, y in zip(xs, ys, strict=True)] == areas
+
+
 @pytest.mark.parametrize("kind", gl.Model.kinds().values())
 def test_every_model_has_a_plot(kind):
     plot = ui.plot(model := kind())
@@ -71,10 +82,6 @@ def test_types_give_a_grid_whose_cells_can_be_picked():
     assert sorted(curves.pair_in_grid(fit.types, x[5], y[5]) for x, y in shown) == sorted(fit.pairs)
     assert curves.pair_in_grid(fit.types, 1.5, -0.5) is None
     assert has_line(fit, fit.phi(fit.distances(), ("on", "off")), between=("on", "off"))
-
-
-def test_a_band_has_gaps_where_it_is_unknown():
-    assert len(curves.band(range(5), [0, 0, np.nan, 0, 0], [1] * 5).split()) == 2
 
 
 def test_a_map_of_directions_is_the_right_way_up():

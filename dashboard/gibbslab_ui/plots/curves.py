@@ -126,8 +126,18 @@ def band(r: Any, low: Any, high: Any, label: str = "", alpha: float = 0.2, color
     known = np.isfinite(low) & np.isfinite(high)
     runs = [list(run) for good, run in itertools.groupby(range(len(r)), known.__getitem__) if good]
     shapes = [np.column_stack([np.r_[r[at], r[at][::-1]], np.r_[low[at], high[at][::-1]]]) for at in runs]
-    polygons = hv.Polygons(shapes, ["r", "phi"], group="Band", label=plain(label))
+    polygons = hv.Polygons(_one_row(shapes), ["r", "phi"], group="Band", label=plain(label))
     return styled(polygons, fill_color=color, fill_alpha=alpha, line_color=None, show_legend=bool(label))
+
+
+def _one_row(shapes: list[Array]) -> list[Array]:
+    """Polygons as the parts of one, which has no area if there are none.
+
+    When a layer of polygons loses a row in the update that moves its axes, Bokeh paints that row and the plot breaks.
+    """
+    known = [shape[np.isfinite(shape).all(axis=1)] for shape in shapes]
+    parts = [part for shape in known if len(shape) for part in (shape, np.full((1, 2), np.nan))]
+    return [np.vstack(parts[:-1]) if parts else np.zeros((3, 2))]
 
 
 def bands(curve: pd.DataFrame, top: float) -> list[Plot]:
@@ -186,7 +196,7 @@ def grid_chart(curves: pd.DataFrame, overview: pd.DataFrame | None = None, chose
     ]
     for tone in lines:
         layers += [
-            styled(hv.Polygons(shades[tone], ["u", "v"]), fill_color=tone, fill_alpha=0.18, line_color=None),
+            styled(hv.Polygons(_one_row(shades[tone]), ["u", "v"]), fill_color=tone, fill_alpha=0.18, line_color=None),
             styled(hv.Path(lines[tone], ["u", "v"]), color=tone, line_width=2),
         ]
     names = [plain(name)[:18] for name in types]

@@ -21,6 +21,7 @@ from .views.parts import Text
 from .workbench import FIRST_EXAMPLE, PAGES, Workbench, origin_of
 
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")
+_SLOWEST_LOAD = 300_000  # milliseconds, after which Bokeh refuses the page's token anyway
 
 
 def visit(origin: Any = FIRST_EXAMPLE, executor: Any = None) -> Any:
@@ -32,6 +33,7 @@ def visit(origin: Any = FIRST_EXAMPLE, executor: Any = None) -> Any:
     query = {name: values[0].decode(errors="replace") for name, values in pn.state.session_args.items()}
     state, document = State(executor), pn.state.curdoc
     document.on_session_destroyed(lambda context: _leave(state, document))
+    _await_browser(document)
     problem = None
     if "example" in query:
         try:
@@ -52,6 +54,23 @@ def visit(origin: Any = FIRST_EXAMPLE, executor: Any = None) -> Any:
     icon = f"data:image/svg+xml,{quote(markup.LOGO)}"
     document.template_variables.update(app_favicon=icon, apple_icon=icon)
     return view
+
+
+def _await_browser(document: Any) -> None:
+    """Keep a visit whose page is still loading. Bokeh would take it for one that has ended, and break the page."""
+    held = []
+
+    def hold() -> None:
+        held.append(session := document.session_context.session)
+        session.block_expiration()
+
+    def release() -> None:
+        while held:
+            held.pop().unblock_expiration()
+
+    document.add_next_tick_callback(hold)  # there is no session until the page has been made
+    document.add_timeout_callback(release, _SLOWEST_LOAD)
+    pn.state.onload(release)
 
 
 def _leave(state: State, document: Document) -> None:

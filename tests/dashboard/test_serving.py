@@ -61,7 +61,7 @@ def test_it_listens_on_loopback_only(server):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it needs SIGUSR1")
-def test_visitors_are_apart_and_leave_nothing_behind(visit, server, tmp_path):
+def test_visitors_are_apart_and_leave_nothing_behind(visit, browser, server, tmp_path):
     gl.save(gl.Series(reach=15).fit(gl.datasets.load("bdspots")), tmp_path / "secret.gibbs")
     first = visit(QUICK)
     first.upload(tmp_path / "secret.gibbs")
@@ -82,9 +82,18 @@ def test_visitors_are_apart_and_leave_nothing_behind(visit, server, tmp_path):
     expect(first.find(".page-studies [role=progressbar]")).to_be_visible()
     browsing.until(lambda: holds(server, "2 states, 1 jobs"))
 
+    # A third visitor's scripts take longer to arrive than the server takes to forget the other two.
+    slow, waiting = browsing.Tab(browser, "about:blank"), []
+    slow.page.route("**/bokeh.min.js*", lambda route: waiting.append(route))
+    slow.page.goto(server.url + QUICK, wait_until="commit")
+    slow.until(lambda: waiting)
     first.close()
     second.close()
-    browsing.until(lambda: holds(server, "0 states, 0 jobs"), pause=lambda _: time.sleep(2))
+    browsing.until(lambda: holds(server, "1 states, 0 jobs"), pause=lambda _: time.sleep(1))
+    waiting[0].continue_()
+    assert slow.drawn("phi", "Line")
+    slow.close()
+    assert slow.problems == []
 
 
 def test_bad_input_is_explained_and_names_stay_text(visit, browser, tmp_path):

@@ -49,6 +49,10 @@ class State(param.Parameterized):
     def has_result(self) -> bool:
         return self.result is not None
 
+    def has_read(self) -> bool:
+        """Whether `data` come from the file or example that was last asked for."""
+        return self.data is not None and self.data.recipe.origin is self.recipe.origin
+
     def wait(self) -> None:
         self.reading.wait()
         self.fitting.wait()
@@ -60,8 +64,7 @@ class State(param.Parameterized):
 
     def revise(self, **changes: Any) -> None:
         """Read the same data in another way."""
-        fresh = self.data is None or self.data.recipe.origin is not self.recipe.origin
-        self.read(self.recipe.replace(**changes), type(self.estimator)() if fresh else None)
+        self.read(self.recipe.replace(**changes), None if self.has_read() else type(self.estimator)())
 
     def add_covariate(self, upload: Upload, job: Job) -> None:
         """Read a raster and make it part of the trend. A bad one leaves everything as it was."""

@@ -96,7 +96,7 @@ class Workbench(pn.viewable.Viewer):
         side = parts.stack(Sidebar(state), styles={"flex": "1 1 272px", "width": "auto"})
         main = parts.stack(self._tabs, self._body, gap=14, styles={"flex": "999 1 700px", "width": "auto"})
         self._stale = parts.Text(sizing_mode=None, css_classes=["stale"])
-        state.param.watch(self._mark_stale, ["data", "result"])
+        state.param.watch(self._mark_stale, ["recipe", "data", "result"])
         header = parts.line(brand, self._stale, exports.buttons, styles={"align-items": "center"})
         return parts.stack(header, *exports.drawer, parts.line(side, main, gap=18), gap=12, styles=_GROUND)
 
@@ -115,7 +115,7 @@ class Workbench(pn.viewable.Viewer):
     def _mark_stale(self, *events: Any) -> None:
         """The last good result stays on show, but must not pass for that of other data."""
         data, result = self._state.data, self._state.result
-        earlier = result is not None and result.data is not data
+        earlier = result is not None and (result.data is not data or not self._state.has_read())
         text = f"Results are still for {result.data.recipe.title}, as read before" if earlier else ""
         self._stale.write(markup.tag("p", text, "badge"))
 

@@ -9,6 +9,7 @@ from urllib.parse import parse_qsl
 
 import numpy as np
 import pandas as pd
+import panel as pn
 import pytest
 import shapely
 
@@ -21,7 +22,7 @@ from gibbslab_ui.state import State
 from gibbslab_ui.views.form import Form
 from gibbslab_ui.views.studies import Design
 from gibbslab_ui.wording import for_page
-from gibbslab_ui.workbench import PAGES
+from gibbslab_ui.workbench import PAGES, Workbench
 
 pytestmark = pytest.mark.filterwarnings("ignore::gibbslab.DataWarning")
 
@@ -37,6 +38,10 @@ def opened(origin, estimator=QUICK, executor=None):
 def ran(state, **names):
     exec(export.python(state), names)  # noqa: S102
     return names
+
+
+def words_on(view):
+    return " ".join(pane.object for pane in view.select(pn.pane.HTML))
 
 
 def csv(table, name="points.csv", encoding="utf-8", **options):
@@ -134,6 +139,26 @@ def test_notes_name_controls_and_leave_a_visitors_names_alone():
     assert "window=" in notes and "trend=" in notes
     assert "=" not in html.unescape(re.sub("<.*?>", "", markup.notes([notes])))
     assert for_page("Give type='a n= b', or z=False.") == "Give “Type” as 'a n= b', or “z” as (none)."
+
+
+def test_an_unread_file_is_not_shown_with_the_last_ones_map():
+    state = opened("swedishpines")
+    view = Workbench(state, "data").__panel__()
+    assert view.select(pn.pane.HoloViews)
+    state.open(Upload("bad.csv", b"x,y\na,b\nc,d\n"))
+    assert not view.select(pn.pane.HoloViews)
+    assert "Results are still for Swedish pines" in words_on(view) and "saplings" not in words_on(view)
+
+
+@pytest.mark.parametrize("page", ["interaction", "trend", "check", "what-if"])
+def test_a_page_with_no_fit_says_why(page):
+    state = opened("swedishpines", gl.Parametric(reach=90))
+    view = PAGES[page](state).__panel__()
+    assert "The message in red" in words_on(view)
+    state.fitting.param.update(busy=True, error="")
+    assert "Waiting for the fit" in words_on(view)
+    state.fitting.cancel()
+    assert "to start one" in words_on(view)
 
 
 def test_an_address_restores_a_view_of_an_example_and_holds_nothing_else():

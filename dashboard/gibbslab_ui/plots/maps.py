@@ -55,7 +55,7 @@ def pattern_map(
         ends = np.hstack([flat[pairs[:, 0], :2], flat[pairs[:, 1], :2]])
         layers.append(styled(hv.Segments(ends, ["u", "v", "u1", "v1"]), color=ORANGE, line_width=2.5))
     rows, in_view = _thinned(flat, view, MOST_POINTS)
-    layers += [_dots(pattern, flat, rows, types), *over]
+    layers += [_dots(pattern, flat, rows, types, options.get("height", 400) / 400), *over]
     if len(rows) < in_view:
         options.setdefault("title", f"A random {len(rows):,} of {in_view:,} points")
     return map_of(layers, *_labels(unit or pattern.unit), **_axes(pattern.dim) | options)
@@ -152,8 +152,8 @@ def move_dots(pattern: gl.Pattern, plot: Any) -> None:
     drawn_layer(plot, "Pattern").handles["source"].data = data
 
 
-def _dots(pattern: gl.Pattern, flat: Array, rows: Array, types: Sequence[Any]) -> Plot:
-    size: Any = _dot_size(len(rows))
+def _dots(pattern: gl.Pattern, flat: Array, rows: Array, types: Sequence[Any], scale: float) -> Plot:
+    size: Any = max(2, scale * _dot_size(len(rows)))
     columns, tips = {}, {"u": "x", "v": "y"} if pattern.dim == 2 else {"u": "x"}
     if pattern.dim == 3:
         rows = rows[np.argsort(flat[rows, 2])]

@@ -48,7 +48,8 @@ def study_chart(result: Any, measure: str, unit: str | None = None, dim: int = 2
     aim = MEASURES.get(measure, ("", None))[1]
     size = ("length", "area", "volume")[dim - 1] + (f" ({unit}{' ²³'[dim - 1].strip()})" if unit else "")
     values = cells[measure].to_numpy(float)
-    top = 1.15 * float(np.nanmax(np.r_[values[np.isfinite(values)], 0])) or 1
+    tops = values + np.nan_to_num(cells[f"{measure}_se"].to_numpy(float))
+    top = 1.08 * float(np.max(tops[np.isfinite(tops)], initial=0)) or 1
     ticks = [(size, f"{float(f'{size:.2g}'):,.12g}") for size in sorted(set(cells.volume.astype(float)))]
     return chart(
         layers + ([level(aim)] if aim else []),

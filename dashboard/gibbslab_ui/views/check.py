@@ -15,7 +15,7 @@ from ..result import Extra, Result, verdict
 from . import parts
 from .canvas import Canvas, MapCanvas
 from .form import Form
-from .page import NO_FIT, Page, SamplePicker
+from .page import Page, SamplePicker
 
 _SUMMARIES = {
     "L: pairs within each distance": "L",
@@ -25,7 +25,7 @@ _SUMMARIES = {
     "F: empty space": "F",
     "J: G against F": "J",
 }
-_START = "Press “Run the check” to simulate the fitted model many times and see whether your data stand out."
+_START = "Once the check has run, this shows whether your data stand out from simulations of the fit."
 
 
 class CheckSettings(Settings):
@@ -79,7 +79,9 @@ class CheckPage(Page):
         self._test_form = parts.button("Test this shape against a free curve", self._check_form)
         self._tests_card = parts.card(self._tests, self._test_form, parts.Status(self._form_job))
         return [
-            parts.card(parts.toolbar(self._form, self._run), parts.Status(self._job)),
+            parts.card(
+                parts.toolbar(self._form, self._run), parts.Status(self._job, lambda: "check" in self.state.extras)
+            ),
             self._finding,
             parts.columns(
                 parts.card(self._envelope_title, self._envelope),
@@ -105,8 +107,8 @@ class CheckPage(Page):
         self._envelope_title.write(markup.heading("Your data beside the simulations", hint))
         if result is None:
             self._tests_card.visible = False
-            self._envelope.say(NO_FIT)
-            self._residuals.say(NO_FIT)
+            self._envelope.say(self.no_fit)
+            self._residuals.say(self.no_fit)
             return
         self._picker.show(result.data, self.state.sample)
         if (result, self.state.sample) != self._seen:

@@ -53,7 +53,7 @@ class DataPage(Page):
             watch(widget, self._filter_changed)
         unit, *rare = self._texts.values()
         self._file = parts.stack(
-            parts.Text(markup.heading("Columns", "These were taken from the file. Change any that are wrong.")),
+            parts.Text(markup.heading("Columns", "Which column holds what. Change any that are wrong or missing.")),
             parts.columns(*self._columns.values(), unit, narrowest=125),
             parts.folded(
                 "Filter rows, and how the file is written",
@@ -73,7 +73,7 @@ class DataPage(Page):
 
     def refresh(self) -> None:
         recipe, found, data = self.state.recipe, self.state.inspection, self.state.data
-        current = data is not None and data.recipe.origin is recipe.origin
+        current = self.state.has_read()
         self._window.refresh()
         self._file.visible = recipe is not None and recipe.is_table
         if self._file.visible:

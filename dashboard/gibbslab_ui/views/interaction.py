@@ -12,10 +12,10 @@ from ..result import Result
 from . import parts
 from .canvas import Canvas, MapCanvas
 from .groups import GroupsCard
-from .page import NO_FIT, Page, SamplePicker
+from .page import Page, SamplePicker
 
 _PICK = "Click on the curve's plot to see the pairs of points at that distance."
-_READING = "What a neighbour at each distance multiplies the chance of a point by."
+_READING = "A neighbour at this distance makes a point φ times as likely."
 
 
 class InteractionPage(Page):
@@ -67,8 +67,8 @@ class InteractionPage(Page):
         self._types.visible = self._pair.visible = bool(result and result.types)
         self._pins.visible, self._warning.visible = bool(result and result.has_curve), bool(result and result.uneven)
         if result is None:
-            self._map.say(NO_FIT)
-            self._phi.say(NO_FIT)
+            self._map.say(self.no_fit)
+            self._phi.say(self.no_fit)
             return
         if self._drawn is None or self._drawn.data is not result.data:
             self._picked = None

@@ -76,8 +76,9 @@ class WindowCard(pn.viewable.Viewer):
             self._inputs.set(self._kind, value=next(iter(_ESTIMATES)))
         for kind, way in self._ways.items():
             way.visible = self._kind.value == kind
-        if data is None:
-            self._map.say("No points have been read yet.")
+        if not self._state.has_read():  # the last file's map would pass for this one's
+            self._title.write("")
+            self._map.say("The points will be drawn here once they have been read.")
             return
         pattern = data.sample(self._state.sample)
         self._picker.show(data, self._state.sample)

@@ -9,8 +9,6 @@ from .. import markup
 from ..state import State
 from . import parts
 
-NO_FIT = "There is no fit to show yet."
-
 
 class Page(pn.viewable.Viewer):
     """A question, and what answers it. It is redrawn when the state it `follows` changes, but only while on show."""
@@ -29,7 +27,19 @@ class Page(pn.viewable.Viewer):
         self._view = parts.stack(heading, *self.build(), gap=12, css_classes=[f"page-{self.key()}"])
         self._stale = False
         state.param.watch(self._changed, list(self.follows))
+        for job in (state.reading, state.fitting):
+            job.param.watch(lambda *events: None if state.has_result() else self._changed(), ["busy", "error"])
         self.refresh()
+
+    @property
+    def no_fit(self) -> str:
+        """What stands in a plot's place until the first fit."""
+        jobs = self.state.reading, self.state.fitting
+        if any(job.busy for job in jobs):
+            return "Waiting for the fit…"
+        if any(job.error for job in jobs):
+            return "There is no fit. The message in red says why."
+        return "There is no fit. Change the method or the data to start one."
 
     @classmethod
     def key(cls) -> str:

@@ -52,10 +52,10 @@ class Sidebar(pn.viewable.Viewer):
         recipe, data, estimator = self._state.recipe, self._state.data, self._state.estimator
         own = {} if recipe is None or recipe.example else {f"({recipe.title})": _OWN}
         self._inputs.set(self._example, options=own | self._examples, value=(recipe and recipe.example) or _OWN)
-        example = data and data.recipe.example
-        self._about.write(
-            markup.hint(gl.datasets.info(example).description if example else data.description if data else "")
+        about = self._state.has_read() and (
+            gl.datasets.info(recipe.example).description if recipe.example else data.description
         )
+        self._about.write(markup.hint(about or ""))
         self._inputs.set(self._method, value=title_of(type(estimator)))
         self._purpose.write(markup.hint(purpose_of(type(estimator))))
         self._form.load(estimator, choices={"trend": self._state.trends()}, explanations={"trend": TREND_HELP})

@@ -53,7 +53,13 @@ class StudiesPage(Page):
         )
         self._form, self._about = Form(lambda: None).load(Design()), parts.Text()
         self._measures = [
-            parts.control(pn.widgets.Select, "Show", "What was measured in each run.", visible=False) for _ in range(2)
+            parts.control(
+                pn.widgets.Select,
+                "Show",
+                "What was measured in each run. Bars show its error, and a dashed line the value to aim at.",
+                visible=False,
+            )
+            for _ in range(2)
         ]
         for widget in self._measures:
             self.inputs.watch(widget, lambda name: self._show_plots())
@@ -66,7 +72,7 @@ class StudiesPage(Page):
                 self._about,
                 self._own,
                 parts.button("Run the study", self._run, primary=True),
-                parts.Status(self._job),
+                parts.Status(self._job, lambda: self._extra is not None),
             ),
             parts.columns(*(parts.card(*pair) for pair in zip(self._measures, self._plots, strict=True))),
             self._table_card,
@@ -145,8 +151,14 @@ class StudiesPage(Page):
             main = studies.main_measures(extra.value)
             for widget, name in zip(self._measures, (main[0], main[-1]), strict=True):
                 self.inputs.set(widget, options=options, value=name, visible=True)
-            hint = "Means over the runs, ± their Monte Carlo errors."
-            self._table.write(markup.heading("Results", hint) + markup.results(extra.table))
+            meanings = [
+                f"{name.replace('_', ' ').capitalize()}: {studies.measure_label(name).lower()}."
+                for name in main
+                if name in studies.MEASURES
+            ]
+            hint = " ".join(["Means over the runs, ± their Monte Carlo errors.", *meanings])
+            table = extra.value.summary().drop(columns=["model", "volume"] if scenario else [])  # they say nothing new
+            self._table.write(markup.heading("Results", hint) + markup.results(table))
             self._notes.write(markup.notes(extra.notes))
             self._show_plots()
 

@@ -17,7 +17,7 @@ from ..result import Extra, Result
 from . import parts
 from .canvas import Canvas
 from .form import Form
-from .page import NO_FIT, Page, SamplePicker
+from .page import Page, SamplePicker
 
 TREND_HELP = "Lets the density vary over the window, so that good ground is not mistaken for attraction."
 _RASTERS = "A map of slope, soil or the like: GeoTIFF, ASCII grid, a table of x, y and value, or an image."
@@ -71,8 +71,13 @@ class TrendPage(Page):
             parts.card(
                 parts.Text(markup.heading("How sure can I be, without a model?", _BLOCKS_HELP)),
                 self._form,
-                parts.Status(self._blocking),
-                parts.columns(self._blocks, parts.stack(parts.Text(markup.hint(_CURVE_HELP)), self._curve, gap=0)),
+                parts.Status(self._blocking, lambda: self._block_table.visible),
+                parts.columns(
+                    *(
+                        parts.stack(parts.Text(markup.hint(words)), canvas, gap=4)
+                        for words, canvas in (("The blocks, in orange.", self._blocks), (_CURVE_HELP, self._curve))
+                    )
+                ),
                 self._block_table,
             ),
             self._notes,
@@ -84,7 +89,7 @@ class TrendPage(Page):
         self.inputs.set(self._trend, options=list(trends), value=next(k for k, v in trends.items() if v == own))
         if result is None:
             for canvas in (self._ground, self._effects, self._blocks, self._curve):
-                canvas.say(NO_FIT)
+                canvas.say(self.no_fit)
             return
         if self._seen == (result, self.state.sample):
             return
@@ -93,7 +98,14 @@ class TrendPage(Page):
         self._picker.show(result.data, self.state.sample)
         self._finding.write(markup.callout("warning" if result.uneven else "finding", result.trend_finding))
         self._show_effects(result)
+        if not same_data and result.trend:
+            self._ground.say("The map of the trend will appear here.")
         self._show_ground(result)
+        if not same_data:
+            for canvas in (self._blocks, self._curve):
+                canvas.say("This is drawn once the window has been cut into blocks.")
+            self._block_table.write("")
+            self._notes.write("")
         if not (same_data and result.preview):
             self._subsample()
 
@@ -161,7 +173,7 @@ class TrendPage(Page):
             self.state.keep("blocks", extra)
             self._blocks.show(maps.pattern_map(pattern.pool(), over=[maps.block_layer(corners, side)]), pattern)
             self._curve.show(evidence.block_chart(curve, side, pattern.unit), extra)
-            self._block_table.write(markup.results(extra.table))
+            self._block_table.write(markup.results(extra.table.rename(index={"intensity": "Average density"})))
             self._notes.write(markup.notes(extra.notes))
 
         self._blocking.start("Cutting the window into blocks", work, show)

@@ -23,7 +23,7 @@ from . import parts
 from .canvas import Canvas, MapCanvas
 from .detect import DetectCard
 from .form import Form, purpose_of, title_of
-from .page import NO_FIT, Page
+from .page import Page
 
 _FIT, _DRAWN = "The current fit", "Drawn by hand"
 _NO_ESTIMATE = pd.DataFrame(columns=["r", "phi", "low", "high"], dtype=float)
@@ -70,14 +70,15 @@ class WhatIfPage(Page):
         self._purpose, self._problem, self._count, self._phi_title, self._doubt = (parts.Text() for _ in range(5))
         self._play = parts.button("Pause", self._toggle, width=76)
         self._map, self._phi, self._detect = MapCanvas("live"), Canvas("truth"), DetectCard(self.state)
-        buttons = parts.line(self._count, self._play, parts.button("Reseed", self._reseed))
+        self._buttons = parts.line(self._count, self._play, parts.button("Reseed", self._reseed), visible=False)
         start = parts.stack(self._source, self._purpose, gap=4, styles={"flex": "1 1 190px", "width": "auto"})
         sliders = parts.stack(self._sliders, styles={"flex": "4 1 400px", "width": "auto"})
         return [
             parts.card(parts.line(start, sliders, gap=20)),
-            self._problem,
             parts.columns(
-                parts.card(buttons, self._map, self._setting), parts.card(self._phi_title, self._phi, self._doubt)
+                # A message above both cards would move the curve from under the hand that drags it.
+                parts.card(self._buttons, self._problem, self._map, self._setting),
+                parts.card(self._phi_title, self._phi, self._doubt),
             ),
             self._detect,
         ]
@@ -99,7 +100,7 @@ class WhatIfPage(Page):
         result = self.state.result
         if source == _FIT and result is None:
             if self._start is None:
-                self._say_empty(f"{NO_FIT} Wait for it, or choose a model to start from.")
+                self._say_empty(f"{self.no_fit}\nYou can also choose a model to start from.")
             return
         try:
             if source != _FIT:
@@ -174,6 +175,8 @@ class WhatIfPage(Page):
         self._play.param.update(
             label="Pause" if self._playing else "Play", visible=isinstance(self.state.scenario.model, gl.GibbsModel)
         )
+        if self._pattern is None:
+            self._map.say("Simulating…")
         self._live.run(self.state.scenario, self._seed, self._playing)
 
     def _toggle(self) -> None:
@@ -191,11 +194,15 @@ class WhatIfPage(Page):
         self._change()
 
     def _failed(self, event: Any) -> None:
-        self._problem.write(markup.callout("error", event.new and f"{event.new}\nThe last good pattern stays on show."))
+        kept = "The last good pattern stays on show." * (self._pattern is not None)
+        self._problem.write(markup.callout("error", event.new and f"{event.new}\n{kept}"))
+        if event.new and not kept:
+            self._map.say("There is no pattern to show.")
 
     def _show_frame(self, pattern: gl.Pattern, last: bool) -> None:
         scenario, self._pattern = self.state.scenario, pattern
         self._map.move(pattern, (scenario.window, pattern.type_names, scenario.unit), unit=scenario.unit)
+        self._buttons.visible = True
         self._count.write(markup.heading(f"Simulated: {len(pattern):,} points"))
         self._problem.write(markup.callout("warning", "\n".join(pattern.notes)))
         if last and isinstance(scenario.model, gl.GibbsModel):

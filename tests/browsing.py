@@ -146,8 +146,9 @@ class Tab:
 
     def slide(self, label, share):
         track = self.slider(label)
-        box = track.bounding_box()
-        track.click(position={"x": share * box["width"], "y": box["height"] / 2}, force=True)
+        expect(track).not_to_have_class(re.compile("noUi-state-tap"))  # a slider is deaf while its handle glides
+        box = self.until(track.bounding_box)
+        track.click(position={"x": share * box["width"], "y": box["height"] / 2})
 
     def upload(self, path, zone="upload"):
         self.find(f".{zone} .filepond--root").locator("input[type=file]").set_input_files(path)

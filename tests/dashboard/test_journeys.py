@@ -81,13 +81,14 @@ def test_an_ecologist_corrects_the_reading_adds_a_trend_checks_and_reports(visit
     tab.sees(re.compile(r"rectangle of [\d.]+ × 1[45]\d[\d.]* m"))
 
     tab.choose("Window", "Outline that I draw")
+    tab.sees("Click on the map at each corner")  # which moves the map down
     for count, corner in enumerate([(4, 4), (196, 4), (196, 146), (40, 146)], 1):
         tab.tap("data-map", *corner)
         tab.sees(f"{count} so far")
     tab.press("Use this outline")
     tab.sees("The window is an outline")
     tab.sees("outside the chosen window")
-    assert 400 < len(dots(tab, "data-map")["u"]) < 520
+    tab.until(lambda: 400 < len(dots(tab, "data-map")["u"]) < 520)
 
     tab.turn_to("Interaction")
     tab.sees("The density is uneven", within=".warning")
@@ -103,6 +104,7 @@ def test_an_ecologist_corrects_the_reading_adds_a_trend_checks_and_reports(visit
     tab.sees("The model is", within=".check-verdict")
     verdict = tab.find(".check-verdict .finding").inner_text()
     expect(tab.find(".simulated .bk-Figure")).to_have_count(3)
+    expect(tab.figure("residuals")).to_be_visible()
 
     report = browsing.Tab(browser, tab.download("Report", tmp_path).as_uri())
     report.sees("Points repel each other", within=".finding")

@@ -1,6 +1,7 @@
 """`Smooth`: the steps of a fit, and its result."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,8 @@ from ..fit import Deferred
 from ..scales import check_reach, estimated_hard_core, given_hard_core, hard_core_parameter, reach_parameter
 from ..trend import trend_parameter
 from .chains import ChainReader
-from .local import Analysis, Estimate
-from .posterior import Posterior, posterior, unforeseen
+from .local import Analysis, Estimate, Frame
+from .posterior import Posterior, posteriors, unforeseen
 from .priors import end_weights
 from .readings import PseudoReader
 from .search import (
@@ -44,10 +45,12 @@ class SmoothFit(CurveFit):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        if self.nothing * len(self.pairs) > 0.002 or self.overview().interacts.any():
-            return super().notes
         hint = "Taken as a whole the data do point to an interaction, but are too few to place it at any one distance."
-        return (*super().notes, hint)
+        return (*super().notes, hint) if self._unplaced else super().notes
+
+    @cached_property
+    def _unplaced(self) -> bool:
+        return self.nothing * len(self.pairs) <= 0.002 and not self.overview().interacts.any()
 
     def test_no_interaction(self) -> WaldTest:
         """The largest standardised distance of log φ from 0, and the level at which the bands would just hold 1."""
@@ -74,35 +77,17 @@ class Smooth(Estimator):
 
     def _fit(self, samples: Samples, rng: np.random.Generator, report: Report, executor: Executor) -> SmoothFit:
         notes: list[str] = []
-        seed, given = int(rng.integers(2**63)), given_hard_core(self.hard_core, samples)
-        working = {name: unrounded(pattern, given or 0.0, rng) for name, pattern in samples.items()}
-        hard_core = supported_hard_core(working) if given is None else given
-        if hard_core and given is None:
-            if any(working[name] is not samples[name] for name in samples):
-                hard_core = min(hard_core, estimated_hard_core(samples))
-            notes.append(f"The closest pairs pile up at one distance, so a hard core of {hard_core:.4g} was used.")
+        seed = int(rng.integers(2**63))
+        working, hard_core = self._unrounded_with_core(samples, rng, notes)
         if self.reach:
             check_reach(self.reach, hard_core)
             extent = Extent(float(self.reach), float(self.reach))
         else:
             extent, limit = find_reach(working, self.trend, hard_core, seed, stage(report, 0, 0))
         frame = frame_for(working, self.trend, hard_core, extent)
+        reader, analysis = self._start(frame, seed, executor, stage(report, 0.1, 0.1))
         weights = end_weights(None if self.reach else spacing_in_bins(frame))
-        reader = PseudoReader(frame, seed, executor, stage(report, 0.1, 0.1))
-        analysis, method = reader.approach(), self.method
-        if self.reach and frame.layout.counts.sum() < 0.95 * sum(map(len, samples.values())):
-            margin = narrowest_margin(frame, analysis.at.curves, tolerated_change(working, extent.reach))
-            frame = frame_for(working, self.trend, hard_core, extent._replace(margin=margin))
-            reader = PseudoReader(frame, seed, executor, stage(report, 0.1, 0.1))
-            analysis = reader.approach(analysis.at)
-        if method == "likelihood" and _chain_work(analysis) > _CHAIN_WORK:
-            method = "pseudolikelihood"
-            notes.append(
-                "The number of points or pairs is very large, so the likelihood's simulations were skipped: this is "
-                "the penalised pseudolikelihood, with bands from block subsampling."
-            )
-        elif method != "likelihood":
-            notes.append("This is the pseudolikelihood preview. The likelihood gives a better curve and band.")
+        method = self._affordable_method(analysis, notes)
         if method == "likelihood":
             analysis, found, estimate = _by_chains(
                 ChainReader(analysis, rng, executor), analysis, weights, notes, report
@@ -113,7 +98,7 @@ class Smooth(Estimator):
             raise InputError(BROKE_DOWN)
         if not self.reach:
             notes.insert(0, explain_reach(analysis, found, limit))
-        fields = common_fields(frame.layout, frame.basis, estimate.fixed)
+        fields = common_fields(analysis.frame.layout, frame.basis, estimate.fixed)
         fields["samples"] = samples  # as given, and not as unrounded
         return SmoothFit(
             **fields,
@@ -124,6 +109,40 @@ class Smooth(Estimator):
             uncertainty=Deferred(None, _uncertainty(analysis, found)),
             remarks=tuple(notes),
         )
+
+    def _unrounded_with_core(
+        self, samples: Samples, rng: np.random.Generator, notes: list[str]
+    ) -> tuple[Samples, float]:
+        given = given_hard_core(self.hard_core, samples)
+        working = {name: unrounded(pattern, given or 0.0, rng) for name, pattern in samples.items()}
+        hard_core = supported_hard_core(working) if given is None else given
+        if hard_core and given is None:
+            if any(working[name] is not samples[name] for name in samples):
+                hard_core = min(hard_core, estimated_hard_core(samples))
+            notes.append(f"The closest pairs pile up at one distance, so a hard core of {hard_core:.4g} was used.")
+        return working, hard_core
+
+    def _start(self, frame: Frame, seed: int, executor: Executor, report: Report) -> tuple[PseudoReader, Analysis]:
+        """A first curve. A given reach comes with a border as wide, which that curve can then narrow."""
+        reader, samples, basis = PseudoReader(frame, seed, executor, report), frame.layout.samples, frame.basis
+        analysis = reader.approach()
+        if not self.reach or frame.layout.counts.sum() >= 0.95 * sum(map(len, samples.values())):
+            return reader, analysis
+        margin = narrowest_margin(frame, analysis.at.curves, tolerated_change(samples, basis.reach))
+        frame = frame_for(samples, self.trend, basis.hard_core, Extent(basis.reach, margin))
+        reader = PseudoReader(frame, seed, executor, report)
+        return reader, reader.approach(analysis.at)
+
+    def _affordable_method(self, analysis: Analysis, notes: list[str]) -> str:
+        if self.method != "likelihood":
+            notes.append("This is the pseudolikelihood preview. The likelihood gives a better curve and band.")
+        elif _chain_work(analysis) > _CHAIN_WORK:
+            notes.append(
+                "The number of points or pairs is very large, so the likelihood's simulations were skipped: this is "
+                "the penalised pseudolikelihood, with bands from block subsampling."
+            )
+            return "pseudolikelihood"
+        return str(self.method)
 
 
 def fit(data: Data, rng: Seed = 0, progress: Progress = None, executor: Executor = None, **settings: Any) -> SmoothFit:
@@ -138,21 +157,16 @@ def _chain_work(analysis: Analysis) -> float:
     return float(count * (1 + neighbours / 4 + (neighbours / 20) ** 2))
 
 
-def _posteriors(analysis: Analysis, weights: FloatArray, with_cov: bool = True) -> tuple[list[Posterior], FloatArray]:
-    found = [posterior(local, weights, with_cov) for local in analysis.locals]
-    return found, np.array([one.mean for one in found])
-
-
 def _by_pseudolikelihood(
     reader: PseudoReader, analysis: Analysis, weights: FloatArray, report: Report
 ) -> tuple[Analysis, list[Posterior], Estimate]:
     """With enough points to fill many blocks, the score's variance is measured and not assumed."""
     large = analysis.frame.layout.counts.sum() > 2000
     if large:
-        analysis = reader.read(analysis.towards(_posteriors(analysis, weights, False)[1], most=2), subsample=True)
+        analysis = reader.read(analysis.towards(posteriors(analysis, weights, False)[1], most=2), subsample=True)
     for attempt in range(4):
         report(attempt / 4)
-        found, curves = _posteriors(analysis, weights)
+        found, curves = posteriors(analysis, weights)
         if attempt == 3 or not large or analysis.distance(analysis.towards(curves)) < 4:
             break
         analysis = reader.read(analysis.towards(curves, most=2), subsample=True)
@@ -163,11 +177,11 @@ def _by_chains(
     reader: ChainReader, analysis: Analysis, weights: FloatArray, notes: list[str], report: Report
 ) -> tuple[Analysis, list[Posterior], Estimate]:
     """A few chains a round until the steps are small, and then many. Steps are damped, as short chains overshoot."""
-    at, chains, finals = analysis.towards(_posteriors(analysis, weights, False)[1], most=1), _FEW_CHAINS, 0
+    at, chains, finals = analysis.towards(posteriors(analysis, weights, False)[1], most=1), _FEW_CHAINS, 0
     for attempt in range(16):
         done = 1 - 0.9 * 0.8**attempt
         analysis = reader.read(at, chains, stage(report, done, 1 - 0.9 * 0.8 ** (attempt + 1)))
-        found, curves = _posteriors(analysis, weights, chains == _MANY_CHAINS)
+        found, curves = posteriors(analysis, weights, chains == _MANY_CHAINS)
         distance = analysis.distance(analysis.towards(curves))
         finals += chains == _MANY_CHAINS
         if finals and (distance < 1 or finals == 4):

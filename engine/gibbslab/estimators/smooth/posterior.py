@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ...arrays import FloatArray, IntArray
 from .laplace import modes
-from .local import Local
+from .local import Analysis, Local
 from .priors import BINS, Priors, family
 
 # The prior chance of each kind of curve.
@@ -56,6 +56,14 @@ class _Solver:
         return shapes.T @ np.linalg.solve((images * mean) @ images.T + np.diag(scales[: len(own)] ** -2.0), shapes)
 
 
+def posteriors(
+    analysis: Analysis, end_weights: FloatArray, with_cov: bool = True
+) -> tuple[list[Posterior], FloatArray]:
+    """Each pair of types' posterior, and their means as one array."""
+    found = [posterior(local, end_weights, with_cov) for local in analysis.locals]
+    return found, np.array([one.mean for one in found])
+
+
 def rough_mode(local: Local) -> FloatArray:
     """The mode under one broad prior: a cheap way to get near the answer."""
     rows, scales = family().broad
@@ -85,15 +93,12 @@ def posterior(local: Local, end_weights: FloatArray, with_cov: bool = True) -> P
 
 
 def unforeseen(local: Local, mean: FloatArray) -> FloatArray:
-    """The covariance to add for shapes that no prior suits. Evidence favours simple curves, and is then too sure.
-
-    Short ripples are fitted on top of `mean`. What they find counts in full, and a share of their uncertainty too.
-    """
+    """The covariance to add for shapes that no prior suits: the square of what short ripples find on top of `mean`."""
     ripples = family().ripples
     images, fitted = local.image(ripples), local.expected * np.exp(np.minimum(local.image(mean - local.anchor), 50))
     spread = np.linalg.solve((images * fitted) @ images.T + np.eye(len(ripples)), ripples)
     misfit = (ripples @ local.score + images @ (local.expected - fitted)) @ spread
-    return np.outer(misfit, misfit) + 0.15 * ripples.T @ spread
+    return np.outer(misfit, misfit)
 
 
 def _normalised(logs: FloatArray) -> tuple[float, FloatArray]:
@@ -102,8 +107,10 @@ def _normalised(logs: FloatArray) -> tuple[float, FloatArray]:
 
 
 def _moments(curves: FloatArray, shares: FloatArray) -> tuple[FloatArray, FloatArray]:
-    mean = shares @ curves
-    return mean, ((curves - mean).T * shares) @ (curves - mean)
+    """The mean, and the spread about it with the evidence counted by half. The truth is none of these curves, so
+    evidence is too sure of the best; and a normal band would miss a jump that has a small chance of lying elsewhere."""
+    mean, doubts = shares @ curves, np.sqrt(shares)
+    return mean, ((curves - mean).T * doubts / doubts.sum()) @ (curves - mean)
 
 
 def _smooth(solver: _Solver, end_weights: FloatArray) -> _Part:
@@ -129,12 +136,14 @@ def _stepped(solver: _Solver, end_weights: FloatArray, chance: float, base: IntA
     jumps, size = np.empty(0, int), _JUMP_SIZES[1]
 
     def tried(sets: IntArray, sizes: FloatArray | float) -> tuple[Priors, FloatArray, FloatArray]:
-        """The last jump is where the interaction ends, and the others lie anywhere before it."""
+        """The last jump is where the interaction ends, and the others lie before it, seldom close together: the
+        steps' shares of the range are Dirichlet(2, …, 2)."""
         count, last = sets.shape[1], sets[:, -1]
         rows = np.hstack([sets, np.broadcast_to(base, (len(sets), len(base)))])
         priors = Priors(rows, np.where(rows <= BINS, np.reshape(sizes, (-1, 1)), 0.6))
         evidence, weights = solver(priors)
-        places = np.log(end_weights[last - 1]) + math.lgamma(count) - (count - 1) * np.log(np.maximum(last, 8))
+        places = np.log(end_weights[last - 1]) + math.lgamma(2 * count) - (count - 1) * np.log(np.maximum(last, 8))
+        places += np.log(np.diff(sets, prepend=0) / last[:, None]).sum(axis=1)
         return (
             priors,
             evidence + places + math.log(chance * (1 - _ONE_MORE_JUMP) * _ONE_MORE_JUMP ** (count - 1)),

@@ -25,7 +25,8 @@ _TEXTURES = (
     (np.inf, 1.0, 1),
 )
 _EARLY_TEXTURES = ((1.5, 0.3, 1), (np.inf, 0.3, 1), (np.inf, 0.8, 1))
-_ENDINGS = {"free": 2.5, "pinned": 1.0, "fading": 1.0, "steep": 1.0}
+_LEVEL = 4.0  # φ tends to stay on one side of 1, so its level varies more than its detail does
+_ENDINGS = {"free": 2.5, "pinned": 1.0, "fading": 2.0, "steep": 1.0}
 _AMPLITUDES = {0.15: 1.0, 0.35: 1.0, 0.8: 1.5, 1.8: 1.5, 4.0: 0.5}
 _EARLY_AMPLITUDES = {0.25: 1.0, 0.8: 1.0, 2.5: 1.0}
 # The bins at which a smooth curve may stop.
@@ -54,8 +55,9 @@ class Family(NamedTuple):
     ripples: FloatArray  # shapes, each with a weight of variance 1, by which the truth may depart from any fit
 
 
-def _shapes(smoothness: float, scale: float, ending: str, bins: int, most: int) -> FloatArray:
-    """The leading components, at most `most`, of a Matérn process on the first `bins` bins."""
+def _shapes(smoothness: float, scale: float, ending: str, bins: int, most: int, level: float = 0.0) -> FloatArray:
+    """The leading components, at most `most`, of a Matérn process plus a constant of variance `level`, on the first
+    `bins` bins."""
     t = np.append((np.arange(bins) + 0.5) / bins, 1.0)
     gap = np.abs(t[:, None] - t) / scale
     match smoothness:
@@ -65,8 +67,9 @@ def _shapes(smoothness: float, scale: float, ending: str, bins: int, most: int) 
             cov = (1 + 3**0.5 * gap) * np.exp(-(3**0.5) * gap)
         case _:
             cov = np.exp(-(gap**2) / 2)
+    cov += level
     if ending == "pinned":
-        cov = cov - np.outer(cov[-1], cov[-1])
+        cov -= np.outer(cov[-1], cov[-1]) / cov[-1, -1]
     envelope = {"fading": 1 - t, "steep": (1 - t) ** 2}.get(ending, np.ones_like(t))
     values, vectors = np.linalg.eigh((cov * np.outer(envelope, envelope))[:-1, :-1])
     kept = np.flatnonzero(values > 1e-5 * values[-1])[::-1][:most]
@@ -90,7 +93,7 @@ def family() -> Family:
         endings = _ENDINGS if whole else {"free": 1.0, "fading": 2.0}
         total = sum(t[2] for t in textures) * sum(endings.values()) * sum(amplitudes.values())
         for (smoothness, scale, weight), ending in itertools.product(textures, endings):
-            rows = added(smoothness, scale, ending, end, 10 if not whole else 48 if smoothness == 0.5 else 20)
+            rows = added(smoothness, scale, ending, end, 10 if not whole else 48 if smoothness == 0.5 else 20, _LEVEL)
             found += [(rows, a, end, weight * endings[ending] * w / total) for a, w in amplitudes.items()]
     lists, sizes, ends, weights = zip(*found, strict=True)
     padded = np.array([np.pad(own, (0, 48 - len(own)), constant_values=-1) for own in lists])
@@ -103,7 +106,7 @@ def family() -> Family:
         np.array(weights),
         Priors(broad[None], np.ones((1, len(broad)))),
         gentle,
-        0.3 * _shapes(1.5, 0.15, "free", BINS, 20),
+        0.2 * _shapes(1.5, 0.15, "free", BINS, 20),
     )
 
 

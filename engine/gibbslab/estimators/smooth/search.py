@@ -15,7 +15,7 @@ from ..estimator import Samples
 from ..layout import Layout, shared_types
 from ..scales import estimated_hard_core, excerpt, radius_for, search_limit, smallest_distances
 from .local import Analysis, Frame
-from .posterior import Posterior, posterior
+from .posterior import Posterior, posteriors
 from .priors import BINS, end_weights
 from .readings import PseudoReader
 
@@ -83,8 +83,8 @@ def _search(
     """Where the interaction ends, with the curves that say so."""
     frame = frame_for(samples, trend, hard_core, Extent(limit, max(limit / 2, hard_core)))
     analysis, weights = PseudoReader(frame, seed, None, report).approach(), end_weights(spacing_in_bins(frame))
-    found = [posterior(local, weights) for local in analysis.locals]
-    return _last_distance(analysis, found, _FAINT), frame, np.array([one.mean for one in found])
+    found, curves = posteriors(analysis, weights)
+    return _last_distance(analysis, found, _FAINT), frame, curves
 
 
 def _last_distance(analysis: Analysis, found: list[Posterior], faint: float) -> float:

@@ -299,6 +299,13 @@ def test_missing_coordinates_with_no_other_column(xy, row):
         assert len(read(table(xy, footer=f"{row}\n\n5,6\n,\n\n"))) == 41
 
 
+@pytest.mark.parametrize("missing", ["NA", "nan"])
+def test_missing_coordinates_are_counted_beside_cells_with_line_breaks(xy, missing):
+    text = table(xy, "x,y,note", '{x},{y},"two\nlines"', f"{missing},{missing},lost\n\n5,6,found\n")
+    with pytest.warns(gl.DataWarning, match="1 of 42 points had missing"):
+        assert len(read(text)) == 41
+
+
 def test_thousands_marks_that_start_far_down_are_not_taken_for_decimals():
     rows = "".join(f"{x:_};{x * 7 % 1000}\n" for x in range(0, 2000, 3)).replace("_", ".")
     with pytest.raises(gl.InputError, match="decimal="):

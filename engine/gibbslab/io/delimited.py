@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -123,11 +124,16 @@ class _Body:
         from pyarrow import ArrowInvalid
 
         start = self.text[self.offset : self.offset + 2**14]
-        body = self._tidied(squeeze=self.layout.separator == " " and bool(re.search(rb"^ |\t|\s | \s", start)))
-        try:
-            return self._numbered(self._parse(body, wanted, numbers, decimal), body)
-        except ArrowInvalid:
-            return None
+        squeeze = self.layout.separator == " " and bool(re.search(rb"^ |\t|\s | \s", start))
+        # A comment cannot pass for a number, so if the rows start with one, comments are sought only after a failure.
+        for comments in (False, True) if self.names[0] in numbers else (True,):
+            body = self._tidied(squeeze, comments)
+            with suppress(ArrowInvalid):
+                frame = self._parse(body, wanted, numbers, decimal)
+                # Where lines are not rows, only the cells' text tells a missing point from a blank row.
+                unsure = frame[numbers[0]].hasnans and self._has_broken_cells(frame, body)
+                return None if unsure else self._numbered(frame, body)
+        return None
 
     def _parse(
         self,
@@ -142,8 +148,10 @@ class _Body:
 
         table = arrow_csv.read_csv(
             pa.py_buffer(body if len(body) else b"\n"),
-            # Rows that are set aside know their numbers only when read in one thread.
-            arrow_csv.ReadOptions(use_threads=set_aside is None, block_size=2**21, column_names=self.names),
+            # Rows that are set aside know their numbers only when read in one thread. Small blocks share out evenly.
+            arrow_csv.ReadOptions(
+                use_threads=set_aside is None, block_size=2**21 if set_aside else 2**19, column_names=self.names
+            ),
             arrow_csv.ParseOptions(
                 delimiter=self.layout.separator,
                 newlines_in_values=self._quoted,
@@ -158,12 +166,12 @@ class _Body:
                 null_values=["", "NA", "NULL", "N/A", "n/a", "#N/A", "null"],
             ),
         )
-        return table.to_pandas(types_mapper=pd.ArrowDtype)
+        return table.to_pandas(types_mapper={pa.string(): pd.ArrowDtype(pa.string())}.get)
 
     def _numbered(self, frame: pd.DataFrame, body: memoryview) -> pd.DataFrame:
         """The rows that are not blank, indexed by their numbers in the file."""
         codes, layout = np.frombuffer(body, np.uint8), self.layout
-        broken_cells = self._quoted and len(frame) < occurrences(body[:-1], b"\n") + 1
+        broken_cells = self._has_broken_cells(frame, body)
         if broken_cells:
             _check_quotes(bytes(body).decode(), layout)
         frame = frame.set_axis(pd.RangeIndex(layout.start + 1, layout.start + 1 + len(frame)))
@@ -183,6 +191,9 @@ class _Body:
             blank = blank[bare & (trailing | (layout.width > 3) | np.array([not line for line in lines], bool))]
         return frame.iloc[np.delete(np.arange(len(frame)), blank)] if len(blank) else frame
 
+    def _has_broken_cells(self, frame: pd.DataFrame, body: memoryview) -> bool:
+        return self._quoted and len(frame) < occurrences(body[:-1], b"\n") + 1
+
     @cached_property
     def _quoted(self) -> bool:
         return self._has(b'"')
@@ -190,12 +201,12 @@ class _Body:
     def _has(self, mark: bytes) -> bool:
         return self.text.find(mark, self.offset) >= 0
 
-    def _tidied(self, squeeze: bool) -> memoryview:
+    def _tidied(self, squeeze: bool, comments: bool = True) -> memoryview:
         """The rows without comments or padding, copied only if they have any. `squeeze` makes runs of spaces one."""
         separator = self.layout.separator.encode()
         rows = memoryview(self.text)[self.offset :]
         named_by_mark = any(re.match(COMMENT, row[0]) for row in self.layout.rows)
-        commented = not named_by_mark and any(map(self._has, (b"#", b"/", b"%", b"`")))
+        commented = comments and not named_by_mark and any(map(self._has, (b"#", b"/", b"%", b"`")))
         padded = separator != b" " and self._quoted and occurrences(rows, separator + b' "')
         if not (commented or padded or squeeze):
             return rows

@@ -123,7 +123,8 @@ def _first_worked_out(points: FloatArray) -> int:
     slack = 2e-4 * np.ptp(np.quantile(some, [0.25, 0.75], axis=0), axis=0)
     scattered = np.count_nonzero(slack) > 1 and len(np.unique(some[:, 0])) > max(len(some) / 2, 5)
     known = np.isfinite(points[:start])
-    totals, counts = points[:start].sum(axis=0, where=known), np.array([np.count_nonzero(axis) for axis in known.T])
+    totals = points[:start].sum(axis=0, where=bool(known.all()) or known)  # a mask makes the sum much slower
+    counts = np.array([np.count_nonzero(axis) for axis in known.T])
     for at, row in enumerate(points[start:], start):
         if np.allclose(row, totals, rtol=1e-6, atol=0) and row[0] > 2 * np.fmax.reduce(points[:at, 0]):
             return at

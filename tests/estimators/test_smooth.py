@@ -159,6 +159,12 @@ def test_the_real_patterns_give_what_is_known_of_them():
     assert gl.fit(gl.datasets.load("bdspots")).stretches()[0].kind == "repulsion"
 
 
+def test_the_band_does_not_close_up_where_most_priors_end():
+    fit = gl.fit(gl.datasets.load("amacrine_on"))
+    low, high = fit.interval(np.linspace(0, fit.reach, 200)[:-1])
+    assert (high / low).min() > 1.2  # 152 points cannot fix φ to within a tenth at any distance
+
+
 def test_evidence_that_the_band_cannot_place_is_noted():
     model = gl.Pairwise(phi=[(0, 0.1), (0.05, 1)])
     fits = [gl.fit(model.simulate(SQUARE, rng=k, n=200), method="pseudolikelihood") for k in range(12)]

@@ -19,7 +19,7 @@ from ..scales import check_reach, estimated_hard_core, given_hard_core, hard_cor
 from ..trend import trend_parameter
 from .chains import ChainReader
 from .local import Analysis, Estimate, Frame
-from .posterior import Posterior, posteriors, unforeseen
+from .posterior import Posterior, posteriors, with_misfit
 from .priors import end_weights
 from .readings import PseudoReader
 from .search import (
@@ -210,7 +210,7 @@ def _by_chains(
 
 def _uncertainty(analysis: Analysis, found: list[Posterior]) -> Uncertainty:
     layout = analysis.frame.layout
-    covs = [one.cov + unforeseen(local, one.mean) for local, one in zip(analysis.locals, found, strict=True)]
+    covs = [with_misfit(local, one) for local, one in zip(analysis.locals, found, strict=True)]
     trend, pulls = analysis.trend_cov()
     if len(layout.samples) > 1:
         pairs = analysis.reading.expected.sum(axis=2).T + 1e-300

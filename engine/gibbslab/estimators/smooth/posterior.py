@@ -15,6 +15,7 @@ from .priors import BINS, Priors, family
 _NOTHING, _SMOOTH, _STEPS, _STEPS_ON_A_SLOPE = 0.05, 0.6, 0.3, 0.05
 _JUMP_SIZES = np.array([0.3, 0.9, 2.7])
 _MOST_JUMPS, _ONE_MORE_JUMP = 7, 0.6
+_FLOOR = 0.3  # the least variance, as a share of that of short ripples
 
 
 class Posterior(NamedTuple):
@@ -92,13 +93,18 @@ def posterior(local: Local, end_weights: FloatArray, with_cov: bool = True) -> P
     return Posterior(mean, cov + np.diag(np.square(breaks / 2) + 1e-10), float(shares[0]))
 
 
-def unforeseen(local: Local, mean: FloatArray) -> FloatArray:
-    """The covariance to add for shapes that no prior suits: the square of what short ripples find on top of `mean`."""
-    ripples = family().ripples
-    images, fitted = local.image(ripples), local.expected * np.exp(np.minimum(local.image(mean - local.anchor), 50))
+def with_misfit(local: Local, found: Posterior) -> FloatArray:
+    """The covariance, allowing for shapes that no prior suits. Short ripples are fitted on top of the mean.
+
+    What they find is added. Their own uncertainty sets a floor, or a band would close up wherever most priors end.
+    """
+    ripples, change = family().ripples, local.image(found.mean - local.anchor)
+    images, fitted = local.image(ripples), local.expected * np.exp(np.minimum(change, 50))
     spread = np.linalg.solve((images * fitted) @ images.T + np.eye(len(ripples)), ripples)
     misfit = (ripples @ local.score + images @ (local.expected - fitted)) @ spread
-    return np.outer(misfit, misfit)
+    cov, unsure = found.cov + np.outer(misfit, misfit), ripples.T @ spread
+    lacking = np.sqrt((_FLOOR - cov.diagonal() / unsure.diagonal()).clip(0))
+    return cov + unsure * np.outer(lacking, lacking)
 
 
 def _normalised(logs: FloatArray) -> tuple[float, FloatArray]:

@@ -17,23 +17,24 @@ QUICK = "?example=swedishpines&estimator=parametric&reach=0.7"
 # `gibbslab serve`, which says on a signal how much of its visitors it still holds. It has the worst of luck: each
 # visitor's document outlives the visit, as one does in Panel's own tasks, with a callback that has not yet run.
 COUNTING = """
-import gc, signal, threading
+import gc, signal, threading, weakref
 import panel as pn
 from gibbslab_ui.cli import main
 from gibbslab_ui.state import State
 
-documents, begin = [], State.__init__
+# gc.get_objects() would also hold the tuples that other threads are still filling, which makes those threads fail.
+states, documents, begin = weakref.WeakSet(), [], State.__init__
 
 def unlucky(state, *arguments):
     begin(state, *arguments)
+    states.add(state)
     documents.append(pn.state.curdoc)
     documents[-1].add_timeout_callback(state.has_result, 3_600_000)
 
 def count(*ignored):
     gc.collect()
-    states = sum(type(one) is State for one in gc.get_objects())
     jobs = sum(one.name == "gibbslab-job" for one in threading.enumerate())
-    print(f"{states} states, {jobs} jobs", flush=True)
+    print(f"{len(states)} states, {jobs} jobs", flush=True)
 
 State.__init__ = unlucky
 signal.signal(signal.SIGUSR1, count)

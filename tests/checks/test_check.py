@@ -91,6 +91,12 @@ def test_any_window(window, model):
     assert mapped.map.values.ndim == pattern.dim and mapped.expected == pytest.approx(mapped.observed, rel=0.08)
 
 
+def test_a_map_that_is_tinted_as_a_whole_says_so():
+    regular = gl.residuals(gl.fit(gl.datasets.load("amacrine_on")))
+    assert regular.expected < 0.7 * regular.observed and "tints the whole map" in regular.summary()
+    assert gl.residuals(RIGHT.fit(STRAUSS.simulate(SQUARE, rng=0))).notes == ()
+
+
 def test_a_pair_of_types_over_several_samples_one_of_which_lacks_a_type():
     model = gl.Multitype(beta={"a": 120, "b": 120}, interactions={("a", "b"): STRAUSS})
     samples = {name: model.simulate(SQUARE, rng) for rng, name in enumerate(["one", "two", "three"])}

@@ -20,7 +20,7 @@ from gibbslab_ui.jobs import Job
 from gibbslab_ui.recipe import Upload
 from gibbslab_ui.state import State
 from gibbslab_ui.views.form import Form
-from gibbslab_ui.views.studies import Design
+from gibbslab_ui.views.studies import Design, _finding
 from gibbslab_ui.wording import for_page
 from gibbslab_ui.workbench import PAGES, Workbench
 
@@ -234,3 +234,13 @@ def test_a_report_needs_no_other_visitors_document(monkeypatch):
     # After an error in a callback, Bokeh takes that document for the current one, even once it is gone.
     monkeypatch.setattr("bokeh.io.doc._PATCHED_CURDOCS", [lambda: None])
     assert b"Bokeh.embed" in export.report(opened("swedishpines")).read()
+
+
+@pytest.mark.parametrize(("error", "doubted"), [(0.01, False), (0.1, True), (np.nan, True)])
+def test_a_studys_finding_ranks_methods_only_as_surely_as_the_runs_allow(error, doubted):
+    rows = [(1, "A", 0.01), (4, "A", 0.3), (4, "B", 0.1), (4, "failed", np.nan)]
+    cells = pd.DataFrame(rows, columns=["volume", "estimator", "loss"]).assign(loss_se=error, coverage=0.9)
+    finding = _finding(cells)
+    assert "B has a relative error of 0.1, against 0.3 for A" in finding and "90%" in finding
+    assert ("may be chance" in finding) == doubted
+    assert _finding(cells.assign(loss=np.nan)) == _finding(cells.drop(columns="loss")) == ""

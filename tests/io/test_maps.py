@@ -180,3 +180,10 @@ def test_a_raster_in_degrees_meets_points_in_degrees(trees):
 def test_scattered_values_are_no_raster(xy):
     with pytest.raises(gl.InputError, match="evenly spaced"):
         gl.read_raster(pd.DataFrame({"x": xy[:, 0], "y": xy[:, 1], "ph": 7.0}))
+
+
+@pytest.mark.parametrize("start", [b"II*\0", b"\xfe\xff"], ids=["like a TIFF", "like UTF-16"])
+def test_junk_is_refused_without_a_librarys_inner_words(start):
+    with pytest.raises(gl.InputError, match="damaged") as refusal:
+        gl.read_raster(start + b"\x01" * 50 + b"\xdc" * 51)
+    assert "object at" not in str(refusal.value) and "codec" not in str(refusal.value)

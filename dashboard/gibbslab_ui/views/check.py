@@ -60,6 +60,7 @@ class CheckPage(Page):
         self._finding, self._notes, self._tests = parts.Text(css_classes=["check-verdict"]), parts.Text(), parts.Text()
         self._envelope, self._residuals, self._envelope_title = Canvas("envelope"), Canvas("residuals"), parts.Text()
         self._maps, self._picker = [MapCanvas("simulated") for _ in range(3)], SamplePicker(self.state)
+        self._map_notes = parts.Text()
         residual_help = "Red has more points than expected, blue fewer. Edges are left out."
         names = "Your data", "A simulation", "Another"
         self._beside = parts.card(
@@ -89,6 +90,7 @@ class CheckPage(Page):
                     parts.Text(markup.heading("Where the fit misses", residual_help)),
                     self._picker,
                     parts.Status(self._looking),
+                    self._map_notes,
                     self._residuals,
                 ),
             ),
@@ -109,6 +111,7 @@ class CheckPage(Page):
             self._tests_card.visible = False
             self._envelope.say(self.no_fit)
             self._residuals.say(self.no_fit)
+            self._map_notes.write("")
             return
         self._picker.show(result.data, self.state.sample)
         if (result, self.state.sample) != self._seen:
@@ -133,15 +136,18 @@ class CheckPage(Page):
         self._lines = list(result.tests)
         self._show_tests(result)
         self._residuals.say("The map of residuals will appear here.")
+        self._map_notes.write("")
 
         def work(run: Run) -> Extra:
             options = {"sample": sample} if len(fit.samples) > 1 else {}
             found = gl.residuals(fit, **options)
-            return Extra("Residuals", found, f"residuals = {call('gl.residuals', Code('fit'), **options)}", result)
+            code = f"residuals = {call('gl.residuals', Code('fit'), **options)}"
+            return Extra("Residuals", found, code, result, "", found.notes)
 
         def show(extra: Extra) -> None:
             self.state.keep("residuals", extra)
             self._residuals.show(evidence.residual_map(extra.value), extra)
+            self._map_notes.write("".join(map(markup.hint, extra.notes)))
 
         self._looking.start("Mapping the residuals", work, show)
 

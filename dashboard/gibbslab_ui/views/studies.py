@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+import pandas as pd
 import panel as pn
 import param
 
@@ -65,7 +67,7 @@ class StudiesPage(Page):
             self.inputs.watch(widget, lambda name: self._show_plots())
         self._plots = Canvas("study"), Canvas("study")
         self._table, self._notes = parts.Text(css_classes=["study-table"]), parts.Text()
-        self._table_card = parts.card(self._table)
+        self._table_card, self._finding = parts.card(self._table), parts.Text()
         return [
             parts.card(
                 parts.columns(parts.columns(self._study, self._model, narrowest=150), self._form, narrowest=300),
@@ -74,6 +76,7 @@ class StudiesPage(Page):
                 parts.button("Run the study", self._run, primary=True),
                 parts.Status(self._job, lambda: self._extra is not None),
             ),
+            self._finding,
             parts.columns(*(parts.card(*pair) for pair in zip(self._measures, self._plots, strict=True))),
             self._table_card,
             self._notes,
@@ -140,9 +143,8 @@ class StudiesPage(Page):
         def work(run: Run) -> Extra:
             found = study.run(0, run.progress, executor)
             lines = f"study = {code}.run(rng=0)\nprint(study.summary())"
-            return Extra(
-                found.title, found, lines, scenario.basis if scenario else None, "", found.notes, found.summary()
-            )
+            basis, finding = (scenario.basis, _finding(found.cells())) if scenario else (None, "")
+            return Extra(found.title, found, lines, basis, finding, found.notes, found.summary())
 
         def show(extra: Extra) -> None:
             self._extra, self._scale = extra, (scenario.unit, scenario.window.dim) if scenario else (None, 2)
@@ -159,7 +161,24 @@ class StudiesPage(Page):
             hint = " ".join(["Means over the runs, ± their Monte Carlo errors.", *meanings])
             table = extra.value.summary().drop(columns=["model", "volume"] if scenario else [])  # they say nothing new
             self._table.write(markup.heading("Results", hint) + markup.results(table))
+            self._finding.write(markup.callout("finding", extra.finding))
             self._notes.write(markup.notes(extra.notes))
             self._show_plots()
 
         self._job.start(f"Running {study.runs * len(study.models) * len(study.windows):,} simulations", work, show)
+
+
+def _finding(cells: pd.DataFrame) -> str:
+    """Which method came closest in the largest window, and whether the runs are enough to say so."""
+    if "loss" not in cells:
+        return ""
+    rows = list(cells[(cells.volume == cells.volume.max()) & np.isfinite(cells.loss)].sort_values("loss").itertuples())
+    if not rows:
+        return ""
+    best, *others = rows
+    finding = f"In the largest window, {best.estimator} has a relative error of {best.loss:.2g}"
+    if others:
+        gap, noise = others[0].loss - best.loss, np.hypot(best.loss_se, others[0].loss_se)
+        finding += f", against {others[0].loss:.2g} for {others[0].estimator}"
+        finding += "" if gap > 2 * noise else ": with so few runs, that difference may be chance"
+    return f"{finding}. The 95% intervals of {best.estimator} hold the truth {best.coverage:.0%} of the time."

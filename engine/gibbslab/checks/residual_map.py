@@ -92,6 +92,12 @@ def residuals(
     field = smoothed(counts - expected) / np.where(inside, smoothed(inside * cell), np.nan)
     notes = [f"This is sample {name}, the first of {len(fit.samples)}."] * (sample is None and len(fit.samples) > 1)
     total = float(expected.sum())
+    if abs(len(points) - total) > 3 * len(points) ** 0.5 + 0.1 * len(points):
+        notes.append(
+            "The expected count is far from the true one, which tints the whole map. In a very regular or clustered "
+            "pattern it rests on a few gaps or clumps, and is unreliable. Read how the map varies from place to place, "
+            "and leave the verdict to an envelope test."
+        )
     return Residuals(Raster(field.reshape(shape), box), bandwidth, len(points), total, pattern, tuple(notes))
 
 

@@ -26,10 +26,12 @@ _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in
 def plain_text(file: File, encoding: str | None = None) -> tuple[bytes, list[str]]:
     """The file's text, and a note if its encoding had to be guessed. Each line ends in LF or CRLF."""
     data, notes = file.data, list[str]()
-    if encoding := encoding or _wide_encoding(data):
+    if codec := encoding or _wide_encoding(data):
         try:
-            data = data.decode(encoding).encode()
+            data = data.decode(codec).encode()
         except (LookupError, ValueError) as error:
+            if not encoding:
+                raise InputError(f"{file.name} starts like {codec} text, but is damaged or no text at all.") from None
             raise InputError(f"{file.name} is not {encoding} text ({error}). Name another with encoding=.") from None
     if len(re.findall(rb"[\x01-\x08\x0e-\x19]", data[:4096])) > 2 + len(data[:4096]) / 100:
         raise InputError(f"{file.name} is not text, nor any other format that gibbslab reads. Export it as CSV.")

@@ -51,7 +51,10 @@ def parsing(what: str) -> Iterator[None]:
     except (InputError, KeyboardInterrupt, SystemExit, Warning):
         raise
     except BaseException as error:
-        cause = " ".join(str(error).split())[:200].rstrip(".") or type(error).__name__
+        cause = (
+            " ".join(re.sub(r"<[\w.]+ object at 0x\w+>", "", str(error)).split())[:200].rstrip(".")
+            or type(error).__name__
+        )
         raise InputError(f"{what} cannot be read ({cause}). It may be damaged or cut short: save it again.") from error
 
 

@@ -97,7 +97,7 @@ class Blocks:
         if (self.dof < 1 - 1e-6 or (self.dof < 3 and self.fractions.max() > 0.51)) if corrected else self.count < 2:
             raise InputError(
                 f"The window holds too few blocks of side {self.block:.4g} to subsample. "
-                f"Use a block of about {side_for(self.window, 16):.3g} or less."
+                f"Try a side of about {side_for(self.window, 16):.3g}."
             )
 
     @cached_property

@@ -69,6 +69,8 @@ def explain_reach(analysis: Analysis, found: list[Posterior], limit: float) -> s
     """Why the reach is what it is, judged by the final curves."""
     reach, end = analysis.frame.basis.reach, _last_distance(analysis, found, 4)
     reason = f"a search up to {limit:.3g} found no clear interaction beyond that."
+    if reach > 0.98 * limit:
+        reason = "the search went no further, and found no clear interaction near its end."
     if end > 0.85 * limit:
         reason = (
             "that is as far as this window and density allow, and the interaction may go further. "

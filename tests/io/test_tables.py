@@ -70,6 +70,7 @@ LAYOUTS = {
     "full-width brackets": ("Ｘ（mm）,Ｙ（mm）", "{x},{y}", "mm"),
     "bare": ("", "{x},{y}", None),
     "bare, with a title": ("Plot 7, as mapped in May\n", "{x}\t{y}", None),
+    "bare, with a title of two words": ("Stem map", "{x}\t{y}", None),
     "bare and aligned": ("", "  {x:10.2f}   {y:10.2f} ", None),
     "bare, numbered": ("", "{i} {x} {y}", None),
     "bare, with names": ("", "{x},{y},{kind}", None),

@@ -80,6 +80,8 @@ class _Trial:
         width = self.width
         regular = 2 * sum(len(self.rows[at]) == width for at in self.data) > len(self.data)
         headed = self.header is not None and abs(len(self.rows[self.header]) - width) <= (width > 2)
+        if self.separator == " " and width == 2:  # two words above rows that only tabs split are a title
+            headed &= any(" " in self.lines[at] for at in self.data)
         read = sum(len(self.rows[at][column]) + 1 for at in self.data for column in self.numeric[at])
         share = read / sum((len(self.lines[at]) + 1 for at in self.filled), 1)
         # Spaces split any prose, so they come last, unless commas only seem to split the row, as in "1,5 2,5".

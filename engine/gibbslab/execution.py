@@ -12,6 +12,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from .caching import cached_property
 from .errors import InputError
 from .progress import Report, silent
 
@@ -131,7 +132,7 @@ class _SerialBlas:
     def __init__(self) -> None:
         self._lock, self._users = threading.Lock(), 0
 
-    @functools.cached_property
+    @cached_property
     def _controller(self) -> ThreadpoolController:
         return ThreadpoolController()
 

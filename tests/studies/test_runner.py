@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -42,6 +43,18 @@ def test_the_summary_has_means_and_monte_carlo_errors():
     assert (cell.runs, cell.failed, cell.volume, cell.many) == (200, 0, 4, 1)
     assert cell.rate_se == pytest.approx(np.sqrt(50 / 4 / 200), rel=0.15)
     assert cell.rate == pytest.approx(50, abs=3 * cell.rate_se)
+
+
+def test_fits_run_side_by_side():
+    meeting = threading.Barrier(2, timeout=20)
+
+    class Waiting:
+        def fit(self, data, rng, progress):
+            return meeting.wait()
+
+    study = toy(estimators={"waiting": lambda model: Waiting()}, measure=lambda trial: {"place": trial.fit})
+    with ThreadPoolExecutor(2) as pool:
+        assert study.run(executor=pool).table.place.mean() == 0.5
 
 
 def test_the_seed_decides_the_result_and_the_executor_does_not():

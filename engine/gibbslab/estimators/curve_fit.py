@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import FloatArray
+from ..caching import cached_property
 from ..errors import InputError
 from ..execution import Seed, generator, serial_blas
 from ..geometry import Box, Label, Pattern, Raster, ball_volume

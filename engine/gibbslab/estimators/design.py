@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import FloatArray, IntArray
+from ..caching import cached_property
 from ..compiling import kernel
 from ..execution import run_pieces, thread_count
 from ..geometry import TIE, Neighbours, Pairs, Window
@@ -54,7 +55,7 @@ class Rows:
     log_density: float  # of the random nodes
     bins: Any  # a sparse row × (type, piece) count of neighbours, or None
 
-    @functools.cached_property
+    @cached_property
     def data_sum(self) -> FloatArray:
         return self.design[:, : len(self.points)].sum(axis=1, dtype=float)
 

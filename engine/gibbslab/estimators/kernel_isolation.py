@@ -1,11 +1,11 @@
 """What the kernel estimators count: points, pairs and places that are *clear*, with no other point within the reach."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
 from ..arrays import BoolArray, FloatArray, IntArray
+from ..caching import cached_property
 from ..compiling import kernel
 from ..geometry import TIE, Neighbours, Pattern
 from ..geometry.grid import Grid

@@ -1,13 +1,13 @@
 """What is being fitted, and where each coefficient stands."""
 
 import copy
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .. import limits
 from ..arrays import FloatArray, IntArray
+from ..caching import cached_property
 from ..errors import InputError
 from ..geometry import Label
 from ..sampling.chain import pair_columns

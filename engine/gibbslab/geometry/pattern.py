@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import limits
 from ..arrays import BoolArray, FloatArray, IntArray, frozen
+from ..caching import cached_property
 from ..errors import InputError, warned
 from .coincidence import first_at_each_place
 from .outline import estimate_window

@@ -3,7 +3,6 @@
 import math
 import threading
 from abc import ABC, abstractmethod
-from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,6 +10,7 @@ import shapely
 from numpy.typing import ArrayLike
 
 from ..arrays import BoolArray, FloatArray, frozen
+from ..caching import cached_property
 from ..errors import InputError
 
 _SLACK = 1e-9  # of the window's size: a point on the boundary stays inside after a change of units

@@ -6,7 +6,6 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ import pandas as pd
 
 from .. import limits
 from ..arrays import BoolArray
+from ..caching import cached_property
 from ..errors import InputError
 from ..geometry import Box
 from .cells import is_number

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property, lru_cache, reduce
+from functools import lru_cache, reduce
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import shapely
 
 from .. import limits
 from ..arrays import BoolArray, FloatArray, IntArray
+from ..caching import cached_property
 from ..errors import InputError
 from ..geometry import Box, Window
 from ..geometry.grid import Grid

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..arrays import FloatArray
+from ..caching import cached_property
 from ..estimators.estimator import Estimator
 from ..estimators.fit import Between, InteractionFit
 from ..geometry import Window

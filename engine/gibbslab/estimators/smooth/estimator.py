@@ -1,13 +1,13 @@
 """`Smooth`: the steps of a fit, and its result."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import param
 
 from ...arrays import FloatArray
+from ...caching import cached_property
 from ...errors import InputError
 from ...execution import Executor, Seed
 from ...progress import Progress, Report, stage

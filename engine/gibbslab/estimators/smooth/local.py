@@ -4,13 +4,13 @@ Pair counts in narrow bins are nearly independent and Poisson. They depart from 
 few broad functions are enough to measure the departure, however fine the bins.
 """
 
-import functools
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import FloatArray
+from ...caching import cached_property
 from ...geometry import ball_volume
 from ...geometry.distance_table import DistanceTable, tabulate
 from ..basis import Basis
@@ -45,17 +45,17 @@ class Frame:
     layout: Layout
     basis: Basis
 
-    @functools.cached_property
+    @cached_property
     def broad(self) -> FloatArray:
         """Bin × function: overlapping triangles that add up to 1."""
         count = 10 if self.layout.varieties < 3 else 6
         return (1 - np.abs(np.linspace(0, count - 1, BINS)[:, None] - np.arange(count))).clip(0)
 
-    @functools.cached_property
+    @cached_property
     def columns(self) -> np.ndarray:
         return self.layout.curve_columns(self.broad.shape[1])
 
-    @functools.cached_property
+    @cached_property
     def shells(self) -> FloatArray:
         edges = np.linspace(self.basis.hard_core, self.basis.reach, BINS + 1) / self.basis.reach
         return np.diff(ball_volume(edges, self.basis.dim))
@@ -136,7 +136,7 @@ class Analysis:
         """Each sample's part of a curve's score."""
         return self._isolated(pair, (self.reading.observed - self.reading.expected)[:, pair], self._scores_by_sample)
 
-    @functools.cached_property
+    @cached_property
     def _scores_by_sample(self) -> FloatArray:
         broad = (self.reading.observed - self.reading.expected) @ self.frame.broad
         return np.hstack([self.reading.fixed_score, broad.transpose(0, 2, 1).reshape(len(broad), -1)])

@@ -70,6 +70,25 @@ def test_samples_that_disagree_widen_the_interval(estimator):
     assert width([0.1, 0.9] * 4) > 2 * width([0.4] * 8)
 
 
+@pytest.mark.parametrize("estimator", [*ESTIMATORS[1:], gl.Smooth(reach=0.05, method="pseudolikelihood")], ids=repr)
+def test_many_small_samples_make_no_false_repulsion(estimator):
+    tile, rng = gl.Box((0, 0), (0.25, 0.25)), np.random.default_rng(0)
+    samples = [gl.Pattern(tile.uniform(12, rng), tile) for _ in range(150)]
+    fit = estimator.replace(hard_core=0).fit(samples)
+    assert holds(fit, 1) and fit.phi(0.035) == pytest.approx(1, abs=0.15)
+
+
+def test_what_many_small_samples_still_bias_is_noted():
+    rng = np.random.default_rng(0)
+    samples = [gl.Pattern(SQUARE.uniform(50, rng), SQUARE) for _ in range(30)]
+
+    def notes(samples, **settings):
+        return " ".join(gl.Parametric(reach=0.14, **settings).fit(samples).notes)
+
+    assert "weak repulsion" in notes(samples, trend="linear") and "On a grid" in notes(samples, grid=30)
+    assert "repulsion" not in notes(samples, trend={"east": east}) + notes(samples[:2], trend="linear", grid=30)
+
+
 @each_estimator
 def test_a_covariates_effect_is_estimated_with_the_curve(estimator):
     fit = estimator.replace(trend={"east": east}).fit(strauss(0.4, 80, trend=east).simulate(LARGER, rng=5))

@@ -3,6 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import shapely
 from scipy.integrate import quad
 
 import gibbslab as gl
@@ -81,6 +82,14 @@ def test_large_patterns_use_random_nodes_and_stay_unbiased():
     low, high = fit.interval(0.03, 0.999)
     assert len(pattern) > 5000 and low < 0.4 < high and high - low < 0.12
     assert fit.beta == pytest.approx(150, rel=0.06)
+
+
+def test_a_window_that_fills_little_of_its_box_keeps_enough_nodes():
+    road = shapely.LineString([(0, 0), (20, 20)]).buffer(0.15)
+    pattern = gl.Strauss(beta=200, gamma=0.3, reach=0.05).simulate(road, rng=3)
+    fit = gl.Series(basis="cosine", reach=0.05, hard_core=0, terms=1).fit(pattern)
+    low, high = fit.interval(0.03)
+    assert low < 0.3 < high and fit.beta == pytest.approx(200, rel=0.15)
 
 
 @pytest.mark.parametrize("rule", ["k", "profile"])

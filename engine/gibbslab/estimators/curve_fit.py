@@ -158,7 +158,7 @@ class CurveFit(InteractionFit):
 
     @cached_property
     def _cautions(self) -> list[str]:
-        notes = cautions(dict(self.samples), self.reach, bool(self.surfaces))
+        notes = cautions(dict(self.samples), self.reach, self.estimator.trend)
         if any(self.phi(self.distances(), pair).max() > 50 for pair in self.pairs):
             notes.append(
                 "Somewhere φ is over 50, which the data can only roughly measure. If that is at the shortest "

@@ -38,6 +38,7 @@ class Plan:
     types: int
     grid: int | None  # of the paper's quadrature, or None for random nodes
     nodes: FloatArray  # the random nodes wanted, for each type
+    replicated: bool  # whether the sample is one of several
     seed: int
     precision: type
 
@@ -84,6 +85,10 @@ def build(plan: Plan) -> Design:
             (nodes, density), weights = random_nodes(tile.box, plan.interior, plan.nodes[kind], rng), None
         places = np.concatenate([tile.points[points], nodes])
         skip = np.concatenate([points, np.full(len(nodes), -1)])
+        if plan.replicated and len(points) and not plan.grid:
+            # A point has n − 1 others to meet, so a node leaves one out too. Otherwise each sample's own β brings a
+            # bias of about 1/n towards repulsion, which no number of samples averages away.
+            skip[len(points) :] = rng.choice(points, len(nodes))
         size = min(batch, max(math.ceil(len(places) / thread_count()), 5000))
         parts = [(places[at : at + size], skip[at : at + size]) for at in range(0, len(places) or 1, size)]
         designs, kept, bins = zip(*run_pieces(functools.partial(_rows, plan, search), parts), strict=True)

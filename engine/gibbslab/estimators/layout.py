@@ -75,6 +75,12 @@ class Layout:
         coef[: self.counts.size] = np.log(np.maximum(self.counts, 0.5) / volumes[:, None]).ravel()
         return coef
 
+    @property
+    def has_many_small_samples(self) -> bool:
+        """Whether a bias that grows with the number of samples is felt beside noise that grows with √n."""
+        others = (np.count_nonzero(self.counts, axis=0) - 1).clip(0)
+        return bool((10 * others**2 > self.counts.sum(axis=0)).any())
+
     @cached_property
     def trend_precision(self) -> FloatArray:
         """Of the prior on the first `fixed` coefficients. A rare type's trend is held near 0."""

@@ -154,6 +154,8 @@ def linear_fit(
         )
     if _rare(likelihood).any():
         notes.append(f"{_rare(likelihood).sum()} pairs of types are rare, so their φ is shrunk towards 1.")
+    if likelihood.grids and layout.has_many_small_samples:
+        notes.append("On a grid, many small samples bias φ towards repulsion. Give no grid, and they do not.")
     fit = kind(
         **common_fields(layout, basis, coef),
         curves=coef[layout.curve_columns(basis.terms)],

@@ -65,6 +65,7 @@ class Pseudolikelihood:
                         types=layout.varieties,
                         grid=grids[sample] if grids else None,
                         nodes=nodes,
+                        replicated=len(layout.samples) > 1,
                         seed=int(seeds.integers(2**63)),
                         precision=np.float32 if total > 200_000 else np.float64,
                     )

@@ -55,7 +55,7 @@ class Series(Estimator):
         doc="k: where Ripley's K is furthest from Poisson's. profile: the best pseudolikelihood.",
     )
     most_terms = param.Integer(15, bounds=(1, 64), precedence=1, doc="The largest K that cAIC tries.")
-    grid = grid_parameter("If not given, 64 nodes a point, or random nodes above 5,000 points.")
+    grid = grid_parameter("If not given, 64 nodes a point, or random nodes where those would be slow or biased.")
 
     def _fit(self, samples: Samples, rng: np.random.Generator, report: Report, executor: Executor) -> SeriesFit:
         notes: list[str] = []
@@ -67,8 +67,8 @@ class Series(Estimator):
         reach, profile = self._reach(samples, hard_core, seed, notes, report)
         check_reach(reach, hard_core)
         layout = Layout(samples, self.trend, reach)
-        small = sum(map(len, samples.values())) * layout.varieties**2 <= _GRID_POINTS
-        grids = [self.grid or paper_grid(len(p), dim) for p in samples.values()] if self.grid or small else None
+        gridded = self.grid or _suits_the_papers_grid(layout)
+        grids = [self.grid or paper_grid(len(p), dim) for p in samples.values()] if gridded else None
         basis = Basis(self.basis, self.terms or self.most_terms, hard_core, reach, dim)
         likelihood = Pseudolikelihood(layout, basis, seed, grids, executor, report)
         solutions = [solve_finite(likelihood, self.terms)] if self.terms else _sweep(likelihood, report)
@@ -111,6 +111,13 @@ class Series(Estimator):
                 "means little. Give one, or add a trend."
             )
         return reach, profile
+
+
+def _suits_the_papers_grid(layout: Layout) -> bool:
+    """It is slow for many points, coarse in a window that fills little of its box, and biased by many small samples."""
+    few_points = sum(map(len, layout.patterns)) * layout.varieties**2 <= _GRID_POINTS
+    compact = all(3 * p.window.volume >= p.window.sides.prod() for p in layout.patterns)
+    return few_points and compact and not layout.has_many_small_samples
 
 
 def _sweep(likelihood: Pseudolikelihood, report: Report) -> list[Solution]:

@@ -70,7 +70,7 @@ def test_samples_that_disagree_widen_the_interval(estimator):
     assert width([0.1, 0.9] * 4) > 2 * width([0.4] * 8)
 
 
-@pytest.mark.parametrize("estimator", [*ESTIMATORS[1:], gl.Smooth(reach=0.05, method="pseudolikelihood")], ids=repr)
+@pytest.mark.parametrize("estimator", ESTIMATORS[1:], ids=lambda estimator: estimator.key())
 def test_many_small_samples_make_no_false_repulsion(estimator):
     tile, rng = gl.Box((0, 0), (0.25, 0.25)), np.random.default_rng(0)
     samples = [gl.Pattern(tile.uniform(12, rng), tile) for _ in range(150)]

@@ -101,6 +101,13 @@ def test_reach_rules_find_a_clear_reach(rule):
     assert noted(fits[0], "The reach was set")
 
 
+def test_the_test_of_no_interaction_allows_for_the_choice_of_terms():
+    fits = [gl.Series(reach=0.08).fit(gl.Poisson(beta=300).simulate(SQUARE, rng=k)) for k in range(100)]
+    assert noted(fits[0], "ignore that choice")
+    assert sum(fit.test_no_interaction().p_value < 0.05 for fit in fits) <= 9
+    assert gl.Series(reach=120).fit(gl.datasets.load("amacrine_on")).test_no_interaction().p_value < 0.01
+
+
 def test_few_blocks_do_not_hide_the_attraction_of_a_clustered_pattern():
     fit = gl.Series(reach=23, terms=6).fit(gl.datasets.load("longleaf"))
     assert fit.stretches()[0].kind == "attraction" and noted(fit, "block subsampling")

@@ -180,7 +180,8 @@ class Parametric(Estimator):
                     "The search for the reach ran to its limit, so that reach means little. Give one, or add a trend."
                 )
         if basis.hard_core and self.hard_core == "auto":
-            notes.append(f"The hard core was estimated as {basis.hard_core:.4g}.")
+            doubt = " Intervals take it as known, so they are too narrow just beyond it." if terms else ""
+            notes.append(f"The hard core was estimated as {basis.hard_core:.4g}.{doubt}")
         return basis, table
 
     def _hard_cores(self, samples: Samples) -> list[float]:

@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import param
+from scipy.special import chdtrc
 
 from ..arrays import FloatArray
 from ..execution import Executor
 from ..progress import Report
 from ..statistics.summaries import reach_from_k
 from .basis import Basis
+from .curve_fit import WaldTest
 from .estimator import Estimator, Samples
 from .layout import Layout
 from .linear import LinearFit, Solution, grid_parameter, linear_fit, sandwich, solve, solve_finite
@@ -22,6 +24,7 @@ from .tiles import paper_grid
 from .trend import trend_parameter
 
 _GRID_POINTS = 5000  # with more, 64 nodes a point cost too much
+_DRAWS = 20_000
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -29,6 +32,17 @@ class SeriesFit(LinearFit):
     criterion: pd.DataFrame  # terms, caic, log_pseudolikelihood, usable
     candidates: Mapping[int, FloatArray]  # for each number of terms tried, log β and the curve's coefficients
     profile: pd.DataFrame | None
+
+    def test_no_interaction(self) -> WaldTest:
+        """The Wald test, set against those of pure noise whose K was chosen in the same way."""
+        test, tried, pairs = super().test_no_interaction(), len(self.criterion), len(self.pairs)
+        if tried == 1:
+            return test
+        gains = np.random.default_rng(0).chisquare(pairs, (_DRAWS, tried)).cumsum(axis=1)
+        counts = pairs * np.arange(1, tried + 1)
+        chosen = (gains - 2 * counts).argmax(axis=1)
+        as_small = (chdtrc(counts[chosen], gains[np.arange(_DRAWS), chosen]) <= test.p_value).sum()
+        return test._replace(p_value=float(min((1 + as_small) / (1 + _DRAWS), tried * test.p_value)))
 
     def _held(self) -> Estimator:
         return super()._held().replace(terms=self.terms)
@@ -74,6 +88,11 @@ class Series(Estimator):
         solutions = [solve_finite(likelihood, self.terms)] if self.terms else _sweep(likelihood, report)
         criterion = pd.DataFrame([_criterion(likelihood, solution) for solution in solutions])
         best = int(criterion.caic.where(criterion.usable, np.inf).argmin())
+        if len(solutions) > 1:
+            notes.append(
+                f"cAIC chose K = {solutions[best].basis.terms}. The intervals ignore that choice and the terms left "
+                "out, so they are too narrow."
+            )
         if criterion.usable.any() and not criterion.usable.all():
             left_out = ", ".join(map(str, criterion.terms[~criterion.usable]))
             notes.append(

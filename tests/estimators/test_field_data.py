@@ -98,6 +98,14 @@ def test_a_covariates_effect_is_estimated_with_the_curve(estimator):
     assert fit.simulate(rng=6).points[:, 0].mean() == pytest.approx(fit.pattern.points[:, 0].mean(), abs=0.07)
 
 
+def test_a_mask_with_fine_detail_keeps_its_whole_effect():
+    mask = gl.Raster(np.random.default_rng(0).integers(2, size=(100, 100)).repeat(7, 0).repeat(7, 1) * 1.0, SQUARE)
+    pattern = gl.Poisson(beta=1500, trend=gl.Raster(1.5 * mask.values, SQUARE)).simulate(SQUARE, rng=1)
+    assert mask(pattern.points).mean() == pytest.approx(1 / (1 + np.exp(-1.5)), abs=0.02)
+    fit = gl.fit(pattern, reach=0.015, trend={"mask": mask})
+    assert fit.method == "likelihood" and fit.trend.estimate["mask"] == pytest.approx(1.5, abs=0.12)
+
+
 @pytest.mark.parametrize("trend", ["linear", "quadratic", "smooth"])
 def test_uneven_ground_is_noted_and_a_trend_removes_its_false_attraction(trend):
     pattern = gl.Poisson(beta=25, trend=lambda places: 1.7 * east(places)).simulate(LARGER, rng=7)

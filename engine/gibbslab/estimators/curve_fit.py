@@ -242,22 +242,10 @@ def _surfaces(layout: Layout, coef: FloatArray) -> tuple[Raster, ...]:
         return ()
     surfaces = []
     for sample, (trend, columns) in enumerate(zip(layout.trends, layout.trend_columns, strict=True)):
-        box, values = trend_pixels(layout, sample)
+        box, values = Box(trend.window.low, trend.window.high), layout.trend_pixels(sample)
         for kind, own in enumerate(columns):
             surface = coef[sample * layout.varieties + kind] + values @ coef[own]
             if np.isnan(surface).all():
                 raise InputError(f"The covariates {', '.join(trend.names)} have no values inside the window.")
             surfaces.append(Raster(surface, box))
     return tuple(surfaces)
-
-
-def trend_pixels(layout: Layout, sample: int) -> tuple[Box, FloatArray]:
-    """A sample's bounding box, and its trend's columns on a grid over that, NaN outside the window."""
-    trend = layout.trends[sample]
-    window = trend.window
-    shape = window.grid_shape(96**2 if trend.shape else np.clip(2**18 / layout.counts.size, 64**2, 256**2))
-    centres = window.grid_centres(shape)
-    inside = window.contains(centres)
-    values = np.full((len(centres), len(trend.names)), np.nan)
-    values[inside] = trend(centres[inside], allow_missing=True)
-    return Box(window.low, window.high), values.reshape(*shape, -1)

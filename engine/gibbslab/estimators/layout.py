@@ -91,6 +91,11 @@ class Layout:
             precision[self.trend_columns[sample]] = trend.precision or rare[:, None] * 1.0
         return precision
 
+    def trend_pixels(self, sample: int) -> FloatArray:
+        """A sample's trend on the grid that simulations use."""
+        trend = self.trends[sample]
+        return trend.pixels(96**2 if trend.shape else np.clip(2**18 / self.counts.size, 64**2, 256**2))
+
     def _count(self) -> None:
         self.kinds = [pattern.type_codes(self.types) for pattern in self.patterns]
         self.inner = [interior.contains(p.points) for interior, p in zip(self.interiors, self.patterns, strict=True)]

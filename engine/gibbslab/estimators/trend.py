@@ -60,6 +60,29 @@ class Trend:
             columns = [covariate_values(covariate, places, name, allow_missing) for name, covariate in named]
         return (np.reshape(columns, (len(self.names), len(places))).T - self.centre) / self.scale
 
+    def pixels(self, cells: float) -> FloatArray:
+        """The columns on a grid over the window's bounding box, NaN outside the window.
+
+        Rough covariates are averaged over each cell, as their values at its centre would weaken their effect.
+        """
+        shape = self.window.grid_shape(cells)
+        values = self._cell_means(shape, 1)
+        roughness = sum(np.nansum(np.diff(values, axis=axis) ** 2) for axis in range(len(shape)))
+        if self.covariates and roughness > 0.01 * np.isfinite(values[..., 0]).sum():
+            return self._cell_means(shape, (16, 4, 3)[len(shape) - 1])
+        return values
+
+    def _cell_means(self, shape: tuple[int, ...], parts: int) -> FloatArray:
+        centres = self.window.grid_centres(shape)
+        sums, counts = np.zeros((2, len(centres), len(self.names)))
+        for offset in itertools.product((np.arange(parts) + 0.5) / parts - 0.5, repeat=len(shape)):
+            places = centres + offset * (self.window.sides / shape)
+            inside = self.window.contains(places)
+            values = self(places[inside], allow_missing=True)
+            sums[inside] += np.where(np.isfinite(values), values, 0)
+            counts[inside] += np.isfinite(values)
+        return (sums / np.where(counts, counts, np.nan)).reshape(*shape, -1)
+
 
 def make_trends(setting: Any, samples: Mapping[Label, Pattern], reach: float = 0.0) -> list[Trend]:
     """Each sample's columns for a user's `trend=`. A smooth trend is kept broader than the `reach`."""

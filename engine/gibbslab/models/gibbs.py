@@ -158,11 +158,12 @@ class GibbsModel(Model):
     def _target(self, window: Window) -> Target:
         box, activities = Box(window.low, window.high), self._activities()
         level = all(trend is None for _, trend in activities)
-        rasters = []
+        own = [t.values.size * box.volume / t.box.volume for _, t in activities if isinstance(t, Raster)]
+        cells, rasters = min(max([256**2, *map(round, own)]), 2048**2), []
         for beta, trend in activities:
             if trend is None:
-                logs = np.zeros(box.grid_shape(1 if level else 256**2))
-            elif np.isnan(logs := Raster.of(trend, window, name="trend").filled().values).any():
+                logs = np.zeros(box.grid_shape(1 if level else cells))
+            elif np.isnan(logs := Raster.of(trend, window, cells, "trend").filled().values).any():
                 raise InputError("The trend has no value anywhere in this window.")
             rasters.append(Raster(beta * np.exp(logs), box))
         # Rings within the hard core let `untangle` tell a slight overlap from a deep one.

@@ -15,7 +15,6 @@ from ...execution import Executor, run_pieces
 from ...geometry import Box, Neighbours, Raster, Window
 from ...progress import Report
 from ...sampling.chain import Chain, Target, pair_columns
-from ..curve_fit import trend_pixels
 from ..design import neighbour_sums
 from ..newton import inverse
 from ..scales import radius_for
@@ -167,7 +166,7 @@ class ChainReader:
         order, window = np.argsort(layout.inner[sample], kind="stable"), layout.patterns[sample].window
         box, trend = Box(window.low, window.high), np.empty((1,) * window.dim + (0,))
         if layout.trends[sample].names:
-            layers = np.moveaxis(trend_pixels(layout, sample)[1], -1, 0)
+            layers = np.moveaxis(layout.trend_pixels(sample), -1, 0)
             trend = np.stack([Raster(layer, box).filled().values for layer in layers], axis=-1)
         points, kinds = layout.patterns[sample].points[order], layout.kinds[sample][order]
         held = len(order) - int(layout.counts[sample].sum())

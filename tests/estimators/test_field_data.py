@@ -114,6 +114,18 @@ def test_uneven_ground_is_noted_and_a_trend_removes_its_false_attraction(trend):
     assert not with_trend.stretches() and not any("density is uneven" in note for note in with_trend.notes)
 
 
+def test_patches_finer_than_a_smooth_trend_are_noted_with_it_and_without():
+    def notes(ground, **settings):
+        pattern = gl.Poisson(beta=100, trend=ground).simulate(gl.Box((0, 0), (15, 15)), rng=1)
+        return " ".join(gl.Parametric(reach=0.1, **settings).fit(pattern).notes)
+
+    def patches(places):
+        return np.sin(2 * places).prod(axis=1)
+
+    assert "density is uneven" in notes(patches) and "does not follow" in notes(patches, trend="smooth")
+    assert "Patches" not in notes(patches, trend={"ground": patches}) and "uneven" not in notes(None)
+
+
 def test_a_mostly_bare_window_is_noted():
     patch = gl.Pattern(np.random.default_rng(0).normal(0.5, 0.03, (150, 2)), SQUARE)
     assert any("is bare" in note for note in gl.Parametric(reach=0.02).fit(patch).notes)

@@ -13,7 +13,7 @@ from .estimator import Samples
 
 def cautions(samples: Samples, reach: float, trend: Any) -> list[str]:
     notes, patterns = [], list(samples.values())
-    if not trend and (contrast := max(map(_unevenness, patterns))):
+    if not trend and (contrast := max(_unevenness(pattern, reach) for pattern in patterns)):
         notes.append(
             f"The density is uneven: {contrast:.1f} times as high in the window's fullest part as in its emptiest. "
             'This fit assumes even ground, so it will mistake that for attraction. Add a trend, such as trend="smooth".'
@@ -88,13 +88,14 @@ def _pull_of_own_trends(patterns: list[Pattern], reach: float, trend: Any) -> fl
     return float(coefficients * neighbours.sum() / np.sqrt(2 * neighbours @ list(map(len, patterns))))
 
 
-def _unevenness(pattern: Pattern) -> float:
+def _unevenness(pattern: Pattern, reach: float) -> float:
     """The contrast between large parts of the window, for any one type or all together, if it is plain; else 0."""
     codes = pattern.type_codes()
     groups = [pattern.points[codes == code] for code in range(len(pattern.type_names))]
+    finer = [parts for parts in (256, 1024) if parts * (2 * reach) ** pattern.dim < pattern.window.volume]
     return max(
         _contrast(points, pattern.window, parts)
-        for points, parts in itertools.product([pattern.points, *groups], (4, 9, 25, 64))
+        for points, parts in itertools.product([pattern.points, *groups], (4, 9, 25, 64, *finer))
     )
 
 

@@ -159,6 +159,13 @@ class CurveFit(InteractionFit):
     @cached_property
     def _cautions(self) -> list[str]:
         notes = cautions(dict(self.samples), self.reach, self.estimator.trend)
+        far = 0.85 * self.reach
+        if any(self.phi(far, pair) > 1 and self.interval(far, 0.999, between=pair)[0] > 1 for pair in self.pairs):
+            patches = "that the trend does not follow " if self.surfaces else ""
+            notes.append(
+                f"The attraction lasts up to the reach. Patches of good ground {patches}look just the same, and also "
+                "hide some of any repulsion."
+            )
         if any(self.phi(self.distances(), pair).max() > 50 for pair in self.pairs):
             notes.append(
                 "Somewhere φ is over 50, which the data can only roughly measure. If that is at the shortest "

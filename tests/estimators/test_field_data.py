@@ -78,15 +78,16 @@ def test_many_small_samples_make_no_false_repulsion(estimator):
     assert holds(fit, 1) and fit.phi(0.035) == pytest.approx(1, abs=0.15)
 
 
-def test_what_many_small_samples_still_bias_is_noted():
+def test_false_repulsion_from_a_grid_or_from_fitted_trends_is_noted():
     rng = np.random.default_rng(0)
     samples = [gl.Pattern(SQUARE.uniform(50, rng), SQUARE) for _ in range(30)]
 
-    def notes(samples, **settings):
-        return " ".join(gl.Parametric(reach=0.14, **settings).fit(samples).notes)
+    def notes(data, reach=0.14, **settings):
+        return " ".join(gl.Parametric(reach=reach, **settings).fit(data).notes)
 
-    assert "weak repulsion" in notes(samples, trend="linear") and "On a grid" in notes(samples, grid=30)
-    assert "repulsion" not in notes(samples, trend={"east": east}) + notes(samples[:2], trend="linear", grid=30)
+    assert "soaks up" in notes(samples, trend="quadratic") and "On a grid" in notes(samples, grid=30)
+    assert "repulsion" not in notes(samples, trend={"east": east}) + notes(samples[:2], grid=30)
+    assert "soaks up" not in notes(strauss(0.3).simulate(LARGER, rng=1), 0.05, trend="smooth")
 
 
 @each_estimator

@@ -1,24 +1,24 @@
-"""Features of the data that can pass for interaction: uneven density, rounded coordinates and too many trends."""
+"""Features of the data that can pass for interaction: uneven density, and rounded coordinates."""
 
 import itertools
-from typing import Any
 
 import numpy as np
 from scipy.special import fdtrc
 
 from ..arrays import FloatArray, IntArray
-from ..geometry import Box, Neighbours, Pattern, Raster, Window, ball_radius, ball_volume
+from ..geometry import Box, Neighbours, Pattern, Raster, Window, ball_radius
 from .estimator import Samples
 
 
-def cautions(samples: Samples, reach: float, trend: Any) -> list[str]:
+def cautions(samples: Samples, reach: float, has_trend: bool) -> list[str]:
     notes, patterns = [], list(samples.values())
-    if not trend and (contrast := max(_unevenness(pattern, reach) for pattern in patterns)):
+    if not has_trend and (contrast := max(_unevenness(pattern, reach) for pattern in patterns)):
         notes.append(
-            f"The density is uneven: {contrast:.1f} times as high in the window's fullest part as in its emptiest. "
-            'This fit assumes even ground, so it will mistake that for attraction. Add a trend, such as trend="smooth".'
+            f"The density is uneven: {contrast:.{int(contrast < 10)}f} times as high in the window's fullest part as "
+            "in its emptiest. This fit assumes even ground, so it will mistake that for attraction. "
+            'Add a trend, such as trend="smooth".'
         )
-    elif not trend and (empty := max(map(_emptiness, patterns))) > 0.3:
+    elif not has_trend and (empty := max(map(_emptiness, patterns))) > 0.3:
         notes.append(
             f"The density is uneven: {empty:.0%} of the window is bare. Tight clusters, patchy ground or too large a "
             'window all show as attraction in this fit. Check the window, or add a trend, such as trend="smooth".'
@@ -33,11 +33,6 @@ def cautions(samples: Samples, reach: float, trend: Any) -> list[str]:
         notes.append(
             f"The coordinates are rounded to steps of {step:.3g}, which is coarse beside the reach of {reach:.3g}: "
             "φ says nothing about distances or details of that size."
-        )
-    if len(samples) > 1 and _pull_of_own_trends(patterns, reach, trend) > 0.7:
-        notes.append(
-            "Each sample has a trend of its own, which soaks up chance clusters. Over so many samples that can show "
-            "as a weak repulsion. A covariate that the samples share does not."
         )
     if 1 < len(samples) < 5:
         notes.append(f"With only {len(samples)} samples, the variation between samples is poorly known.")
@@ -76,16 +71,6 @@ def is_planted(pattern: Pattern, steps: FloatArray) -> bool:
     """Whether rows are so far apart that they are the pattern itself, as in an orchard, and not a way of recording it.
     Steps in depth are taken for a microscope's slices."""
     return bool(steps[:2].max() * pattern.intensity ** (1 / pattern.dim) > 0.65)
-
-
-def _pull_of_own_trends(patterns: list[Pattern], reach: float, trend: Any) -> float:
-    """Roughly the bias in standard errors: each coefficient of a sample's trend lowers its log φ by 1/n."""
-    if not isinstance(trend, str):
-        return 0.0
-    dim = patterns[0].dim
-    coefficients = dim if trend == "linear" else dim * (dim + 3) / 2  # a smooth trend is about as free as a quadratic
-    neighbours = np.array([pattern.intensity for pattern in patterns]) * ball_volume(reach, dim)
-    return float(coefficients * neighbours.sum() / np.sqrt(2 * neighbours @ list(map(len, patterns))))
 
 
 def _unevenness(pattern: Pattern, reach: float) -> float:

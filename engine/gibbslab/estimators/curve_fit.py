@@ -24,6 +24,7 @@ from .cautions import cautions
 from .estimator import Data, Estimator
 from .fit import Between, Deferred, InteractionFit
 from .layout import Layout
+from .trend import SHAPES, surface_bias
 
 
 class WaldTest(NamedTuple):
@@ -158,7 +159,14 @@ class CurveFit(InteractionFit):
 
     @cached_property
     def _cautions(self) -> list[str]:
-        notes = cautions(dict(self.samples), self.reach, self.estimator.trend)
+        notes = cautions(dict(self.samples), self.reach, bool(self.surfaces))
+        if self.estimator.trend in SHAPES:
+            doubtful = np.exp(-surface_bias(self.estimator.trend, self.samples))
+            if any(doubtful < stretch.high < 1 for pair in self.pairs for stretch in self.stretches(pair)):
+                notes.append(
+                    f"A fitted trend soaks up chance clusters, which here lowers φ by up to {1 - doubtful:.0%}. That "
+                    "alone could make the faintest of the repulsion. A measured covariate hardly does so."
+                )
         far = 0.85 * self.reach
         if any(self.phi(far, pair) > 1 and self.interval(far, 0.999, between=pair)[0] > 1 for pair in self.pairs):
             patches = "that the trend does not follow " if self.surfaces else ""

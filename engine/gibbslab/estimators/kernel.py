@@ -159,7 +159,7 @@ class ClearPairEstimator(Estimator):
                 notes.append("The window is too small beside the reach to subsample, so the intervals are asymptotic.")
         notes += [
             f"{note} Smooth takes one; the kernel estimators do not." if "trend=" in note else note
-            for note in cautions(samples, reach, trend=None)
+            for note in cautions(samples, reach, has_trend=False)
         ]
         return self._result(
             estimator=self,

@@ -101,6 +101,20 @@ def make_trends(setting: Any, samples: Mapping[Label, Pattern], reach: float = 0
     return _standardised([Trend(w, names, covariates=c) for w, c in zip(windows, covariates, strict=True)])
 
 
+def surface_bias(shape: str, samples: Mapping[Label, Pattern]) -> float:
+    """About how far fitted surfaces lower log φ: by their free coefficients over the number of inner points."""
+    free = 0.0
+    for pattern in samples.values():
+        spans = _spans(pattern) if shape == "smooth" else 0
+        free += max(len(_monomials(shape, pattern.dim)), spans) * max(len(pattern.type_names), 1)
+    return 2 * free / sum(map(len, samples.values()))  # as few as half the points may be inner ones
+
+
+def _spans(pattern: Pattern) -> float:
+    """Of a smooth surface: about one for every 50 points of a type."""
+    return float(np.clip(len(pattern) / max(len(pattern.type_names), 1) / 50, 1, 25 if pattern.dim < 3 else 3))
+
+
 def _of_sample(covariate: Any, name: str, sample: Label) -> Any:
     if not isinstance(covariate, Mapping):
         return covariate
@@ -115,11 +129,8 @@ def _shaped(shape: str, pattern: Pattern, reach: float) -> Trend:
         axes = _monomials(shape, window.dim)
         names = tuple(f"{'xyz'[a[0]]}²" if a[1:] == a[:1] else "".join("xyz"[i] for i in a) for a in axes)
         return _standardised([Trend(window, names, shape)])[0]
-    # About 50 points to a span, and spans of three reaches or more, so that trend and interaction can be told apart.
-    spans = np.array(
-        window.grid_shape(np.clip(len(pattern) / max(len(pattern.type_names), 1) / 50, 1, 3 + 22 * (window.dim < 3)))
-    )
-    if reach:
+    spans = np.array(window.grid_shape(_spans(pattern)))
+    if reach:  # spans of three reaches or more, so that trend and interaction can be told apart
         spans = np.minimum(spans, np.maximum(window.sides // (3 * reach), 1))
     splines = tuple(int(span) + 3 for span in spans)
     return Trend(window, tuple(f"spline {k + 1}" for k in range(np.prod(splines))), shape, splines=splines)

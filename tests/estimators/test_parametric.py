@@ -53,6 +53,8 @@ def test_each_family_is_recovered_and_its_fit_simulates(family, truth, settings)
         assert fit.phi([0.035, 0.045]) == pytest.approx(truth.phi([0.035, 0.045]), rel=0.2)
     assert len(fit.model.simulate(WINDOW, rng=5)) == pytest.approx(len(pattern), rel=0.12)
     assert len(fit.simulate(rng=5)) == len(pattern)
+    assert ("too narrow just beyond" in str(fit.notes)) == (family == "diggle_gratton")
+    assert "Patches" not in str(fit.notes)
 
 
 def test_the_profile_finds_the_reach():

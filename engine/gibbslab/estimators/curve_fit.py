@@ -167,8 +167,7 @@ class CurveFit(InteractionFit):
                     f"A fitted trend soaks up chance clusters, which here lowers φ by up to {1 - doubtful:.0%}. That "
                     "alone could make the faintest of the repulsion. A measured covariate hardly does so."
                 )
-        far = 0.85 * self.reach
-        if any(self.phi(far, pair) > 1 and self.interval(far, 0.999, between=pair)[0] > 1 for pair in self.pairs):
+        if self.basis.kind != "lennard_jones" and any(map(self._attracts_to_the_end, self.pairs)):  # that always does
             patches = "that the trend does not follow " if self.surfaces else ""
             notes.append(
                 f"The attraction lasts up to the reach. Patches of good ground {patches}look just the same, and also "
@@ -201,6 +200,10 @@ class CurveFit(InteractionFit):
     def _attracts(self, pair: Between, neighbours: float = 0.15) -> bool:
         """Whether φ draws in more than so many extra neighbours a point."""
         return self._around(lambda phi: phi - 1, pair) > neighbours
+
+    def _attracts_to_the_end(self, pair: Between) -> bool:
+        far = 0.85 * self.reach
+        return bool(self.phi(far, pair) > 1 and self.interval(far, 0.999, between=pair)[0] > 1)
 
     def _around(self, function: Callable[[FloatArray], FloatArray], pair: Between) -> float:
         """A function of φ, summed over a point's neighbours as if they were evenly spread."""

@@ -21,10 +21,10 @@ from ..sampling.chain import Target
 from .bands import critical_value, turning
 from .basis import Basis, Curve
 from .cautions import cautions
+from .doubts import doubts
 from .estimator import Data, Estimator
 from .fit import Between, Deferred, InteractionFit
 from .layout import Layout
-from .trend import SHAPES, surface_bias
 
 
 class WaldTest(NamedTuple):
@@ -159,39 +159,7 @@ class CurveFit(InteractionFit):
 
     @cached_property
     def _cautions(self) -> list[str]:
-        notes = cautions(dict(self.samples), self.reach, bool(self.surfaces))
-        if self.estimator.trend in SHAPES:
-            doubtful = np.exp(-surface_bias(self.estimator.trend, self.samples))
-            if any(doubtful < stretch.high < 1 for pair in self.pairs for stretch in self.stretches(pair)):
-                notes.append(
-                    f"A fitted trend soaks up chance clusters, which here lowers φ by up to {1 - doubtful:.0%}. That "
-                    "alone could make the faintest of the repulsion. A measured covariate hardly does so."
-                )
-        if self.basis.kind != "lennard_jones" and any(map(self._attracts_to_the_end, self.pairs)):  # that always does
-            patches = "that the trend does not follow " if self.surfaces else ""
-            notes.append(
-                f"The attraction lasts up to the reach. Patches of good ground {patches}look just the same, and also "
-                "hide some of any repulsion."
-            )
-        if any(self.phi(self.distances(), pair).max() > 50 for pair in self.pairs):
-            notes.append(
-                "Somewhere φ is over 50, which the data can only roughly measure. If that is at the shortest "
-                "distances, check for objects that were recorded twice."
-            )
-        if any(
-            self._around(lambda phi: -np.log(phi.clip(1e-4)) * (phi > 0), pair) > 30 * len(self.pairs)
-            for pair in self.pairs
-        ):
-            notes.append(
-                "The fit has each point strongly repelled by very many others. A pattern that is merely even at large "
-                "scales can give that, so doubt the size of the effect, and try a smaller reach."
-            )
-        if self._may_explode:
-            notes.append(
-                "On balance the fitted φ attracts. With a random count such a model can explode, so simulate it at a "
-                "fixed count, with fit.simulate() or n=."
-            )
-        return notes
+        return [*cautions(dict(self.samples), self.reach, bool(self.surfaces)), *doubts(self)]
 
     @property
     def _may_explode(self) -> bool:
@@ -200,10 +168,6 @@ class CurveFit(InteractionFit):
     def _attracts(self, pair: Between, neighbours: float = 0.15) -> bool:
         """Whether φ draws in more than so many extra neighbours a point."""
         return self._around(lambda phi: phi - 1, pair) > neighbours
-
-    def _attracts_to_the_end(self, pair: Between) -> bool:
-        far = 0.85 * self.reach
-        return bool(self.phi(far, pair) > 1 and self.interval(far, 0.999, between=pair)[0] > 1)
 
     def _around(self, function: Callable[[FloatArray], FloatArray], pair: Between) -> float:
         """A function of φ, summed over a point's neighbours as if they were evenly spread."""

@@ -1,0 +1,52 @@
+"""Features of a fitted curve that are reasons to doubt it."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .fit import Between
+from .trend import SHAPES, surface_bias
+
+if TYPE_CHECKING:
+    from .curve_fit import CurveFit
+
+
+def doubts(fit: "CurveFit") -> Iterator[str]:
+    pairs = fit.pairs
+    if fit.estimator.trend in SHAPES:
+        lowered, level = np.exp(-surface_bias(fit.estimator.trend, fit.samples)), 1 - 0.05 / len(pairs)
+        if any(lowered < stretch.high < 1 for pair in pairs for stretch in fit.stretches(pair, level)):
+            yield (
+                f"A fitted trend soaks up chance clusters, which here lowers φ by up to {1 - lowered:.0%}. That alone "
+                "could make the faintest of the repulsion. A measured covariate hardly does so."
+            )
+    if any(_attracts_to_the_end(fit, pair) for pair in pairs):
+        which = "that the trend does not follow " if fit.surfaces else ""
+        yield (
+            f"The attraction lasts up to the reach. Patches of good ground {which}look just the same, and also hide "
+            "some of any repulsion."
+        )
+    if any(fit.phi(fit.distances(), pair).max() > 50 for pair in pairs):
+        yield (
+            "Somewhere φ is over 50, which the data can only roughly measure. If that is at the shortest distances, "
+            "check for objects that were recorded twice."
+        )
+    if any(fit._around(lambda phi: -np.log(phi.clip(1e-4)) * (phi > 0), pair) > 30 * len(pairs) for pair in pairs):
+        yield (
+            "The fit has each point strongly repelled by very many others. A pattern that is merely even at large "
+            "scales can give that, so doubt the size of the effect, and try a smaller reach."
+        )
+    if fit._may_explode:
+        yield (
+            "On balance the fitted φ attracts. With a random count such a model can explode, so simulate it at a "
+            "fixed count, with fit.simulate() or n=."
+        )
+
+
+def _attracts_to_the_end(fit: "CurveFit", pair: Between) -> bool:
+    """Lennard-Jones does so by its form, whatever the data."""
+    far = 0.85 * fit.reach
+    if fit.basis.kind == "lennard_jones" or fit.phi(far, pair) <= 1:
+        return False
+    return bool(fit.interval(far, 0.999, between=pair)[0] > 1)

@@ -67,8 +67,7 @@ class Trend:
         """
         shape = self.window.grid_shape(cells)
         values = self._cell_means(shape, 1)
-        roughness = sum(np.nansum(np.diff(values, axis=axis) ** 2) for axis in range(len(shape)))
-        if self.covariates and roughness > 0.01 * np.isfinite(values[..., 0]).sum():
+        if self.covariates and _is_rough(values):
             return self._cell_means(shape, (16, 4, 3)[len(shape) - 1])
         return values
 
@@ -79,9 +78,16 @@ class Trend:
             places = centres + offset * (self.window.sides / shape)
             inside = self.window.contains(places)
             values = self(places[inside], allow_missing=True)
-            sums[inside] += np.where(np.isfinite(values), values, 0)
-            counts[inside] += np.isfinite(values)
+            known = np.isfinite(values)
+            sums[inside] += np.where(known, values, 0)
+            counts[inside] += known
         return (sums / np.where(counts, counts, np.nan)).reshape(*shape, -1)
+
+
+def _is_rough(pixels: FloatArray) -> bool:
+    """Whether standardised columns change by more than about a tenth from one cell to the next."""
+    squares = sum(np.nansum(np.diff(pixels, axis=axis) ** 2) for axis in range(pixels.ndim - 1))
+    return bool(squares > 0.01 * np.isfinite(pixels[..., 0]).sum())
 
 
 def make_trends(setting: Any, samples: Mapping[Label, Pattern], reach: float = 0.0) -> list[Trend]:

@@ -15,7 +15,7 @@ import pandas as pd
 import shapely
 
 import gibbslab as gl
-from gibbslab.estimators.tiles import nodes_per_point
+from gibbslab.inference.quadrature import nodes_per_point
 from gibbslab.models.simulation import Simulation
 
 CROWDED = gl.Strauss(beta=1, gamma=0.5, reach=1.4)  # about 5 neighbours each, at one point to a unit of area

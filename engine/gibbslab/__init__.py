@@ -4,11 +4,9 @@ from . import limits, studies
 from .checks import Check, Residuals, check, residuals
 from .errors import Cancelled, DataWarning, InputError, UnstableModelError
 from .estimators.comparison import Comparison, compare
-from .estimators.directional import DirectionalKernel
 from .estimators.estimator import Estimator
-from .estimators.fit import Fit, InteractionFit
 from .estimators.intensity import Intensity
-from .estimators.kernel import Kernel
+from .estimators.kernel import DirectionalKernel, Kernel
 from .estimators.parametric import Parametric, test_form
 from .estimators.series import Series
 from .estimators.smooth import Smooth, fit
@@ -31,6 +29,8 @@ from .models.pairwise import (
 )
 from .models.series_paper import PIF1, PIF2, PIF3, PIF4
 from .models.triplets import Triplets
+from .notes import Note
+from .results.fit import Fit, InteractionFit
 from .statistics import Subsample, SummaryFunction, sandwich, subsample, summary_function
 from .studies import Study, StudyResult, detectability
 
@@ -62,6 +62,7 @@ __all__ = [
     "LogGaussianCox",
     "Model",
     "Multitype",
+    "Note",
     "Pairwise",
     "PairwiseModel",
     "Parametric",
@@ -103,5 +104,4 @@ __all__ = [
     "write_csv",
 ]
 
-# The studies cannot import the example data, which sits above them.
-studies.NAMED["composite"] = studies.envelopes.composite_study(datasets.load)
+__version__ = "0.2.0"

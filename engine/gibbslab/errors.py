@@ -3,10 +3,19 @@
 import importlib
 import warnings
 from types import ModuleType
+from typing import TypeVar
+
+from .notes import Keyword, Message
+
+Text = TypeVar("Text", bound=str)
 
 
 class InputError(ValueError):
     """The data or a setting cannot be used. The message names the cause and the way out."""
+
+    def __init__(self, *parts: str | Keyword) -> None:
+        self.message = Message(*parts)
+        super().__init__(self.message)
 
 
 class UnstableModelError(RuntimeError):
@@ -21,7 +30,7 @@ class DataWarning(UserWarning):
     """Some of the data was left out, or an assumption about it looks wrong."""
 
 
-def warned(note: str) -> str:
+def warned(note: Text) -> Text:
     """Raise `note` as a warning, and hand it back for the result's notes."""
     warnings.warn(note, DataWarning, stacklevel=3)
     return note

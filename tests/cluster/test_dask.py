@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import gibbslab as gl
-from gibbslab.estimators import design, tiles
+from gibbslab.inference import design, quadrature
 from gibbslab_ui.cli import main
 
 distributed = pytest.importorskip("distributed")
@@ -75,7 +75,7 @@ def tiled(**how):
 @pytest.mark.parametrize("kill", [False, True], ids=["whole", "worker killed"])
 @pytest.mark.parametrize("job", [study, envelope, samples, tiled])
 def test_the_cluster_changes_nothing(client, monkeypatch, job, kill):
-    monkeypatch.setattr(tiles, "TILE_POINTS", 600)
+    monkeypatch.setattr(quadrature, "TILE_POINTS", 600)
     before, killer = tasks_run(client), Killer(client, after=10)
     spread = job(executor=client, progress=killer if kill else False)
     assert killer.killed if kill else tasks_run(client) >= before + 16
@@ -85,7 +85,7 @@ def test_the_cluster_changes_nothing(client, monkeypatch, job, kill):
 def test_tiles_stay_on_the_workers(client, monkeypatch):
     """The workers are other processes, so these patches see only what is built here or sent here."""
     here = []
-    monkeypatch.setattr(tiles, "TILE_POINTS", 600)
+    monkeypatch.setattr(quadrature, "TILE_POINTS", 600)
     monkeypatch.setattr(design, "random_nodes", lambda *_: pytest.fail("A tile was built in the client."))
     monkeypatch.setattr(design.Rows, "__setstate__", lambda rows, state: here.append(vars(rows).update(state)), False)
     fit = ESTIMATOR.fit(MODEL.simulate(gl.Box((0, 0), (6, 6)), 1), executor=client)
@@ -96,7 +96,7 @@ def test_tiles_stay_on_the_workers(client, monkeypatch):
 
 def test_tiles_give_the_same_curve_as_the_whole(monkeypatch):
     whole = tiled()
-    monkeypatch.setattr(tiles, "TILE_POINTS", 600)
+    monkeypatch.setattr(quadrature, "TILE_POINTS", 600)
     change = np.abs(tiled().phi - whole.phi)
     assert change.max() > 0 and (change < (whole.high - whole.low) / 3 + 1e-9).all()  # only the random nodes differ
 

@@ -88,7 +88,7 @@ def test_wald_tests_keep_their_size_and_have_power():
 def test_tiles_give_the_answer_of_the_whole(monkeypatch):
     pattern = STRAUSS.simulate(gl.Box((0, 0), (8, 8)), rng=9)
     whole = gl.Parametric(reach=0.05).fit(pattern)
-    monkeypatch.setattr("gibbslab.estimators.tiles.TILE_POINTS", 1000)
+    monkeypatch.setattr("gibbslab.inference.quadrature.TILE_POINTS", 1000)
     tiled, errors = gl.Parametric(reach=0.05).fit(pattern), np.sqrt(np.diag(whole.cov))
     assert (tiled.coef != whole.coef).all() and (np.abs(tiled.coef - whole.coef) < errors).all()
     assert np.sqrt(np.diag(tiled.cov)) == pytest.approx(errors, rel=0.25)

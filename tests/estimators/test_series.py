@@ -7,7 +7,7 @@ import shapely
 from scipy.integrate import quad
 
 import gibbslab as gl
-from gibbslab.estimators.basis import Basis
+from gibbslab.interactions.basis import Basis
 
 REFERENCE = json.loads(Path(__file__).with_name("series_fits.json").read_text())  # spatstat 3.0.3, basis coded in R
 SQUARE = gl.Box((0, 0), (1, 1))

@@ -4,9 +4,9 @@ import shapely
 from scipy.optimize import minimize
 
 import gibbslab as gl
-from gibbslab.estimators.bands import critical_value, turning
 from gibbslab.estimators.smooth.laplace import modes
 from gibbslab.estimators.smooth.search import Extent, frame_for, narrowest_margin, tolerated_change
+from gibbslab.results.bands import critical_value, turning
 
 SQUARE, LARGER = gl.Box((0, 0), (1, 1)), gl.Box((0, 0), (2, 2))
 

@@ -5,9 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gibbslab as gl
-from gibbslab.estimators.design import neighbour_sums
 from gibbslab.geometry import Neighbours, as_window, nearest_distances
 from gibbslab.geometry.distance_table import tabulate
+from gibbslab.inference.design import neighbour_sums
 
 SQUARE = gl.Box((0, 0), (10, 10))
 clouds = st.builds(

@@ -8,7 +8,7 @@ import shapely
 from scipy.spatial.distance import cdist
 
 import gibbslab as gl
-from gibbslab.estimators.kernel_isolation import Isolation
+from gibbslab.estimators.kernel.isolation import Isolation
 
 R = 0.05
 STRAUSS = gl.Strauss(beta=100, gamma=0.4, reach=R)

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from ..arrays import FloatArray
 from ..errors import InputError
-from ..estimators.fit import Between
 from ..geometry import Label, Pattern
 from ..geometry.pattern import find_label
+from ..results.fit import Between
 from ..statistics.summaries import summary_function
 
 Samples = Mapping[Label, Pattern]

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from ..arrays import BoolArray, FloatArray, frozen
 from ..errors import InputError, UnstableModelError
-from ..estimators.fit import Between, Fit
 from ..execution import Executor, Seed, run_pieces, spawn
 from ..progress import Progress, Report, reporting, stage
+from ..results.fit import Between, Fit
 from ..statistics.subsampling import checked_level
 from .curves import Simulated, Summariser, simulate_curves, simulate_samples
 from .envelopes import ENVELOPES, rank

@@ -9,9 +9,9 @@ import pandas as pd
 
 from ..arrays import FloatArray
 from ..errors import InputError
-from ..estimators.fit import Fit
 from ..geometry import Box, Label, Pattern, Raster
 from ..geometry.pattern import find_label
+from ..results.fit import Fit
 
 _CELLS = 200**2, 600**2  # the fewest and the most
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import FloatArray
-from ..estimators.fit import Between
 from ..geometry import Pattern
+from ..results.fit import Between
 
 _MEANINGS = {  # of a curve above the envelope, and below it
     "K": ("more pairs within that distance", "fewer pairs within that distance"),

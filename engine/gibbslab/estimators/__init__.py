@@ -1,0 +1,1 @@
+"""The estimators: settings for a method, whose `fit` gives a result."""

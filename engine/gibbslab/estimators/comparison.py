@@ -10,15 +10,16 @@ from scipy.special import stdtr
 from ..arrays import FloatArray
 from ..errors import InputError
 from ..execution import Executor, Seed, generator, serial_blas
+from ..inference.layout import Layout, shared_types
+from ..inference.linear import sample_scores, solve
+from ..inference.pseudolikelihood import Pseudolikelihood
+from ..inference.samples import Data, Samples, as_samples
+from ..interactions.basis import Basis
 from ..progress import Progress, reporting, stage
-from .bands import critical_value
-from .basis import Basis
-from .curve_fit import CurveFit
-from .estimator import Data, Estimator, Samples, as_samples
-from .finding import stretches
-from .layout import Layout, shared_types
-from .linear import sample_scores, solve
-from .pseudolikelihood import Pseudolikelihood
+from ..results.bands import critical_value
+from ..results.curve_fit import CurveFit
+from ..results.finding import stretches
+from .estimator import Estimator
 from .smooth import Smooth
 
 _KNOTS, _DISTANCES, _DRAWS = 6, 61, 10_000

@@ -14,15 +14,16 @@ from ..errors import warned
 from ..execution import Executor, Seed
 from ..geometry import Label, Pattern, Raster
 from ..geometry.grid import Grid
+from ..inference.newton import Quadratic, inverse, maximise
+from ..inference.samples import Data, Samples
+from ..inference.trend import Trend, make_trends, trend_parameter
 from ..models.intensity_models import InhomogeneousPoisson
 from ..progress import Report
+from ..results.fit import Fit
 from ..statistics.block_choice import BlockCurve
 from ..statistics.blocks import Blocks
 from ..statistics.subsampling import Subsample, subsampled
-from .estimator import Data, Estimator, Samples
-from .fit import Fit
-from .newton import Quadratic, inverse, maximise
-from .trend import Trend, make_trends, trend_parameter
+from .estimator import Estimator
 
 _MOST_MISSING = 0.05  # of the window or the points may lack a covariate, as along the edge of a masked raster
 

@@ -13,19 +13,7 @@ from ..arrays import FloatArray
 from ..errors import InputError
 from ..execution import Executor, serial_blas
 from ..geometry import TIE
-from ..models.gibbs import GibbsModel
-from ..models.pairwise import DiggleGratton, HardCore, LennardJones, PiecewiseStrauss, Poisson, Strauss
-from ..models.triplets import Triplets
-from ..progress import Report
-from .basis import Basis
-from .curve_fit import WaldTest
-from .estimator import Estimator, Samples
-from .fit import Between
-from .layout import Layout, shared_types
-from .linear import LinearFit, grid_parameter, linear_fit, solve_finite
-from .profile import best_of, profile, profile_reach, stretched
-from .pseudolikelihood import Pseudolikelihood
-from .scales import (
+from ..inference.distances import (
     check_reach,
     estimated_hard_core,
     excerpt,
@@ -35,7 +23,20 @@ from .scales import (
     reach_parameter,
     smallest_distances,
 )
-from .trend import trend_parameter
+from ..inference.layout import Layout, shared_types
+from ..inference.linear import LinearFit, grid_parameter, linear_fit, solve_finite
+from ..inference.profile import best_of, profile, profile_reach, stretched
+from ..inference.pseudolikelihood import Pseudolikelihood
+from ..inference.samples import Samples
+from ..inference.trend import trend_parameter
+from ..interactions.basis import Basis
+from ..models.gibbs import GibbsModel
+from ..models.pairwise import DiggleGratton, HardCore, LennardJones, PiecewiseStrauss, Poisson, Strauss
+from ..models.triplets import Triplets
+from ..progress import Report
+from ..results.curve_fit import WaldTest
+from ..results.fit import Between
+from .estimator import Estimator
 
 _FORMS = {  # each family's kind of basis and its number of coefficients
     "strauss": ("steps", 1),

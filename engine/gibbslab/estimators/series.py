@@ -10,18 +10,26 @@ from scipy.special import chdtrc
 
 from ..arrays import FloatArray
 from ..execution import Executor
+from ..inference.distances import (
+    check_reach,
+    estimated_hard_core,
+    excerpt,
+    given_hard_core,
+    hard_core_parameter,
+    reach_parameter,
+)
+from ..inference.layout import Layout
+from ..inference.linear import LinearFit, Solution, grid_parameter, linear_fit, sandwich, solve, solve_finite
+from ..inference.profile import best_of, profile_reach
+from ..inference.pseudolikelihood import Pseudolikelihood
+from ..inference.quadrature import paper_grid
+from ..inference.samples import Samples
+from ..inference.trend import trend_parameter
+from ..interactions.basis import Basis
 from ..progress import Report
+from ..results.curve_fit import WaldTest
 from ..statistics.summaries import reach_from_k
-from .basis import Basis
-from .curve_fit import WaldTest
-from .estimator import Estimator, Samples
-from .layout import Layout
-from .linear import LinearFit, Solution, grid_parameter, linear_fit, sandwich, solve, solve_finite
-from .profile import best_of, profile_reach
-from .pseudolikelihood import Pseudolikelihood
-from .scales import check_reach, estimated_hard_core, excerpt, given_hard_core, hard_core_parameter, reach_parameter
-from .tiles import paper_grid
-from .trend import trend_parameter
+from .estimator import Estimator
 
 _GRID_POINTS = 5000  # with more, 64 nodes a point cost too much
 _DRAWS = 20_000

@@ -4,7 +4,7 @@ from . import datasets
 from .export import write_csv
 from .points import estimate_window, inspect, read, read_samples
 from .rasters import read_raster
-from .saving import load, save
+from .saved import load, save
 from .windows import read_window
 
 __all__ = [

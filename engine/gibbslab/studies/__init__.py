@@ -1,5 +1,6 @@
 """The papers' experiments, and a user's own."""
 
+from ..io import datasets
 from . import coverage, default_estimator, envelopes, field_data, kernel_theory, series_paper
 from .detectability import detectability
 from .measures import Trial as Trial
@@ -22,6 +23,7 @@ NAMED: dict[str, Study] = {
     "trend": field_data.TREND,
     "samples": field_data.SAMPLES,
     "groups": field_data.GROUPS,
+    "composite": envelopes.composite_study(datasets.load),
 }
 """The studies that `gibbslab study NAME` runs."""
 

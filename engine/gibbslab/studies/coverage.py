@@ -10,8 +10,8 @@ import pandas as pd
 from scipy.special import ndtri, stdtrit
 
 from ..estimators.intensity import CompositeLikelihood, Intensity
-from ..estimators.trend import make_trends
 from ..geometry import Box, Pattern, Raster, Window
+from ..inference.trend import make_trends
 from ..models.intensity_models import Determinantal, GaussianField, InhomogeneousPoisson, IntensityModel, LogGaussianCox
 from ..statistics.blocks import Blocks
 from .measures import Trial

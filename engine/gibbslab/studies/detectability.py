@@ -8,11 +8,11 @@ import pandas as pd
 
 from ..errors import InputError
 from ..estimators.estimator import Estimator
-from ..estimators.fit import InteractionFit
 from ..estimators.smooth import Smooth
 from ..execution import Executor, Seed, spawn
 from ..geometry import Box, WindowLike
 from ..progress import Progress
+from ..results.fit import InteractionFit
 from .measures import Trial, claims_interaction, has_range
 from .result import StudyResult
 from .study import Study

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..estimators.directional import DirectionalKernel
-from ..estimators.kernel import Kernel
+from ..estimators.kernel.directional import DirectionalKernel
+from ..estimators.kernel.radial import Kernel
 from ..geometry import Box
 from ..models.pairwise import DiggleGratton, Strauss
 from .measures import Trial

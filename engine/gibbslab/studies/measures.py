@@ -9,10 +9,10 @@ import numpy as np
 from ..arrays import FloatArray
 from ..caching import cached_property
 from ..estimators.estimator import Estimator
-from ..estimators.fit import Between, InteractionFit
 from ..geometry import Window
 from ..models.multitype import Multitype
 from ..models.pairwise import PairwiseModel, Poisson
+from ..results.fit import Between, InteractionFit
 
 Measures = Mapping[str, Any] | Sequence[Mapping[str, Any]]
 

@@ -13,11 +13,11 @@ import numpy as np
 from ...arrays import FloatArray, IntArray
 from ...execution import Executor, run_pieces
 from ...geometry import Box, Neighbours, Raster, Window
+from ...inference.design import neighbour_sums
+from ...inference.distances import radius_for
+from ...inference.newton import inverse
 from ...progress import Report
 from ...sampling.chain import Chain, Target, pair_columns
-from ..design import neighbour_sums
-from ..newton import inverse
-from ..scales import radius_for
 from .local import Analysis, Estimate, Reading
 
 _BATCH = 12  # chains in one piece of work

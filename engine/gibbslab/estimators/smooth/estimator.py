@@ -10,13 +10,20 @@ from ...arrays import FloatArray
 from ...caching import cached_property
 from ...errors import InputError
 from ...execution import Executor, Seed
+from ...inference.distances import (
+    check_reach,
+    estimated_hard_core,
+    given_hard_core,
+    hard_core_parameter,
+    reach_parameter,
+)
+from ...inference.samples import Data, Samples
+from ...inference.trend import trend_parameter
 from ...progress import Progress, Report, stage
-from ..bands import exceedance, widened
-from ..curve_fit import CurveFit, Uncertainty, WaldTest, common_fields, raw_scale
-from ..estimator import BROKE_DOWN, Data, Estimator, Samples
-from ..fit import Deferred
-from ..scales import check_reach, estimated_hard_core, given_hard_core, hard_core_parameter, reach_parameter
-from ..trend import trend_parameter
+from ...results.bands import exceedance, widened
+from ...results.curve_fit import CurveFit, Uncertainty, WaldTest, common_fields, raw_scale
+from ...results.fit import Deferred
+from ..estimator import BROKE_DOWN, Estimator
 from .chains import ChainReader
 from .local import Analysis, Estimate, Frame
 from .posterior import Posterior, posteriors, with_misfit

@@ -13,9 +13,9 @@ from ...arrays import FloatArray
 from ...caching import cached_property
 from ...geometry import ball_volume
 from ...geometry.distance_table import DistanceTable, tabulate
-from ..basis import Basis
-from ..layout import Layout
-from ..newton import inverse
+from ...inference.layout import Layout
+from ...inference.newton import inverse
+from ...interactions.basis import Basis
 from .priors import BINS
 
 _VAGUE = 0.25  # the precision of the prior under which other curves are integrated out

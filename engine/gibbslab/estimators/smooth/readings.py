@@ -5,9 +5,9 @@ import dataclasses
 import numpy as np
 
 from ...execution import Executor
+from ...inference.pseudolikelihood import Pseudolikelihood, added
+from ...inference.quadrature import nodes_per_point
 from ...progress import Report
-from ..pseudolikelihood import Pseudolikelihood, added
-from ..tiles import nodes_per_point
 from .local import Analysis, Estimate, Frame, Reading
 from .posterior import rough_mode
 from .priors import BINS

@@ -7,13 +7,13 @@ from scipy.special import betainc
 
 from ...arrays import FloatArray
 from ...geometry import TIE, Pattern, ball_volume, close_pairs
+from ...inference.distances import estimated_hard_core, excerpt, radius_for, search_limit, smallest_distances
+from ...inference.layout import Layout, shared_types
+from ...inference.samples import Samples
+from ...interactions.basis import Basis, Curve
 from ...progress import Report
+from ...results.cautions import is_planted, rounding
 from ...sampling.chain import pair_columns
-from ..basis import Basis, Curve
-from ..cautions import is_planted, rounding
-from ..estimator import Samples
-from ..layout import Layout, shared_types
-from ..scales import estimated_hard_core, excerpt, radius_for, search_limit, smallest_distances
 from .local import Analysis, Frame
 from .posterior import Posterior, posteriors
 from .priors import BINS, end_weights

@@ -10,7 +10,7 @@ import param
 from ..arrays import FloatArray
 from ..errors import InputError
 from ..geometry import TIE, Box, Neighbours, Pattern, as_window, ball_radius, close_pairs
-from .estimator import Samples
+from .samples import Samples
 
 
 def reach_parameter(doc: str) -> Any:

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from ..execution import run_pieces
+from ..interactions.basis import Basis
 from ..progress import Report
-from .basis import Basis
-from .estimator import Samples
+from .distances import search_limit, smallest_distances
 from .layout import Layout
 from .linear import solve_finite
 from .pseudolikelihood import Pseudolikelihood
-from .scales import search_limit, smallest_distances
+from .samples import Samples
 
 
 def stretched(basis: Basis, reach: float) -> Basis:

@@ -9,14 +9,14 @@ from typing import IO, Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..estimators.curve_fit import CurveFit
-from ..estimators.fit import Fit
-from ..geometry import Covariate, Pattern, Raster
-from .export import replacing
-from .formats import read_npy
-from .saved_values import Decoder, Encoder
-from .sources import fetch, open_zip, parsing, read_member
+from ...errors import InputError
+from ...geometry import Covariate, Pattern, Raster
+from ...results.curve_fit import CurveFit
+from ...results.fit import Fit
+from ..export import replacing
+from ..formats import read_npy
+from ..sources import fetch, open_zip, parsing, read_member
+from .values import Decoder, Encoder
 
 FORMAT, VERSION = "gibbslab fit", 1
 _INDEX = "fit.json"

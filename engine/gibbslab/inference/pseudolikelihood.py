@@ -6,15 +6,15 @@ from ..arrays import FloatArray
 from ..execution import Executor, Resident
 from ..geometry import Box, ball_volume
 from ..geometry.distance_table import DistanceTable, tabulate
+from ..interactions.basis import Basis
 from ..progress import Report, silent
 from ..statistics.blocks import Blocks
 from . import scoring
-from .basis import Basis
 from .design import Plan, build
 from .layout import Layout
 from .newton import Quadratic
+from .quadrature import Tile, cut, nodes_per_point
 from .scoring import Share
-from .tiles import Tile, cut, nodes_per_point
 
 
 class Pseudolikelihood:

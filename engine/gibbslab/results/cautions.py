@@ -7,7 +7,7 @@ from scipy.special import fdtrc
 
 from ..arrays import FloatArray, IntArray
 from ..geometry import Box, Neighbours, Pattern, Raster, Window, ball_radius
-from .estimator import Samples
+from ..inference.samples import Samples
 
 
 def cautions(samples: Samples, reach: float, has_trend: bool) -> list[str]:

@@ -13,18 +13,18 @@ from ..errors import InputError
 from ..execution import Seed, generator, serial_blas
 from ..geometry import Box, Label, Pattern, Raster, ball_volume
 from ..geometry.pattern import find_label
+from ..inference.layout import Layout
+from ..inference.samples import Data
+from ..interactions.basis import Basis, Curve
 from ..models.gibbs import GibbsModel
 from ..models.multitype import Multitype
 from ..models.pairwise import Pairwise
 from ..models.simulation import Simulation
 from ..sampling.chain import Target
 from .bands import critical_value, turning
-from .basis import Basis, Curve
 from .cautions import cautions
 from .doubts import doubts
-from .estimator import Data, Estimator
 from .fit import Between, Deferred, InteractionFit
-from .layout import Layout
 
 
 class WaldTest(NamedTuple):
@@ -119,7 +119,7 @@ class CurveFit(InteractionFit):
             return super().summary()
         return f"{super().summary()}\n\nEffects on log β:\n{self.trend.to_string(float_format='{:.4g}'.format)}"
 
-    def _held(self) -> Estimator:
+    def _held(self) -> Any:
         return self.estimator.replace(reach=self.reach, hard_core=self.hard_core)
 
     def _sample(self, sample: Label | None) -> tuple[int, Pattern]:

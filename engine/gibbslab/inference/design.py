@@ -17,7 +17,7 @@ from ..execution import run_pieces, thread_count
 from ..geometry import TIE, Neighbours, Pairs, Window
 from ..geometry.distance_table import DistanceTable
 from ..models.triplets import triangles
-from .tiles import Tile, grid_nodes, random_nodes
+from .quadrature import Tile, grid_nodes, random_nodes
 from .trend import Trend
 
 

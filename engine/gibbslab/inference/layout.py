@@ -11,7 +11,7 @@ from ..caching import cached_property
 from ..errors import InputError
 from ..geometry import Label
 from ..sampling.chain import pair_columns
-from .estimator import Samples, check_neighbours
+from .samples import Samples, check_neighbours
 from .trend import make_trends
 
 _MOST_COEFFICIENTS = 4000

@@ -8,16 +8,16 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ..arrays import FloatArray
-from ..errors import InputError
-from ..geometry import TIE
-from ..models.anisotropic import Anisotropic
-from ..models.pairwise import Pairwise
-from ..statistics.subsampling import checked_level
-from .curve_fit import WaldTest
-from .finding import describe, stretches
-from .kernel import ClearPairEstimator, ClearPairFit
-from .kernel_isolation import Isolation
+from ...arrays import FloatArray
+from ...errors import InputError
+from ...geometry import TIE
+from ...models.anisotropic import Anisotropic
+from ...models.pairwise import Pairwise
+from ...results.curve_fit import WaldTest
+from ...results.finding import describe, stretches
+from ...statistics.subsampling import checked_level
+from .isolation import Isolation
+from .radial import ClearPairEstimator, ClearPairFit
 
 _PAIRS_IN_A_RING = 20  # of the isotropy test
 

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from ..arrays import BoolArray, FloatArray, IntArray
-from ..caching import cached_property
-from ..compiling import kernel
-from ..geometry import TIE, Neighbours, Pattern
-from ..geometry.grid import Grid
+from ...arrays import BoolArray, FloatArray, IntArray
+from ...caching import cached_property
+from ...compiling import kernel
+from ...geometry import TIE, Neighbours, Pattern
+from ...geometry.grid import Grid
 
 
 class Isolation:

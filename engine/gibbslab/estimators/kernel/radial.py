@@ -7,18 +7,19 @@ import numpy as np
 import param
 from numpy.typing import ArrayLike
 
-from ..arrays import FloatArray
-from ..errors import InputError, warned
-from ..execution import Executor, Seed
-from ..geometry import TIE, Label, Pattern
-from ..models.pairwise import Pairwise
-from ..progress import Report, stage
-from ..statistics.summaries import reach_from_k
-from .cautions import cautions
-from .estimator import Data, Estimator, Samples, check_neighbours
-from .fit import Between, Fit, InteractionFit
-from .kernel_isolation import Isolation, directions
-from .kernel_smoothing import NARROWEST, KernelCurve, Smoother
+from ...arrays import FloatArray
+from ...errors import InputError, warned
+from ...execution import Executor, Seed
+from ...geometry import TIE, Label, Pattern
+from ...inference.samples import Data, Samples, check_neighbours
+from ...models.pairwise import Pairwise
+from ...progress import Report, stage
+from ...results.cautions import cautions
+from ...results.fit import Between, Fit, InteractionFit
+from ...statistics.summaries import reach_from_k
+from ..estimator import Estimator
+from .isolation import Isolation, directions
+from .smoothing import NARROWEST, KernelCurve, Smoother
 
 _FEWEST_PAIRS = 10  # for any estimate
 _ENOUGH_PAIRS = 50  # for one without a warning, times the number of coordinates of φ

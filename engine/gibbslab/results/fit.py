@@ -14,7 +14,6 @@ from ..errors import InputError
 from ..geometry import Label, Pattern
 from ..geometry.pattern import find_label
 from ..models.gibbs import evaluate_phi
-from .estimator import Estimator
 from .finding import Stretch, describe, stretches
 
 Value = TypeVar("Value")
@@ -38,7 +37,7 @@ class Deferred(Generic[Value]):
 class Fit:
     """An immutable result. Its fields are plain values, arrays and dataclasses, which is what lets it be saved."""
 
-    estimator: Estimator
+    estimator: Any  # the `Estimator` that made it
     samples: Mapping[Label, Pattern]
     remarks: tuple[str, ...] = ()  # the estimator's own notes
 

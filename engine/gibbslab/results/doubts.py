@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..inference.trend import SHAPES, surface_bias
 from .fit import Between
-from .trend import SHAPES, surface_bias
 
 if TYPE_CHECKING:
     from .curve_fit import CurveFit

@@ -12,10 +12,10 @@ from scipy.special import chdtrc, fdtrc
 from ..arrays import FloatArray, IntArray
 from ..execution import run_pieces, spawn
 from ..geometry import ball_volume
-from .bands import widened
-from .basis import Basis
-from .curve_fit import CurveFit, Uncertainty, WaldTest, common_fields, raw_scale
-from .fit import Deferred
+from ..interactions.basis import Basis
+from ..results.bands import widened
+from ..results.curve_fit import CurveFit, Uncertainty, WaldTest, common_fields, raw_scale
+from ..results.fit import Deferred
 from .layout import Layout
 from .newton import Maximum, inverse, is_positive_definite, maximise
 from .pseudolikelihood import Pseudolikelihood

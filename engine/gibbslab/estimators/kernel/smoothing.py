@@ -13,11 +13,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ..arrays import FloatArray
-from ..geometry import ball_volume
-from ..progress import Report, stage
-from ..statistics.blocks import Blocks
-from .kernel_isolation import Isolation, directions
+from ...arrays import FloatArray
+from ...geometry import ball_volume
+from ...progress import Report, stage
+from ...statistics.blocks import Blocks
+from .isolation import Isolation, directions
 
 _UNDERSMOOTHING = 0.6  # takes the bias from about 0.7 of the standard error to 0.2
 _SHELLS = (256, 32, 12)  # that cut up the ball of offsets, by the number of coordinates of φ

@@ -11,21 +11,21 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ..errors import InputError
-from ..estimators.basis import Basis
-from ..estimators.curve_fit import Uncertainty
-from ..estimators.directional import DirectionalFit, DirectionalKernel
-from ..estimators.fit import Deferred
-from ..estimators.intensity import Intensity, IntensityFit
-from ..estimators.kernel import Kernel, KernelFit
-from ..estimators.kernel_smoothing import KernelCurve
-from ..estimators.parametric import Parametric, ParametricFit
-from ..estimators.series import Series, SeriesFit
-from ..estimators.smooth import Smooth, SmoothFit
-from ..geometry import Box, Pattern, Raster, Region, Window
-from ..settings import Settings
-from ..statistics.block_choice import BlockCurve
-from ..statistics.subsampling import Subsample
+from ...errors import InputError
+from ...estimators.intensity import Intensity, IntensityFit
+from ...estimators.kernel.directional import DirectionalFit, DirectionalKernel
+from ...estimators.kernel.radial import Kernel, KernelFit
+from ...estimators.kernel.smoothing import KernelCurve
+from ...estimators.parametric import Parametric, ParametricFit
+from ...estimators.series import Series, SeriesFit
+from ...estimators.smooth import Smooth, SmoothFit
+from ...geometry import Box, Pattern, Raster, Region, Window
+from ...interactions.basis import Basis
+from ...results.curve_fit import Uncertainty
+from ...results.fit import Deferred
+from ...settings import Settings
+from ...statistics.block_choice import BlockCurve
+from ...statistics.subsampling import Subsample
 
 # A file holds these names and those of their fields, so renaming one needs a new version of the format.
 _CLASSES: dict[str, type] = {

@@ -1,0 +1,1 @@
+"""What the estimators share: borders, trends, likelihoods, the solver and covariances."""

@@ -1,0 +1,1 @@
+"""One class for each family or basis: its columns, jumps, penalty and model."""

@@ -1,0 +1,1 @@
+"""Fits as immutable values, with their bands, findings and diagnostics."""

@@ -9,8 +9,8 @@ import shapely
 
 import gibbslab as gl
 
-from .recipe import Recipe
-from .state import State
+from .loading import Recipe
+from .session.state import State
 from .views.form import parsed
 
 

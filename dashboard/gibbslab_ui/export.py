@@ -14,7 +14,7 @@ import gibbslab as gl
 from . import markup
 from .code import Code, call
 from .plots import curves, draw, evidence, maps
-from .state import State
+from .session.state import State
 
 
 def python(state: State) -> str:

@@ -38,8 +38,7 @@ def heading(title: str, explanation: str = "") -> str:
 def callout(kind: str, text: str) -> str:
     """A "finding", "warning", "error" or "empty" box, with a paragraph for each line."""
     role = "alert" if kind == "error" else "status"
-    text = for_page(text) if kind in ("warning", "error") else text
-    lines = "".join(tag("p", line) for line in text.splitlines())
+    lines = "".join(tag("p", line) for line in for_page(text).splitlines())
     return f'<div class="{kind}" role="{role}">{lines}</div>' if lines else ""
 
 

@@ -13,7 +13,7 @@ from panel.io.resources import CDN_DIST, DIST_DIR
 import gibbslab as gl
 
 from .plots import draw
-from .state import State
+from .session.state import State
 from .workbench import Workbench, origin_of
 
 _loaded_by: dict[str, Any] = {}  # the cell, and the run of it, whose output holds the scripts

@@ -15,8 +15,8 @@ import gibbslab as gl
 
 from . import address, markup
 from .cluster import connect
-from .recipe import Recipe
-from .state import State
+from .loading import Recipe
+from .session.state import State
 from .views.parts import Text
 from .workbench import FIRST_EXAMPLE, PAGES, Workbench, origin_of
 

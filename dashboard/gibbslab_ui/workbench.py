@@ -9,9 +9,9 @@ import panel as pn
 import gibbslab as gl
 
 from . import export, markup
-from .jobs import at_once
-from .recipe import Upload
-from .state import State
+from .loading import File
+from .session.jobs import at_once
+from .session.state import State
 from .views import parts
 from .views.check import CheckPage
 from .views.data import DataPage
@@ -121,7 +121,7 @@ class Workbench(pn.viewable.Viewer):
 
     def _follow_upload(self, event: Any) -> None:
         """A new file is first shown as it was read, and a saved fit as it was found."""
-        if isinstance(event.new.origin, Upload) and (event.old is None or event.old.origin is not event.new.origin):
+        if isinstance(event.new.origin, File) and (event.old is None or event.old.origin is not event.new.origin):
             self._tabs.value = "data" if event.new.is_table else "interaction"
 
 
@@ -142,7 +142,7 @@ def origin_of(data: Any) -> Any:
         try:
             gl.limits.enforce("FILE_BYTES", path.stat().st_size, "bytes in a file", "Split it.")
             # A shapefile is several files, which only the reader can gather.
-            return gl.read(path) if path.suffix.lower() == ".shp" else Upload(os.fspath(data), path.read_bytes())
+            return gl.read(path) if path.suffix.lower() == ".shp" else File(os.fspath(data), path.read_bytes())
         except OSError as problem:
             examples = ", ".join(gl.datasets.names())
             raise gl.InputError(

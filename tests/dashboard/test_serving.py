@@ -20,7 +20,7 @@ COUNTING = """
 import gc, signal, threading, weakref
 import panel as pn
 from gibbslab_ui.cli import main
-from gibbslab_ui.state import State
+from gibbslab_ui.session.state import State
 
 # gc.get_objects() would also hold the tuples that other threads are still filling, which makes those threads fail.
 states, documents, begin = weakref.WeakSet(), [], State.__init__

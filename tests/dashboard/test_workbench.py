@@ -2,7 +2,8 @@
 
 import asyncio
 import html
-import re
+import subprocess
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import parse_qsl
@@ -15,13 +16,13 @@ import shapely
 
 import gibbslab as gl
 import gibbslab_ui as ui
+from gibbslab.notes import Keyword
 from gibbslab_ui import address, export, markup
-from gibbslab_ui.jobs import Job
-from gibbslab_ui.recipe import Upload
-from gibbslab_ui.state import State
+from gibbslab_ui.loading import File
+from gibbslab_ui.session.jobs import Job
+from gibbslab_ui.session.state import State
 from gibbslab_ui.views.form import Form
-from gibbslab_ui.views.studies import Design, _finding
-from gibbslab_ui.wording import for_page
+from gibbslab_ui.views.studies import _finding
 from gibbslab_ui.workbench import PAGES, Workbench
 
 pytestmark = pytest.mark.filterwarnings("ignore::gibbslab.DataWarning")
@@ -45,7 +46,7 @@ def words_on(view):
 
 
 def csv(table, name="points.csv", encoding="utf-8", **options):
-    return Upload(name, table.to_csv(index=False, **options).encode(encoding))
+    return File(name, table.to_csv(index=False, **options).encode(encoding))
 
 
 @pytest.mark.parametrize("kind", gl.Estimator.kinds().values())
@@ -101,7 +102,7 @@ def test_a_covariate_is_uploaded_and_a_bad_one_changes_nothing(tmp_path, monkeyp
     result = state.result
     assert list(result.effects.index) == ["soil"]
     pd.testing.assert_frame_equal(ran(state)["fit"].trend, result.effects)
-    state.add_covariate(Upload("junk.tif", b"\0\1\2"), job)
+    state.add_covariate(File("junk.tif", b"\0\1\2"), job)
     assert job.error and "unexpected" not in job.error and state.result is result
 
 
@@ -112,40 +113,38 @@ def test_a_covariate_is_uploaded_and_a_bad_one_changes_nothing(tmp_path, monkeyp
 def test_a_bad_file_is_explained_and_the_last_result_stays(name, content):
     state = opened("swedishpines")
     result = state.result
-    state.open(Upload(name, content))
+    state.open(File(name, content))
     error = state.reading.error or state.fitting.error
     assert error and "unexpected" not in error and state.result is result
     assert ran(state)["curve"].equals(result.table)
 
 
-@pytest.mark.parametrize(
-    ("fail", "words"),
-    [
-        (lambda: gl.read(Upload("a.csv", b"p,q=,r\n1.5,2.5,3.5\n").open()), "'q=', 'r'. Name them with “x” and “y”."),
-        (lambda: gl.Pairwise(beta=300, phi=[(0, 9), (0.1, 9)]).simulate(gl.Box((0, 0), (1, 1)), 0), "“Hold the number"),
-        (lambda: Design(runs=2.5), "“Runs” must be a whole number"),
-    ],
-)
-def test_an_error_names_controls_and_not_keywords(fail, words):
-    with pytest.raises((gl.InputError, gl.UnstableModelError)) as caught:
-        fail()
-    assert words in html.unescape(markup.callout("error", str(caught.value)))
+def test_a_message_names_controls_and_leaves_a_visitors_names_alone():
+    error = gl.InputError("Give ", Keyword("type", "a n= b"), ", or ", Keyword("z", False), " and ", Keyword("by"), ".")
+    (job := Job()).refuse(error)
+    assert job.error == "Give “Type” as a n= b, or “z” as (none) and “Sample”."
+    assert job.error in html.unescape(markup.notes([gl.Note(error.message)]))
 
 
-def test_notes_name_controls_and_leave_a_visitors_names_alone():
-    corner = SPARSE.to_frame().query("x < 1.5 or y < 1.5")
-    pattern = gl.read(csv(corner).open())
-    notes = " ".join([*pattern.notes, *gl.Parametric(reach=0.05).fit(pattern).notes])
-    assert "window=" in notes and "trend=" in notes
-    assert "=" not in html.unescape(re.sub("<.*?>", "", markup.notes([notes])))
-    assert for_page("Give type='a n= b', or z=False.") == "Give “Type” as 'a n= b', or “z” as (none)."
+def test_a_type_filter_keeps_types_apart_in_samples_that_hold_only_one_of_them():
+    woods = gl.datasets.load("lansing")
+    plots = {"east": woods.select("maple", "misc"), "west": woods.select("hickory", "misc")}
+    state = opened(plots, gl.Parametric(reach=20))
+    state.revise(types=("maple", "hickory"))
+    assert [plot.type_names for plot in state.data.samples.values()] == [("maple",), ("hickory",)]
+    assert state.result.types == ran(state, your_data=plots)["fit"].types == ("hickory", "maple")
+
+
+def test_loading_does_not_import_panel():
+    script = "import sys, gibbslab_ui.loading; sys.exit('panel' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
 
 
 def test_an_unread_file_is_not_shown_with_the_last_ones_map():
     state = opened("swedishpines")
     view = Workbench(state, "data").__panel__()
     assert view.select(pn.pane.HoloViews)
-    state.open(Upload("bad.csv", b"x,y\na,b\nc,d\n"))
+    state.open(File("bad.csv", b"x,y\na,b\nc,d\n"))
     assert not view.select(pn.pane.HoloViews)
     assert "Results are still for Swedish pines" in words_on(view) and "saplings" not in words_on(view)
 

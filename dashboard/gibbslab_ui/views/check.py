@@ -9,9 +9,9 @@ from gibbslab.settings import Settings
 
 from .. import markup
 from ..code import Code, call
-from ..jobs import Run
 from ..plots import evidence
-from ..result import Extra, Result, verdict
+from ..session.jobs import Run
+from ..session.result import Extra, Result, verdict
 from . import parts
 from .canvas import Canvas, MapCanvas
 from .form import Form

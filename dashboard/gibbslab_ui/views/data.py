@@ -6,7 +6,7 @@ from typing import Any
 import panel as pn
 
 from .. import markup
-from ..recipe import MANY_TYPES, TEXT_OPTIONS
+from ..loading import TEXT_OPTIONS
 from . import parts
 from .outline import WindowCard
 from .page import Page
@@ -110,8 +110,7 @@ class DataPage(Page):
 
     def _show_choices(self, data: Any) -> None:
         recipe = data.recipe
-        many = " There are many, so they start out pooled." * (len(data.types) > MANY_TYPES)
-        self._types_help.write(markup.heading("Types", f"Untick those to leave out.{many}"))
+        self._types_help.write(markup.heading("Types", "Untick those to leave out."))
         self.inputs.set(self._pooled, value=bool(recipe.pooled))
         for widget, names, kept in (self._types, data.types, recipe.types), (self._samples, data.found, recipe.samples):
             self.inputs.set(widget, options={str(name): name for name in names}, value=list(kept or names))
@@ -124,7 +123,7 @@ class DataPage(Page):
             options |= {axis: None if value == _NONE else value for axis, value in axes.items()}
             self.state.revise(options=options, window=None if name == "z" else self.state.recipe.window)
         elif name == "type":
-            self.state.revise(options=options | {"type": None if column == _NONE else column}, types=(), pooled=None)
+            self.state.revise(options=options | {"type": None if column == _NONE else column}, types=(), pooled=False)
         else:
             options = {key: value for key, value in options.items() if key not in ("by", "overlay")}
             if column != self._columns["by"].options[0]:

@@ -9,7 +9,7 @@ from typing import Any
 import panel as pn
 
 from .. import export, markup
-from ..state import State
+from ..session.state import State
 from . import parts
 
 _DOWNLOADS = {

@@ -8,10 +8,10 @@ import gibbslab as gl
 
 from .. import markup
 from ..code import source
-from ..jobs import Run
 from ..plots import curves
-from ..result import Extra
-from ..state import State
+from ..session.jobs import Run
+from ..session.result import Extra
+from ..session.state import State
 from . import parts
 from .canvas import Canvas
 

@@ -8,7 +8,7 @@ import gibbslab as gl
 
 from .. import markup
 from ..plots import curves, evidence
-from ..result import Result
+from ..session.result import Result
 from . import parts
 from .canvas import Canvas, MapCanvas
 from .groups import GroupsCard

@@ -10,9 +10,9 @@ import shapely
 import gibbslab as gl
 
 from .. import markup
+from ..loading import File
 from ..plots.frame import ORANGE, styled
-from ..recipe import Upload
-from ..state import State
+from ..session.state import State
 from . import parts
 from .canvas import MapCanvas
 from .form import parsed
@@ -122,19 +122,19 @@ class WindowCard(pn.viewable.Viewer):
             self._problem.write("")
             action()
         except gl.InputError as problem:
-            self._problem.write(markup.callout("error", str(problem)))
+            self._problem.write(markup.callout("error", problem.message))
 
     def _use_typed(self) -> None:
         ends = [parsed(widget.value) for widget in self._ends if widget.visible]
         self._state.revise(window=gl.Box(ends[::2], ends[1::2]), drawn=False)
 
-    def _use_file(self, upload: Upload) -> None:
+    def _use_file(self, upload: File) -> None:
         self._state.revise(window=upload, drawn=False)
 
     def _use_pixel_size(self) -> None:
         if not isinstance(size := parsed(self._pixel.value or "1"), int | float):
             raise gl.InputError(f"The pixel size must be a number, such as 0.5, not “{self._pixel.value}”.")
-        self._state.revise(pixel_size=size)
+        self._state.revise(mask_pixel=None if size == 1 else size)
 
     def _use_drawn(self) -> None:
         if len(self._corners) < 3:

@@ -6,7 +6,7 @@ import panel as pn
 import param
 
 from .. import markup
-from ..state import State
+from ..session.state import State
 from . import parts
 
 

@@ -8,8 +8,8 @@ import panel as pn
 import param
 
 from .. import markup
-from ..jobs import Job
-from ..recipe import Upload
+from ..loading import File
+from ..session.jobs import Job
 
 _WIDE = {"sizing_mode": "stretch_width", "margin": 0}
 _CARD = {"background": "#fff", "border": "1px solid #dde3e9", "border-radius": "10px", "padding": "14px"}
@@ -104,7 +104,7 @@ def folded(title: str, *items: Any) -> pn.Column:
     return stack(link, body, gap=6)
 
 
-def uploader(label: str, explanation: str, take: Callable[[Upload], None], name: str) -> Any:
+def uploader(label: str, explanation: str, take: Callable[[File], None], name: str) -> Any:
     """A drop zone. Files travel in pieces, since one message can hold only a few megabytes."""
     sheets = [markup.stylesheet("upload")]
     options = {"previews": [], "chunk_size": 2_000_000, "css_classes": [name], "width": None}
@@ -113,7 +113,7 @@ def uploader(label: str, explanation: str, take: Callable[[Upload], None], name:
     def arrived(event: param.parameterized.Event) -> None:
         while widget.value:
             filename, content = widget.value.popitem()
-            take(Upload(filename, content.encode() if isinstance(content, str) else content))
+            take(File(filename, content.encode() if isinstance(content, str) else content))
 
     widget.param.watch(arrived, "value", onlychanged=False)
     return explained(widget, explanation)

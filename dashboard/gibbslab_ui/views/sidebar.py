@@ -7,7 +7,7 @@ import panel as pn
 import gibbslab as gl
 
 from .. import markup
-from ..state import State
+from ..session.state import State
 from . import parts
 from .form import Form, purpose_of, title_of
 from .trend import TREND_HELP

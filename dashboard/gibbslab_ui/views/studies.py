@@ -12,10 +12,10 @@ from gibbslab.settings import Settings
 
 from .. import markup
 from ..code import Code, call
-from ..jobs import Run
 from ..plots import curves, studies
-from ..result import Extra
-from ..scenario import Scenario
+from ..session.jobs import Run
+from ..session.result import Extra
+from ..session.scenario import Scenario
 from . import parts
 from .canvas import Canvas
 from .form import Form, title_of

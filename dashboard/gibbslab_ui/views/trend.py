@@ -10,10 +10,10 @@ from gibbslab.settings import Settings
 
 from .. import markup
 from ..code import Code, call, source
-from ..jobs import Run
+from ..loading import File
 from ..plots import evidence, maps
-from ..recipe import Upload
-from ..result import Extra, Result
+from ..session.jobs import Run
+from ..session.result import Extra, Result
 from . import parts
 from .canvas import Canvas
 from .form import Form
@@ -181,6 +181,6 @@ class TrendPage(Page):
     def _chosen(self, label: str) -> None:
         self.state.set_trend(self.state.trends()[label])
 
-    def _uploaded(self, upload: Upload) -> None:
+    def _uploaded(self, upload: File) -> None:
         if self.state.data is not None:
             self.state.add_covariate(upload, self._adding)

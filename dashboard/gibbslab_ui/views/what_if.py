@@ -12,13 +12,13 @@ from gibbslab.settings import Settings
 
 from .. import markup
 from ..code import call
-from ..jobs import Run
-from ..live import Live
 from ..plots import curves
 from ..plots.frame import replace_layers
 from ..plots.handles import handles
-from ..result import Extra
-from ..scenario import Controls, Scenario
+from ..session.jobs import Run
+from ..session.live import Live
+from ..session.result import Extra
+from ..session.scenario import Controls, Scenario
 from . import parts
 from .canvas import Canvas, MapCanvas
 from .detect import DetectCard

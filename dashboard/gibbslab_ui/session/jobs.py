@@ -15,6 +15,8 @@ from panel.io.state import set_curdoc
 
 import gibbslab as gl
 
+from ..wording import for_page
+
 _log = logging.getLogger(__name__)
 _at_once = contextvars.ContextVar("at_once", default=False)
 _running: contextvars.ContextVar["Run | None"] = contextvars.ContextVar("running", default=None)
@@ -137,7 +139,7 @@ class Run:
 def explained(problem: Exception) -> str:
     """The message for a page. Anything but the engine's own refusals is a fault, so it is also logged."""
     if isinstance(problem, gl.InputError | gl.UnstableModelError):
-        return str(problem)
+        return for_page(problem.args[0])
     _log.error("Unexpected error", exc_info=problem)
     return f"Something unexpected went wrong ({type(problem).__name__}: {problem}). The details are in the log."
 

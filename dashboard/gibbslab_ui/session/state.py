@@ -7,8 +7,8 @@ import param
 
 import gibbslab as gl
 
+from ..loading import Data, File, Recipe
 from .jobs import Job, Run
-from .recipe import Data, Recipe, Upload
 from .result import Extra, Result
 
 MOST_PINS = 6
@@ -66,11 +66,10 @@ class State(param.Parameterized):
         """Read the same data in another way."""
         self.read(self.recipe.replace(**changes), None if self.has_read() else type(self.estimator)())
 
-    def add_covariate(self, upload: Upload, job: Job) -> None:
+    def add_covariate(self, upload: File, job: Job) -> None:
         """Read a raster and make it part of the trend. A bad one leaves everything as it was."""
         recipe = self.data.recipe
-        others = tuple(one for one in recipe.covariates if one.stem != upload.stem)
-        wanted = recipe.replace(covariates=(*others, upload))
+        wanted = recipe.replace(covariates={**recipe.covariates, upload.stem: upload})
 
         def show(data: Data) -> None:
             self.param.update(recipe=data.recipe, data=data)

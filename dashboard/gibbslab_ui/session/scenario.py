@@ -8,8 +8,8 @@ import numpy as np
 
 import gibbslab as gl
 
-from .code import Code, call, source
-from .plots import curves
+from ..code import Code, call, source
+from ..plots import curves
 from .result import Result
 
 Controls = list[tuple[float, float]]

@@ -10,9 +10,9 @@ import pandas as pd
 
 import gibbslab as gl
 
-from .code import Code, made
-from .plots import curves
-from .recipe import Data
+from ..code import Code, made
+from ..loading import Data
+from ..plots import curves
 
 _MOST_PAIRS = 2e6
 
@@ -55,7 +55,7 @@ class Result:
     @property
     def uneven(self) -> str:
         """The fit's note that the ground looks uneven, if it has one and no trend."""
-        return "" if self.trend else next((note for note in self.notes if "trend=" in note), "")
+        return "" if self.trend else next((note for note in self.notes if "trend" in gl.Note.of(note).remedy), "")
 
     @property
     def trend_finding(self) -> str:
@@ -101,8 +101,8 @@ class Result:
             self._pairs = {name: (np.column_stack([rows[first], rows[second]]), distances, len(rows) == len(pattern))}
         pairs, distances, whole = self._pairs[name]
         if between is not None and pattern.types is not None:
-            kinds = np.sort(pattern.type_codes(self.types)[pairs], axis=1)
-            wanted = (kinds == [self.types.index(one) for one in between]).all(axis=1)
+            codes = np.sort(pattern.type_codes(self.types)[pairs], axis=1)
+            wanted = (codes == [self.types.index(one) for one in between]).all(axis=1)
             pairs, distances = pairs[wanted], distances[wanted]
         return pairs, distances, whole
 

@@ -10,10 +10,11 @@ from scipy.special import stdtr
 from ..arrays import FloatArray
 from ..errors import InputError
 from ..execution import Executor, Seed, generator, serial_blas
-from ..inference.layout import Layout, shared_types
+from ..inference.coefficients import CoefficientLayout
 from ..inference.linear import sample_scores, solve
+from ..inference.observations import shared_types
 from ..inference.pseudolikelihood import Pseudolikelihood
-from ..inference.samples import Data, Samples, as_samples
+from ..inference.samples import Data, NamedPatterns, as_samples
 from ..interactions.basis import Basis
 from ..progress import Progress, reporting, stage
 from ..results.bands import critical_value
@@ -138,9 +139,9 @@ def compare(
 
 
 def _group(
-    samples: Samples, trend: Any, basis: Basis, values: FloatArray, rng: np.random.Generator, executor: Executor
+    samples: NamedPatterns, trend: Any, basis: Basis, values: FloatArray, rng: np.random.Generator, executor: Executor
 ) -> _Group:
-    layout = Layout(samples, trend, basis.reach)
+    layout = CoefficientLayout(samples, trend, basis.reach)
     likelihood = Pseudolikelihood(layout, basis, int(rng.integers(2**63)), None, executor)
     solution, columns = solve(likelihood, _KNOTS, restrain=True), layout.curve_columns(_KNOTS)
     pairs = np.square(layout.counts.sum(axis=1)) / [interior.volume for interior in layout.interiors]

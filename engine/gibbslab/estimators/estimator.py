@@ -7,7 +7,7 @@ import numpy as np
 from ..errors import InputError
 from ..execution import Executor, Seed, generator, serial_blas
 from ..geometry import Pattern
-from ..inference.samples import Data, Samples, as_samples
+from ..inference.samples import Data, NamedPatterns, as_samples
 from ..progress import Progress, Report, reporting
 from ..settings import Settings
 
@@ -38,5 +38,5 @@ class Estimator(Settings):
             except np.linalg.LinAlgError as error:
                 raise InputError(BROKE_DOWN) from error
 
-    def _fit(self, samples: Samples, rng: np.random.Generator, report: Report, executor: Executor) -> Any:
+    def _fit(self, samples: NamedPatterns, rng: np.random.Generator, report: Report, executor: Executor) -> Any:
         raise NotImplementedError

@@ -15,7 +15,7 @@ from ..execution import Executor, Seed
 from ..geometry import Label, Pattern, Raster
 from ..geometry.grid import Grid
 from ..inference.newton import Quadratic, inverse, maximise
-from ..inference.samples import Data, Samples
+from ..inference.samples import Data, NamedPatterns
 from ..inference.trend import Trend, make_trends, trend_parameter
 from ..models.intensity_models import InhomogeneousPoisson
 from ..progress import Report
@@ -141,7 +141,9 @@ class Intensity(Estimator):
     )
     corrected = param.Boolean(True, precedence=1, doc="Allow for the blocks being few. Off gives the paper's form.")
 
-    def _fit(self, samples: Samples, rng: np.random.Generator, report: Report, executor: Executor) -> IntensityFit:
+    def _fit(
+        self, samples: NamedPatterns, rng: np.random.Generator, report: Report, executor: Executor
+    ) -> IntensityFit:
         (pattern,), (trend,) = samples.values(), make_trends(self.trend, samples)
         likelihood = CompositeLikelihood(pattern, trend)
         report(0.3)

@@ -3,7 +3,7 @@
 import dataclasses
 import re
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from ..arrays import FloatArray
 from ..errors import InputError
 from ..execution import Executor, serial_blas
 from ..geometry import TIE
+from ..inference.coefficients import CoefficientLayout
 from ..inference.distances import (
     check_reach,
     estimated_hard_core,
@@ -23,11 +24,11 @@ from ..inference.distances import (
     reach_parameter,
     smallest_distances,
 )
-from ..inference.layout import Layout, shared_types
 from ..inference.linear import LinearFit, grid_parameter, linear_fit, solve_finite
+from ..inference.observations import shared_types
 from ..inference.profile import best_of, profile, profile_reach, stretched
 from ..inference.pseudolikelihood import Pseudolikelihood
-from ..inference.samples import Samples
+from ..inference.samples import NamedPatterns
 from ..inference.trend import trend_parameter
 from ..interactions.basis import Basis
 from ..models.gibbs import GibbsModel
@@ -53,6 +54,8 @@ _FORMS = {  # each family's kind of basis and its number of coefficients
 class ParametricFit(LinearFit):
     profile: pd.DataFrame | None  # reach, hard_core, log_pseudolikelihood
 
+    _harmless_attraction: ClassVar[float] = 0.0
+
     def finding(self, between: Between = None) -> str:
         if self.basis.kind != "triplets":
             return super().finding(between)
@@ -75,9 +78,6 @@ class ParametricFit(LinearFit):
             ._held()
             .replace(radii=list(self.basis.marks) if self.estimator.family == "piecewise_strauss" else None)
         )
-
-    def _attracts(self, pair: Between, neighbours: float = 0.0) -> bool:
-        return super()._attracts(pair, neighbours)
 
     def _pair_model(self, pair: int) -> GibbsModel:
         return family_model(self.estimator.family, self.basis, self.curves[pair]) or super()._pair_model(pair)
@@ -122,11 +122,15 @@ class Parametric(Estimator):
             values["radii"] = np.asarray(values["radii"]).tolist()
         super().__init__(**values)
 
-    def _fit(self, samples: Samples, rng: np.random.Generator, report: Report, executor: Executor) -> ParametricFit:
+    def _fit(
+        self, samples: NamedPatterns, rng: np.random.Generator, report: Report, executor: Executor
+    ) -> ParametricFit:
         notes: list[str] = []
         seed = int(rng.integers(2**63))
         basis, table = self._choose(samples, seed, notes, report)
-        layout = Layout(samples, self.trend, basis.reach, None if basis.terms or self.reach else basis.hard_core)
+        layout = CoefficientLayout(
+            samples, self.trend, basis.reach, None if basis.terms or self.reach else basis.hard_core
+        )
         grids = [self.grid] * len(samples) if self.grid else None
         likelihood = Pseudolikelihood(layout, basis, seed, grids, executor, report)
         solution = solve_finite(likelihood, basis.terms)
@@ -137,7 +141,7 @@ class Parametric(Estimator):
         return linear_fit(ParametricFit, likelihood, solution, notes, estimator=self, profile=table)
 
     def _choose(
-        self, samples: Samples, seed: int, notes: list[str], report: Report
+        self, samples: NamedPatterns, seed: int, notes: list[str], report: Report
     ) -> tuple[Basis, pd.DataFrame | None]:
         """The basis, with any reach and hard core that were not given found by profiling."""
         (kind, terms), dim = _FORMS[self.family], next(iter(samples.values())).dim
@@ -185,7 +189,7 @@ class Parametric(Estimator):
             notes.append(f"The hard core was estimated as {basis.hard_core:.4g}.{doubt}")
         return basis, table
 
-    def _hard_cores(self, samples: Samples) -> list[float]:
+    def _hard_cores(self, samples: NamedPatterns) -> list[float]:
         if (given := given_hard_core(self.hard_core, samples)) is not None:
             return [given]
         shares = {"hard_core": [1.0], "diggle_gratton": [0.0, 0.4, 0.6, 0.8, 0.9, 0.97]}.get(self.family)
@@ -231,7 +235,7 @@ def test_form(fit: ParametricFit, series: LinearFit | None = None) -> WaldTest:
     name = fit.basis.kind if fit.basis.kind != "steps" else "joined"
     both = _Extended(name, fit.terms + int(new.sum()), fit.hard_core, reach, other.dim, (), fit.basis, other, mixing)
     with serial_blas():
-        likelihood = Pseudolikelihood(Layout(dict(fit.samples), fit.estimator.trend, reach), both, seed=0)
+        likelihood = Pseudolikelihood(CoefficientLayout(dict(fit.samples), fit.estimator.trend, reach), both, seed=0)
         wider = linear_fit(LinearFit, likelihood, solve_finite(likelihood, both.terms), [], estimator=fit.estimator)
     return wider._wald(
         fit.log_beta.size + np.arange(wider.curves.size).reshape(wider.curves.shape)[:, fit.terms :].ravel()

@@ -10,6 +10,7 @@ from scipy.special import chdtrc
 
 from ..arrays import FloatArray
 from ..execution import Executor
+from ..inference.coefficients import CoefficientLayout
 from ..inference.distances import (
     check_reach,
     estimated_hard_core,
@@ -18,12 +19,11 @@ from ..inference.distances import (
     hard_core_parameter,
     reach_parameter,
 )
-from ..inference.layout import Layout
 from ..inference.linear import LinearFit, Solution, grid_parameter, linear_fit, sandwich, solve, solve_finite
 from ..inference.profile import best_of, profile_reach
 from ..inference.pseudolikelihood import Pseudolikelihood
 from ..inference.quadrature import paper_grid
-from ..inference.samples import Samples
+from ..inference.samples import NamedPatterns
 from ..inference.trend import trend_parameter
 from ..interactions.basis import Basis
 from ..progress import Report
@@ -79,7 +79,7 @@ class Series(Estimator):
     most_terms = param.Integer(15, bounds=(1, 64), precedence=1, doc="The largest K that cAIC tries.")
     grid = grid_parameter("If not given, 64 nodes a point, or random nodes where those would be slow or biased.")
 
-    def _fit(self, samples: Samples, rng: np.random.Generator, report: Report, executor: Executor) -> SeriesFit:
+    def _fit(self, samples: NamedPatterns, rng: np.random.Generator, report: Report, executor: Executor) -> SeriesFit:
         notes: list[str] = []
         seed, dim = int(rng.integers(2**63)), next(iter(samples.values())).dim
         hard_core = given_hard_core(self.hard_core, samples)
@@ -88,7 +88,7 @@ class Series(Estimator):
             notes.append(f"The hard core was set to {hard_core:.4g}, just under the smallest distance.")
         reach, profile = self._reach(samples, hard_core, seed, notes, report)
         check_reach(reach, hard_core)
-        layout = Layout(samples, self.trend, reach)
+        layout = CoefficientLayout(samples, self.trend, reach)
         gridded = self.grid or _suits_the_papers_grid(layout)
         grids = [self.grid or paper_grid(len(p), dim) for p in samples.values()] if gridded else None
         basis = Basis(self.basis, self.terms or self.most_terms, hard_core, reach, dim)
@@ -115,7 +115,7 @@ class Series(Estimator):
         return linear_fit(SeriesFit, likelihood, solutions[best], notes, estimator=self, **fields)
 
     def _reach(
-        self, samples: Samples, hard_core: float, seed: int, notes: list[str], report: Report
+        self, samples: NamedPatterns, hard_core: float, seed: int, notes: list[str], report: Report
     ) -> tuple[float, pd.DataFrame | None]:
         if self.reach:
             return float(self.reach), None
@@ -140,9 +140,9 @@ class Series(Estimator):
         return reach, profile
 
 
-def _suits_the_papers_grid(layout: Layout) -> bool:
+def _suits_the_papers_grid(layout: CoefficientLayout) -> bool:
     """It is slow for many points, coarse in a window that fills little of its box, and biased by many small samples."""
-    few_points = sum(map(len, layout.patterns)) * layout.varieties**2 <= _GRID_POINTS
+    few_points = sum(map(len, layout.patterns)) * layout.type_count**2 <= _GRID_POINTS
     compact = all(3 * p.window.volume >= p.window.sides.prod() for p in layout.patterns)
     return few_points and compact and not layout.has_many_small_samples
 

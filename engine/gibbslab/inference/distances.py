@@ -10,7 +10,7 @@ import param
 from ..arrays import FloatArray
 from ..errors import InputError
 from ..geometry import TIE, Box, Neighbours, Pattern, as_window, ball_radius, close_pairs
-from .samples import Samples
+from .samples import NamedPatterns
 
 
 def reach_parameter(doc: str) -> Any:
@@ -25,14 +25,14 @@ def hard_core_parameter(doc: str) -> Any:
     )
 
 
-def radius_for(samples: Samples, neighbours: float) -> float:
+def radius_for(samples: NamedPatterns, neighbours: float) -> float:
     """The distance within which a point would have so many neighbours, if all were evenly spread."""
     patterns = list(samples.values())
     intensity = sum(len(p) * p.intensity for p in patterns) / sum(map(len, patterns))
     return float(ball_radius(neighbours / intensity, patterns[0].dim))
 
 
-def smallest_distances(samples: Samples, count: int) -> FloatArray:
+def smallest_distances(samples: NamedPatterns, count: int) -> FloatArray:
     """The `count` smallest distances between two points of a sample, in order; fewer if there are not so many."""
     patterns = [pattern for pattern in samples.values() if len(pattern) > 1]
     if not patterns:
@@ -46,13 +46,13 @@ def smallest_distances(samples: Samples, count: int) -> FloatArray:
         radius *= 3 if len(found) == 0 else 1.5
 
 
-def estimated_hard_core(samples: Samples, smallest: float | None = None) -> float:
+def estimated_hard_core(samples: NamedPatterns, smallest: float | None = None) -> float:
     """n / (n + 1) times the smallest distance."""
     count = sum(map(len, samples.values()))
     return float(count / (count + 1) * (smallest or smallest_distances(samples, 1)[0]))
 
 
-def given_hard_core(setting: Any, samples: Samples) -> float | None:
+def given_hard_core(setting: Any, samples: NamedPatterns) -> float | None:
     """The user's hard core, checked against the data, or None for "auto"."""
     if isinstance(setting, str) and setting == "auto":
         return None
@@ -74,7 +74,7 @@ def check_reach(reach: float, hard_core: float) -> None:
         )
 
 
-def search_limit(samples: Samples, neighbours: float, hard_core: float) -> float:
+def search_limit(samples: NamedPatterns, neighbours: float, hard_core: float) -> float:
     """The distance that takes in so many neighbours, or less where that would leave too little interior."""
     patterns = list(samples.values())
     limit = min(radius_for(samples, neighbours), 0.8 * min(pattern.window.inradius for pattern in patterns))
@@ -89,7 +89,7 @@ def search_limit(samples: Samples, neighbours: float, hard_core: float) -> float
     return max(limit, 1.5 * hard_core)
 
 
-def excerpt(samples: Samples, count: int) -> Samples:
+def excerpt(samples: NamedPatterns, count: int) -> NamedPatterns:
     """About `count` points from the middle of each window: enough to find a reach, however large the data."""
     share = count / sum(map(len, samples.values()))
     if share >= 0.8:

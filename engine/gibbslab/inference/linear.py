@@ -13,10 +13,12 @@ from ..arrays import FloatArray, IntArray
 from ..execution import run_pieces, spawn
 from ..geometry import ball_volume
 from ..interactions.basis import Basis
+from ..results.activity import common_fields
 from ..results.bands import widened
-from ..results.curve_fit import CurveFit, Uncertainty, WaldTest, common_fields, raw_scale
+from ..results.curve_fit import CurveFit, Uncertainty, WaldTest
+from ..results.doubts import may_explode
 from ..results.fit import Deferred
-from .layout import Layout
+from .coefficients import CoefficientLayout
 from .newton import Maximum, inverse, is_positive_definite, maximise
 from .pseudolikelihood import Pseudolikelihood
 
@@ -145,7 +147,7 @@ def linear_fit(
 ) -> Result:
     """Put a solution together as a fit, leaving any costly part of its uncertainty until it is asked for."""
     layout, basis, coef = likelihood.layout, solution.basis, solution.coef
-    public = raw_scale(layout, len(coef))[_public_order(layout, basis.terms)]
+    public = layout.raw_scale(len(coef))[_public_order(layout, basis.terms)]
     raw = sandwich(likelihood, solution)
     if solution.separated:
         notes.append(
@@ -157,7 +159,7 @@ def linear_fit(
     if likelihood.grids and layout.has_many_small_samples:
         notes.append("On a grid, many small samples bias φ towards repulsion. Give no grid, and they do not.")
     fit = kind(
-        **common_fields(layout, basis, coef),
+        **common_fields(layout, basis, *layout.activity(coef)),
         curves=coef[layout.curve_columns(basis.terms)],
         coef=public @ coef,
         raw_cov=public @ raw @ public.T,
@@ -169,7 +171,7 @@ def linear_fit(
     doubt = _doubt(likelihood, raw)
     known: tuple[FloatArray, float] | None = raw, np.inf
     if doubt or not likelihood.has_sandwich:  # simulations of an attractive fit drift far from the data
-        known = _subsampled(likelihood, solution, however_few=fit._may_explode)
+        known = _subsampled(likelihood, solution, however_few=may_explode(fit))
     scores = sample_scores(likelihood, coef) if len(layout.samples) > 1 else None
     rest = functools.partial(
         _uncertainty, fit, layout, solution, likelihood.seed, likelihood.grids, known, doubt, scores
@@ -177,7 +179,7 @@ def linear_fit(
     return dataclasses.replace(fit, uncertainty=Deferred(rest))
 
 
-def _public_order(layout: Layout, terms: int) -> IntArray:
+def _public_order(layout: CoefficientLayout, terms: int) -> IntArray:
     betas = layout.counts.size
     return np.concatenate([np.arange(betas), layout.curve_columns(terms).ravel(), np.arange(betas, layout.fixed)])
 
@@ -204,7 +206,7 @@ def sample_scores(likelihood: Pseudolikelihood, coef: FloatArray) -> FloatArray:
 
 def _uncertainty(
     fit: LinearFit,
-    layout: Layout,
+    layout: CoefficientLayout,
     solution: Solution,
     seed: int,
     grids: list[int] | None,
@@ -223,12 +225,14 @@ def _uncertainty(
         for own in [*columns, *([] if layout.trends[0].shape else [effects])]:
             block = np.ix_(own, own)
             cov[block] = widened(cov[block], influence[:, own], layout.counts.sum(axis=1) / layout.counts.sum())
-    public = raw_scale(layout, len(cov))[_public_order(layout, fit.terms)]
+    public = layout.raw_scale(len(cov))[_public_order(layout, fit.terms)]
     errors = np.sqrt(np.diag(whole := public @ cov @ public.T)[len(cov) - len(effects) :])
     return Uncertainty(np.array([cov[np.ix_(own, own)] for own in columns]), errors, dof, tuple(notes), whole)
 
 
-def _simulated(fit: LinearFit, layout: Layout, solution: Solution, seed: int, grids: list[int] | None) -> FloatArray:
+def _simulated(
+    fit: LinearFit, layout: CoefficientLayout, solution: Solution, seed: int, grids: list[int] | None
+) -> FloatArray:
     """The sandwich with the score's variance taken over simulations of the fit."""
 
     def score(rng: np.random.Generator) -> FloatArray:
@@ -242,7 +246,7 @@ def _simulated(fit: LinearFit, layout: Layout, solution: Solution, seed: int, gr
     return cov
 
 
-def _grid_notes(layout: Layout, solution: Solution, grids: list[int], cov: FloatArray) -> list[str]:
+def _grid_notes(layout: CoefficientLayout, solution: Solution, grids: list[int], cov: FloatArray) -> list[str]:
     """Refit on a grid with four times the nodes, and say if the answer moves."""
     finer = [round(grid * 4 ** (1 / solution.basis.dim)) for grid in grids]
     if solution.separated or sum(grid**solution.basis.dim for grid in finer) > 2e6:

@@ -9,11 +9,11 @@ import pandas as pd
 from ..execution import run_pieces
 from ..interactions.basis import Basis
 from ..progress import Report
+from .coefficients import CoefficientLayout
 from .distances import search_limit, smallest_distances
-from .layout import Layout
 from .linear import solve_finite
 from .pseudolikelihood import Pseudolikelihood
-from .samples import Samples
+from .samples import NamedPatterns
 
 
 def stretched(basis: Basis, reach: float) -> Basis:
@@ -24,7 +24,7 @@ def stretched(basis: Basis, reach: float) -> Basis:
     return dataclasses.replace(basis, reach=reach, marks=tuple(ends.tolist()))
 
 
-def profile_reach(samples: Samples, trend: Any, bases: list[Basis], seed: int, report: Report) -> pd.DataFrame:
+def profile_reach(samples: NamedPatterns, trend: Any, bases: list[Basis], seed: int, report: Report) -> pd.DataFrame:
     """The profile of each basis over a coarse range of reaches, and then closely around the best."""
     core = max(basis.hard_core for basis in bases)
     limit = search_limit(samples, 20, core)
@@ -39,9 +39,11 @@ def profile_reach(samples: Samples, trend: Any, bases: list[Basis], seed: int, r
     return table.sort_values(["hard_core", "reach"], ignore_index=True)
 
 
-def profile(samples: Samples, trend: Any, bases: list[Basis], seed: int, report: Report, limit: float) -> pd.DataFrame:
+def profile(
+    samples: NamedPatterns, trend: Any, bases: list[Basis], seed: int, report: Report, limit: float
+) -> pd.DataFrame:
     """The highest log pseudolikelihood for each basis. All share one interior and one set of nodes, so they compare."""
-    layout = Layout(samples, trend, limit)
+    layout = CoefficientLayout(samples, trend, limit)
 
     def height(basis: Basis) -> tuple[float, float, float]:
         return (

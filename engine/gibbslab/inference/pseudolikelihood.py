@@ -10,8 +10,8 @@ from ..interactions.basis import Basis
 from ..progress import Report, silent
 from ..statistics.blocks import Blocks
 from . import scoring
+from .coefficients import CoefficientLayout
 from .design import Plan, build
-from .layout import Layout
 from .newton import Quadratic
 from .quadrature import Tile, cut, nodes_per_point
 from .scoring import Share
@@ -26,7 +26,7 @@ class Pseudolikelihood:
 
     def __init__(
         self,
-        layout: Layout,
+        layout: CoefficientLayout,
         basis: Basis,
         seed: int,
         grids: list[int] | None = None,
@@ -43,11 +43,13 @@ class Pseudolikelihood:
         seeds = np.random.default_rng(seed)
         for sample, (pattern, interior) in enumerate(zip(layout.patterns, layout.interiors, strict=True)):
             counts = layout.counts[sample]
-            whole = Tile(Box(interior.low, interior.high), pattern.points, layout.kinds[sample], layout.inner[sample])
+            whole = Tile(
+                Box(interior.low, interior.high), pattern.points, layout.type_codes[sample], layout.inner[sample]
+            )
             columns = {kind: layout.columns(sample, kind, basis.terms) for kind in np.flatnonzero(counts).tolist()}
             for tile in [] if not columns else [whole] if grids else cut(whole, basis.reach):
                 # A rare type needs as many nodes as ever to feel the others, and an empty tile still needs some.
-                own = np.bincount(tile.kinds[tile.own], minlength=layout.varieties)
+                own = np.bincount(tile.kinds[tile.own], minlength=layout.type_count)
                 own = np.maximum(own, counts * tile.box.volume / whole.box.volume / 4)
                 nodes = np.maximum(nodes_per_point(total, rough) * np.maximum(own, own.mean() / 4), 200)
                 plans.append(
@@ -62,7 +64,7 @@ class Pseudolikelihood:
                         triplets=basis.kind == "triplets",
                         binned=binned,
                         columns=columns,
-                        types=layout.varieties,
+                        types=layout.type_count,
                         grid=grids[sample] if grids else None,
                         nodes=nodes,
                         replicated=len(layout.samples) > 1,
@@ -86,7 +88,7 @@ class Pseudolikelihood:
 
     def pair_counts(self) -> FloatArray:
         """About how many pairs of each two types are within reach, were the points independent."""
-        first, second = np.triu_indices(self.layout.varieties)
+        first, second = np.triu_indices(self.layout.type_count)
         counts, volumes = self.layout.counts, np.array([interior.volume for interior in self.layout.interiors])
         ball = ball_volume(self.basis.reach, self.basis.dim)
         return (ball / volumes) @ (counts[:, first] * counts[:, second]) / np.where(first == second, 2, 1)

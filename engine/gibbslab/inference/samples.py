@@ -10,12 +10,12 @@ from ..errors import InputError
 from ..geometry import Label, Neighbours, Pattern
 
 Data = Pattern | Sequence[Pattern] | Mapping[Any, Pattern]
-Samples = dict[Label, Pattern]
+NamedPatterns = dict[Label, Pattern]
 
 FEWEST_POINTS = 10
 
 
-def as_samples(data: Data) -> Samples:
+def as_samples(data: Data) -> NamedPatterns:
     """Patterns by name, checked to be alike and worth fitting. A list is named 0, 1, … and a lone pattern 0."""
     if isinstance(data, Mapping):
         samples = {name if isinstance(name, int) else str(name): pattern for name, pattern in data.items()}

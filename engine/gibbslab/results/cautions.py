@@ -7,10 +7,10 @@ from scipy.special import fdtrc
 
 from ..arrays import FloatArray, IntArray
 from ..geometry import Box, Neighbours, Pattern, Raster, Window, ball_radius
-from ..inference.samples import Samples
+from ..inference.samples import NamedPatterns
 
 
-def cautions(samples: Samples, reach: float, has_trend: bool) -> list[str]:
+def cautions(samples: NamedPatterns, reach: float, has_trend: bool) -> list[str]:
     notes, patterns = [], list(samples.values())
     if not has_trend and (contrast := max(_unevenness(pattern, reach) for pattern in patterns)):
         notes.append(

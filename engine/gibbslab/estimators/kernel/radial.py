@@ -11,7 +11,7 @@ from ...arrays import FloatArray
 from ...errors import InputError, warned
 from ...execution import Executor, Seed
 from ...geometry import TIE, Label, Pattern
-from ...inference.samples import Data, Samples, check_neighbours
+from ...inference.samples import Data, NamedPatterns, check_neighbours
 from ...models.pairwise import Pairwise
 from ...progress import Report, stage
 from ...results.cautions import cautions
@@ -132,7 +132,9 @@ class ClearPairEstimator(Estimator):
         doc="The asymptotic ones are the papers', and leave out the noise in β and in the empty space.",
     )
 
-    def _fit(self, samples: Samples, rng: np.random.Generator, report: Report, executor: Executor) -> ClearPairFit:
+    def _fit(
+        self, samples: NamedPatterns, rng: np.random.Generator, report: Report, executor: Executor
+    ) -> ClearPairFit:
         (pattern,) = samples.values()
         reach, notes = (self.reach, []) if self.reach else _reach_with_notes(pattern)
         axes = pattern.dim if self._directional else 1

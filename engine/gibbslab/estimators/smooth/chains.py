@@ -134,13 +134,13 @@ class ChainReader:
         logs = at.fixed[: layout.counts.size].reshape(layout.counts.shape).copy()
         curves = np.pad(at.curves, ((0, 0), (1, 0)), constant_values=-np.inf)
         for sample, start in self._starts.items():
-            states, means = [start.points, *self._last[sample]], np.zeros(layout.varieties)
+            states, means = [start.points, *self._last[sample]], np.zeros(layout.type_count)
             for points in states:
                 places = start.interior.uniform(max(len(points), 4000 // len(self._starts)), self._rng)
                 pairs = Neighbours(points, self.frame.basis.reach).around(places)
-                slots = neighbour_sums(pairs, start.kinds, layout.varieties, targets[sample].table)[1]
+                slots = neighbour_sums(pairs, start.kinds, layout.type_count, targets[sample].table)[1]
                 for kind, (own, raster) in enumerate(
-                    zip(pair_columns(layout.varieties), targets[sample].activity, strict=True)
+                    zip(pair_columns(layout.type_count), targets[sample].activity, strict=True)
                 ):
                     factors = np.exp(np.bincount(pairs.place, curves[own].ravel()[slots], len(places)).clip(None, 300))
                     means[kind] += factors @ raster.values.ravel()[raster.cells(places)] / len(places) / len(states)
@@ -168,7 +168,7 @@ class ChainReader:
         if layout.trends[sample].names:
             layers = np.moveaxis(layout.trend_pixels(sample), -1, 0)
             trend = np.stack([Raster(layer, box).filled().values for layer in layers], axis=-1)
-        points, kinds = layout.patterns[sample].points[order], layout.kinds[sample][order]
+        points, kinds = layout.patterns[sample].points[order], layout.type_codes[sample][order]
         held = len(order) - int(layout.counts[sample].sum())
         return _Start(layout.interiors[sample], points, kinds, held, box, trend, self.frame.broad)
 

@@ -17,11 +17,12 @@ from ...inference.distances import (
     hard_core_parameter,
     reach_parameter,
 )
-from ...inference.samples import Data, Samples
+from ...inference.samples import Data, NamedPatterns
 from ...inference.trend import trend_parameter
 from ...progress import Progress, Report, stage
+from ...results.activity import common_fields
 from ...results.bands import exceedance, widened
-from ...results.curve_fit import CurveFit, Uncertainty, WaldTest, common_fields, raw_scale
+from ...results.curve_fit import CurveFit, Uncertainty, WaldTest
 from ...results.fit import Deferred
 from ..estimator import BROKE_DOWN, Estimator
 from .chains import ChainReader
@@ -82,7 +83,7 @@ class Smooth(Estimator):
         doc="pseudolikelihood is an instant preview; likelihood refines it by simulation.",
     )
 
-    def _fit(self, samples: Samples, rng: np.random.Generator, report: Report, executor: Executor) -> SmoothFit:
+    def _fit(self, samples: NamedPatterns, rng: np.random.Generator, report: Report, executor: Executor) -> SmoothFit:
         notes: list[str] = []
         seed = int(rng.integers(2**63))
         working, hard_core = self._unrounded_with_core(samples, rng, notes)
@@ -105,7 +106,8 @@ class Smooth(Estimator):
             raise InputError(BROKE_DOWN)
         if not self.reach:
             notes.insert(0, explain_reach(analysis, found, limit))
-        fields = common_fields(analysis.frame.layout, frame.basis, estimate.fixed)
+        layout = analysis.frame.layout
+        fields = common_fields(layout, frame.basis, *layout.activity(estimate.fixed))
         fields["samples"] = samples  # as given, and not as unrounded
         return SmoothFit(
             **fields,
@@ -118,8 +120,8 @@ class Smooth(Estimator):
         )
 
     def _unrounded_with_core(
-        self, samples: Samples, rng: np.random.Generator, notes: list[str]
-    ) -> tuple[Samples, float]:
+        self, samples: NamedPatterns, rng: np.random.Generator, notes: list[str]
+    ) -> tuple[NamedPatterns, float]:
         given = given_hard_core(self.hard_core, samples)
         working = {name: unrounded(pattern, given or 0.0, rng) for name, pattern in samples.items()}
         hard_core = supported_hard_core(working) if given is None else given
@@ -224,5 +226,5 @@ def _uncertainty(analysis: Analysis, found: list[Posterior]) -> Uncertainty:
         covs = [widened(cov, analysis.sample_scores(k) @ cov, pairs[k] / pairs[k].sum()) for k, cov in enumerate(covs)]
         if not layout.trends[0].shape:
             trend = widened(trend, pulls, layout.counts.sum(axis=1) / layout.counts.sum())
-    units = np.diag(raw_scale(layout, layout.fixed))[layout.counts.size :]
+    units = np.diag(layout.raw_scale(layout.fixed))[layout.counts.size :]
     return Uncertainty(np.array(covs), np.sqrt(np.diag(trend)) * units)

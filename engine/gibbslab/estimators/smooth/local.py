@@ -13,7 +13,7 @@ from ...arrays import FloatArray
 from ...caching import cached_property
 from ...geometry import ball_volume
 from ...geometry.distance_table import DistanceTable, tabulate
-from ...inference.layout import Layout
+from ...inference.coefficients import CoefficientLayout
 from ...inference.newton import inverse
 from ...interactions.basis import Basis
 from .priors import BINS
@@ -42,13 +42,13 @@ class Reading(NamedTuple):
 class Frame:
     """The bins of a fit, and the broad functions over them."""
 
-    layout: Layout
+    layout: CoefficientLayout
     basis: Basis
 
     @cached_property
     def broad(self) -> FloatArray:
         """Bin × function: overlapping triangles that add up to 1."""
-        count = 10 if self.layout.varieties < 3 else 6
+        count = 10 if self.layout.type_count < 3 else 6
         return (1 - np.abs(np.linspace(0, count - 1, BINS)[:, None] - np.arange(count))).clip(0)
 
     @cached_property

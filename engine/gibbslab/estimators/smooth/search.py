@@ -7,9 +7,10 @@ from scipy.special import betainc
 
 from ...arrays import FloatArray
 from ...geometry import TIE, Pattern, ball_volume, close_pairs
+from ...inference.coefficients import CoefficientLayout
 from ...inference.distances import estimated_hard_core, excerpt, radius_for, search_limit, smallest_distances
-from ...inference.layout import Layout, shared_types
-from ...inference.samples import Samples
+from ...inference.observations import shared_types
+from ...inference.samples import NamedPatterns
 from ...interactions.basis import Basis, Curve
 from ...progress import Report
 from ...results.cautions import is_planted, rounding
@@ -26,7 +27,7 @@ _UNSEEN = 0.8  # keeps the bias from points outside the window to a fraction of 
 SPACING = 4  # neighbours within the most likely reach
 
 
-def supported_hard_core(samples: Samples) -> float:
+def supported_hard_core(samples: NamedPatterns) -> float:
     """The usual estimate if the closest pairs pile up against a wall, and otherwise 0.
 
     Without a wall, the number of pairs within r grows as r^d or, under a φ that rises from 0, faster. Even allowing
@@ -45,12 +46,12 @@ class Extent(NamedTuple):
     margin: float  # the border whose points are neighbours only
 
 
-def frame_for(samples: Samples, trend: Any, hard_core: float, extent: Extent) -> Frame:
+def frame_for(samples: NamedPatterns, trend: Any, hard_core: float, extent: Extent) -> Frame:
     dim = next(iter(samples.values())).dim
-    return Frame(Layout(samples, trend, *extent), Basis("values", BINS, hard_core, extent.reach, dim))
+    return Frame(CoefficientLayout(samples, trend, *extent), Basis("values", BINS, hard_core, extent.reach, dim))
 
 
-def find_reach(samples: Samples, trend: Any, hard_core: float, seed: int, report: Report) -> tuple[Extent, float]:
+def find_reach(samples: NamedPatterns, trend: Any, hard_core: float, seed: int, report: Report) -> tuple[Extent, float]:
     """A reach that most likely takes in the whole interaction, and how far the search went."""
     part = excerpt(samples, 10_000)
     neighbours = 25 * min(len(shared_types(part)) or 1, 4) ** 0.5
@@ -80,7 +81,7 @@ def explain_reach(analysis: Analysis, found: list[Posterior], limit: float) -> s
 
 
 def _search(
-    samples: Samples, trend: Any, hard_core: float, limit: float, seed: int, report: Report
+    samples: NamedPatterns, trend: Any, hard_core: float, limit: float, seed: int, report: Report
 ) -> tuple[float, Frame, FloatArray]:
     """Where the interaction ends, with the curves that say so."""
     frame = frame_for(samples, trend, hard_core, Extent(limit, max(limit / 2, hard_core)))
@@ -112,11 +113,11 @@ def narrowest_margin(frame: Frame, curves: FloatArray, tolerated: float) -> floa
     pulls = np.array([np.abs(Curve(basis, curve)(r * basis.reach) - 1) for curve in curves])
     pulls[:, r * basis.reach < basis.hard_core] = 1
     intensities = (layout.counts / [[interior.volume] for interior in layout.interiors]).max(axis=0)
-    fields = (intensities @ pulls[pair_columns(layout.varieties)] * volumes) @ beyond.T
+    fields = (intensities @ pulls[pair_columns(layout.type_count)] * volumes) @ beyond.T
     return float(depths[(fields.max(axis=0) <= tolerated).argmax()] * basis.reach)
 
 
-def tolerated_change(samples: Samples, reach: float) -> float:
+def tolerated_change(samples: NamedPatterns, reach: float) -> float:
     """The score's bias grows with the points near an edge, and its noise with the root of all the points."""
     edge = sum(len(p) * (1 - p.window.interior(reach).volume / p.window.volume) for p in samples.values())
     return min(_UNSEEN * sum(map(len, samples.values())) ** 0.5 / edge, 0.5)

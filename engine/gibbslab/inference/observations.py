@@ -1,0 +1,86 @@
+"""What is being fitted: samples with their types, interiors and trends."""
+
+import copy
+from typing import Any, Self
+
+import numpy as np
+
+from .. import limits
+from ..arrays import FloatArray
+from ..errors import InputError
+from ..geometry import Label, Window
+from .samples import NamedPatterns, check_neighbours
+from .trend import make_trends
+
+_FEWEST_INNER_POINTS = 5
+
+
+class Observations:
+    """Only `inner` points, at least `margin` (by default the reach) from the edge, are scored. The rest are neighbours.
+
+    `patterns`, `interiors`, `type_codes`, `inner` and `trends` have an entry for each sample, and `counts` holds the
+    number of inner points by sample and type.
+    """
+
+    def __init__(self, samples: NamedPatterns, trend: Any, reach: float, margin: float | None = None) -> None:
+        self.types = shared_types(samples)
+        self.type_count = max(len(self.types), 1)
+        self.pair_count = self.type_count * (self.type_count + 1) // 2
+        self.margin = reach if margin is None else margin
+        self.interiors = [self._interior(samples, name) for name in samples]
+        for pattern in samples.values():
+            check_neighbours(pattern, reach)
+        self._hold(samples)
+        if self.counts.sum() < _FEWEST_INNER_POINTS:
+            raise InputError(
+                f"Too few points: only {self.counts.sum()} lie {self.margin:.4g} or more from the window's edge, and a "
+                f"fit needs {_FEWEST_INNER_POINTS} in that interior. The largest workable reach "
+                f"is about {self._largest_margin() * reach / self.margin:.3g}.",
+            )
+        self.trends = make_trends(trend, samples, reach)
+
+    def holding(self, samples: NamedPatterns) -> Self:
+        """The same windows, types and trends with other points in them."""
+        other = copy.copy(self)
+        other._hold(samples)
+        return other
+
+    @property
+    def volumes(self) -> FloatArray:
+        """Of each sample's interior."""
+        return np.array([interior.volume for interior in self.interiors])
+
+    def trend_pixels(self, sample: int) -> FloatArray:
+        """A sample's trend on the grid that simulations use."""
+        trend = self.trends[sample]
+        return trend.pixels(96**2 if trend.shape else np.clip(2**18 / self.counts.size, 64**2, 256**2))
+
+    def _hold(self, samples: NamedPatterns) -> None:
+        self.samples, self.patterns = samples, list(samples.values())
+        self.type_codes = [pattern.type_codes(self.types) for pattern in self.patterns]
+        self.inner = [interior.contains(p.points) for interior, p in zip(self.interiors, self.patterns, strict=True)]
+        scored = (codes[inner] for codes, inner in zip(self.type_codes, self.inner, strict=True))
+        self.counts = np.array([np.bincount(codes, minlength=self.type_count) for codes in scored])
+
+    def _interior(self, samples: NamedPatterns, name: Label) -> Window:
+        try:
+            return samples[name].window.interior(self.margin)
+        except InputError as error:
+            raise InputError(f"Sample {name}: " if len(samples) > 1 else "", error.message) from None
+
+    def _largest_margin(self) -> float:
+        depths = np.concatenate([pattern.window.boundary_distance(pattern.points) for pattern in self.patterns])
+        return float(np.sort(depths)[-_FEWEST_INNER_POINTS])
+
+
+def shared_types(samples: NamedPatterns) -> tuple[Label, ...]:
+    """The types of all the samples, or none if there is only one."""
+    names = {name for pattern in samples.values() for name in pattern.type_names}
+    if len(names) < 2:
+        return ()
+    if any(pattern.types is None and len(pattern) for pattern in samples.values()):
+        raise InputError("Some samples have types and some do not. Give them all types, or pool them with .pool().")
+    if len({type(name) for name in names}) > 1:
+        raise InputError("Some samples name their types with numbers and some with text. Use one or the other.")
+    limits.enforce("TYPES", len(names), "types", "Keep some with .select(...), or merge them with .pool(...).")
+    return tuple(sorted(names))

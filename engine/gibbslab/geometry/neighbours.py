@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import FloatArray, IntArray
 from ..compiling import kernel
+from .window import Window
 
 TIE = 1e-8
 """A distance within this share of a threshold equals it, whatever the units and origin of the coordinates.
@@ -31,10 +32,14 @@ class Pairs(NamedTuple):
 
 
 class Neighbours:
-    """Finds which of `points` lie within `reach` of any places."""
+    """Finds which of `points` lie within `reach` of any places, the shortest way round a periodic `window`."""
 
-    def __init__(self, points: FloatArray, reach: float) -> None:
+    def __init__(self, points: FloatArray, reach: float, window: Window | None = None) -> None:
         self.points, self._reach = points, float(reach) * (1 + TIE)
+        self.period = np.zeros(points.shape[1]) if window is None else window.period
+        originals = None
+        if window is not None and self.period.any():
+            points, originals = _with_images(points, window, self._reach)
         self._corner = np.array([axis.min() if len(axis) else 0.0 for axis in points.T])
         shifted = self._in_space(points)
         extent = np.array([axis.max(initial=0.0) for axis in shifted.T])
@@ -44,12 +49,15 @@ class Neighbours:
             self._side *= 1.3
         self._shape = (extent // self._side + 1).astype(np.int64)
         self._first, self._order, self._sorted = _sort_into_cells(shifted, self._side, self._shape)
+        if originals is not None:
+            self._order = originals[self._order]
 
     def around(self, places: FloatArray, skip: IntArray | None = None) -> Pairs:
         """The points near each place, leaving out point `skip[i]` for place i (-1 for none)."""
         skip = np.full(len(places), -1) if skip is None else np.array(skip, np.int64)
         cells = self._first, self._order, self._sorted, self._side, self._shape
-        return Pairs(*_search(self._in_space(places), skip, self._reach, *cells))
+        pairs = Pairs(*_search(self._in_space(places), skip, self._reach, *cells))
+        return _nearest_images(pairs) if ((self.period > 0) & (self.period <= 2 * self._reach)).any() else pairs
 
     def typical_count(self) -> float:
         """The mean number of neighbours of a point, from a few of the points."""
@@ -74,10 +82,45 @@ class Neighbours:
         return shifted
 
 
-def close_pairs(points: FloatArray, reach: float) -> tuple[IntArray, IntArray, FloatArray]:
-    """Every pair i < j within `reach`, as arrays of i, j and distance."""
+def _with_images(points: FloatArray, window: Window, reach: float) -> tuple[FloatArray, IntArray]:
+    """The points with their copies that lie within `reach` beyond each periodic side, and which point each is."""
+    originals = np.arange(len(points))
+    for axis in np.flatnonzero(window.period):
+        along, shift = points[:, axis], window.period * (np.arange(window.dim) == axis)
+        low, high = along <= window.low[axis] + reach, along >= window.high[axis] - reach
+        points = np.concatenate([points, points[low] + shift, points[high] - shift])
+        originals = np.concatenate([originals, originals[low], originals[high]])
+    return points, originals
+
+
+def _nearest_images(pairs: Pairs) -> Pairs:
+    """Keep only the nearest copy of each neighbour."""
+    order = np.lexsort((pairs.distance, pairs.index, place := pairs.place))
+    kept = order[(np.diff(place[order], prepend=-1) != 0) | (np.diff(pairs.index[order], prepend=-1) != 0)]
+    return Pairs(np.searchsorted(place[kept], np.arange(len(pairs.start))), pairs.index[kept], pairs.distance[kept])
+
+
+def close_pairs(
+    points: FloatArray, reach: float, window: Window | None = None
+) -> tuple[IntArray, IntArray, FloatArray]:
+    """List every pair of points within a distance of each other.
+
+    Parameters
+    ----------
+    points : ndarray
+        n × d coordinates.
+    reach : float
+        The largest distance.
+    window : Box, optional
+        If it is periodic, distances go the shortest way round it.
+
+    Returns
+    -------
+    first, second, distance : ndarray
+        Each pair's two rows, with `first` < `second`, and its distance.
+    """
     found: list[tuple[IntArray, IntArray, FloatArray]] = [(np.empty(0, int), np.empty(0, int), np.empty(0))]
-    for rows, pairs in Neighbours(points, reach).batches(points):
+    for rows, pairs in Neighbours(points, reach, window).batches(points):
         first = pairs.place + rows.start
         once = first < pairs.index
         found.append((first[once], pairs.index[once], pairs.distance[once]))
@@ -85,7 +128,7 @@ def close_pairs(points: FloatArray, reach: float) -> tuple[IntArray, IntArray, F
     return first, second, distance
 
 
-def nearest_distances(points: FloatArray, places: FloatArray | None = None) -> FloatArray:
+def nearest_distances(points: FloatArray, places: FloatArray | None = None, window: Window | None = None) -> FloatArray:
     """The distance from each place to the nearest point or, without places, from each point to the nearest other."""
     skip = np.arange(len(points)) if places is None else np.full(len(places), -1)
     places = points if places is None else places
@@ -98,7 +141,7 @@ def nearest_distances(points: FloatArray, places: FloatArray | None = None) -> F
     reach = float(np.median([gap.min(where=gap > 0, initial=gap.max()) for gap in gaps])) * 1.5 or 1.0
     left = np.arange(len(places))
     while len(left):
-        for rows, pairs in Neighbours(points, reach).batches(places[left], skip[left]):
+        for rows, pairs in Neighbours(points, reach, window).batches(places[left], skip[left]):
             some = pairs.counts > 0
             nearest[left[rows][some]] = np.minimum.reduceat(pairs.distance, pairs.start[:-1][some])
         left, reach = left[np.isinf(nearest[left])], 2 * reach

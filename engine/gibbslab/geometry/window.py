@@ -3,6 +3,7 @@
 import math
 import threading
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -44,6 +45,27 @@ class Window(ABC):
         return (*self.low.tolist(), *self.high.tolist())
 
     @property
+    def periodic(self) -> tuple[bool, ...]:
+        """For each axis, whether its two ends are joined. Only a `Box` can have such axes."""
+        return (False,) * self.dim
+
+    @property
+    def period(self) -> FloatArray:
+        """The length of each periodic axis, and 0 for the others."""
+        return self.sides * self.periodic
+
+    def wrap(self, points: FloatArray) -> FloatArray:
+        """The points, brought back inside along the periodic axes."""
+        if not any(self.periodic):
+            return points
+        outside = np.logical_and(self.periodic, (points < self.low) | (points > self.high))
+        return np.where(outside, self.low + (points - self.low) % self.sides, points)
+
+    def shortest(self, offsets: FloatArray) -> FloatArray:
+        """Offsets between points, by the shortest way round the periodic axes."""
+        return offsets - self.period * np.rint(offsets / self.sides) if any(self.periodic) else offsets
+
+    @property
     def area(self) -> float:
         """Another name for `volume`."""
         return self.volume
@@ -56,7 +78,7 @@ class Window(ABC):
     @property
     @abstractmethod
     def inradius(self) -> float:
-        """The largest distance from the boundary."""
+        """The radius of the largest ball that fits inside."""
 
     @property
     @abstractmethod
@@ -78,6 +100,11 @@ class Window(ABC):
     def interior(self, reach: float, margins: int = 1) -> "Window":
         """The part at least `margins` reaches from the boundary, or an error with the largest reach that leaves one."""
         inner = self.eroded(margins * reach)
+        if 2 * reach * (1 - _SLACK) > (shortest := self.sides[list(self.periodic)].min(initial=np.inf)):
+            raise InputError(
+                f"A reach of {reach:.6g} is more than half of the periodic box's side, {shortest:.6g}, so two points "
+                f"would meet both ways round. Use a reach of {shortest / 2:.4g} or less."
+            )
         if inner is None:
             raise InputError(
                 f"A reach of {reach:.6g} leaves no interior: no part of the window is {margins * reach:.6g} from its "
@@ -113,18 +140,35 @@ class Window(ABC):
 
 
 class Box(Window):
-    """An interval, rectangle or cuboid between two corners: `Box((0, 0), (200, 100))`."""
+    """An interval, rectangle or cuboid between two corners: `Box((0, 0), (200, 100))`.
 
-    def __init__(self, low: ArrayLike, high: ArrayLike) -> None:
+    Parameters
+    ----------
+    low, high : array_like
+        The corners, with 1, 2 or 3 coordinates each.
+    periodic : bool or sequence of bool
+        Whether opposite sides are joined, as in a simulated liquid: for all axes, or a flag for each. Distances go the
+        shortest way round, and a periodic axis has no edge.
+    """
+
+    def __init__(self, low: ArrayLike, high: ArrayLike, periodic: bool | Sequence[bool] = False) -> None:
         try:
             self.low, self.high = frozen(np.atleast_1d(low)), frozen(np.atleast_1d(high))
         except (TypeError, ValueError):
             raise InputError(f"A box's corners must be numbers, not {low!r} and {high!r}.") from None
         if self.low.shape != self.high.shape or self.low.ndim != 1 or not 1 <= self.dim <= 3:
             raise InputError("A box takes two corners with 1, 2 or 3 coordinates each, as in Box((0, 0), (200, 100)).")
+        flags = np.asarray(periodic)
+        if flags.shape not in ((), (self.dim,)) or flags.dtype.kind not in "biu" or not np.isin(flags, (0, 1)).all():
+            raise InputError(f"periodic must be True, False or {self.dim} of those, one an axis; not {periodic!r}.")
+        self._periodic = tuple(np.broadcast_to(flags, self.dim).astype(bool).tolist())
         with np.errstate(all="ignore"):
             if not ((self.sides > 0).all() and 0 < self.volume < math.inf):
                 raise InputError(f"{self!r} has no size: give finite corners, the second above the first on each axis.")
+
+    @property
+    def periodic(self) -> tuple[bool, ...]:
+        return self._periodic
 
     @property
     def volume(self) -> float:
@@ -147,19 +191,24 @@ class Box(Window):
         return inside
 
     def boundary_distance(self, points: FloatArray) -> FloatArray:
-        return np.minimum(points - self.low, self.high - points).min(axis=1).clip(0)
+        depths = np.minimum(points - self.low, self.high - points)
+        return depths.min(axis=1, where=np.logical_not(self.periodic), initial=np.inf).clip(0)
 
     def eroded(self, distance: float) -> "Box | None":
-        return Box(self.low + distance, self.high - distance) if distance < self.inradius * (1 - _SLACK) else None
+        margins = distance * np.logical_not(self.periodic)
+        if (2 * margins >= self.sides * (1 - _SLACK)).any():
+            return None
+        return Box(self.low + margins, self.high - margins, self.periodic)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Box) and self.bounds == other.bounds
+        return isinstance(other, Box) and (self.bounds, self.periodic) == (other.bounds, other.periodic)
 
     def __hash__(self) -> int:
         return hash(self.bounds)
 
     def __repr__(self) -> str:
-        return f"Box({tuple(self.low.tolist())}, {tuple(self.high.tolist())})"
+        joined = f", periodic={all(self.periodic) or self.periodic}" if any(self.periodic) else ""
+        return f"Box({tuple(self.low.tolist())}, {tuple(self.high.tolist())}{joined})"
 
 
 class Region(Window):

@@ -4,12 +4,13 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .figures import save_figure
     from .notebook import explore, plot
     from .workbench import Workbench
 
-__all__ = ["Workbench", "explore", "plot"]
+__all__ = ["Workbench", "explore", "plot", "save_figure"]
 
-_HOMES = {"Workbench": "workbench", "explore": "notebook", "plot": "notebook"}
+_HOMES = {"Workbench": "workbench", "explore": "notebook", "plot": "notebook", "save_figure": "figures"}
 
 
 def __getattr__(name: str) -> Any:

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import gibbslab as gl
-from gibbslab.io import encodings
+from gibbslab.io.files import encodings
 
 pytestmark = pytest.mark.filterwarnings("error::gibbslab.DataWarning")
 

@@ -4,23 +4,27 @@ import numpy as np
 import shapely
 
 from ..arrays import BoolArray, FloatArray
-from ..errors import InputError, warned
+from ..errors import InputError
+from ..notes import Keyword, Message, Note
 from .window import Box, Window, as_window
 
-KINDS = ("box", "convex", "concave")
+ESTIMATES = ("box", "convex", "concave")
 _ENOUGH = 20_000  # points, to see the shape of any number
+_FEWEST = 30  # points, to judge whether they fill a box
+_BARE = 0.08  # the least share of the box that is worth a doubt
+_VOID = 6.5  # a gap this many times the usual one is an outline's; those between real clusters stay below it
 _FLAT = (
     "A window cannot be estimated from these points: they are too few or all on a line. A fit needs at least 10, "
     "spread over an area; give points on a line as one coordinate."
 )
 
 
-def estimate_window(points: FloatArray, kind: str = "box") -> tuple[Window, list[str]]:
+def estimate_window(points: FloatArray, kind: str = "box") -> tuple[Window, list[Note]]:
     """A box or hull around distinct, finite points, and the notes that say so.
 
     Points never quite reach the edge of their window, so each kind is widened by the gap to be expected.
     """
-    if kind not in KINDS:
+    if kind not in ESTIMATES:
         raise InputError(f"A window is estimated as 'box', 'convex' or 'concave', not {kind!r}.")
     low, high = np.array([(axis.min(initial=np.inf), axis.max(initial=-np.inf)) for axis in points.T]).T
     if not (high > low).all():
@@ -31,18 +35,16 @@ def estimate_window(points: FloatArray, kind: str = "box") -> tuple[Window, list
     if kind != "box":
         if box.dim != 2:
             raise InputError(f"A {kind} window needs points in 2 dimensions, and these have {box.dim}. Use 'box'.")
-        return _hull(points, box, kind), [f"The window is estimated: it is the points' {kind} hull, slightly widened."]
-    notes = ["No window was given, so it is estimated as a box around the points. Give the true one if you have it."]
+        note = Note(f"The window is estimated as the points' {kind} hull, slightly widened.", code="estimated_window")
+        return _hull(points, box, kind), [note]
+    text = "No window was given, so it is estimated as a box around the points. Give the true one if you have it."
+    notes = [Note(text, code="estimated_window")]
     if share := _empty_share(points, box):
-        hulls = ", or window='convex' or 'concave'" if box.dim == 2 else ""
-        notes.append(
-            warned(
-                f"The points do not fill the estimated box: about {share:.0%} of it is empty. If that part was not "
-                f"mapped, it will look like attraction. Give the true outline with window={hulls}."
-                + " Look also for a stray point, such as a slip of typing or 0, 0 for no position."
-                * (share > 0.8)
-            )
-        )
+        sign = f"The points do not fill the estimated box: about {share:.0%} of it is empty. If that was not mapped,"
+        hull = Message(", or estimate it with ", Keyword("window", "concave")) if box.dim == 2 else ""
+        stray = " Look also for a stray point, such as a slip of typing or 0, 0 for no position." * (share > 0.8)
+        advice = Message(" it will look like attraction. Give the true outline as ", Keyword("window"), hull, ".")
+        notes.append(Note(sign, advice, stray, code="unfilled_window", severity="doubt"))
     return box, notes
 
 
@@ -52,7 +54,7 @@ def _empty_share(points: FloatArray, box: Box) -> float:
     Clusters leave gaps of every size, whereas an outline leaves a few voids beside ground that is well covered. So
     bare ground is judged against the gaps elsewhere, not against the mean spacing.
     """
-    if len(points) < 30:
+    if len(points) < _FEWEST:
         return 0.0
     from scipy.ndimage import distance_transform_edt
 
@@ -71,7 +73,7 @@ def _empty_share(points: FloatArray, box: Box) -> float:
 
     # Bays and holes: all that an empty disc of half the largest radius can cover.
     void = distance_transform_edt(gap <= radius) <= radius
-    if void.mean() > 0.08 and gap.max() > 6.5 * usual_gap(~void):
+    if void.mean() > _BARE and gap.max() > _VOID * usual_gap(~void):
         return float(void.mean())
     if plan.dim == 1:
         return 0.0

@@ -12,11 +12,15 @@ from .. import limits
 from ..arrays import BoolArray, FloatArray, IntArray, frozen
 from ..caching import cached_property
 from ..errors import InputError, warned
+from ..notes import Note
 from .coincidence import first_at_each_place
 from .outline import estimate_window
 from .window import Window, WindowLike, as_window
 
 Label = str | int  # the name of a type or a sample
+_WINDOW_NOTES = ("estimated_window", "unfilled_window", "window_source", "window_in_pixels")
+_LEFT_OUT = ("missing_coordinates", "outside_window", "coincident")
+_MANY_LEFT_OUT = 0.05  # of the points; a smaller loss moves φ by less than its usual error
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -31,7 +35,7 @@ class Pattern:
     window: Window
     types: NDArray[Any] | None
     unit: str | None
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     def __init__(
         self,
@@ -41,35 +45,37 @@ class Pattern:
         unit: str | None = None,
         notes: Iterable[str] = (),
     ) -> None:
-        window = None if window is None else as_window(window)
-        xyz, notes = _coordinates(points, window), list(notes)
+        given, window_or_box = tuple(notes), "box" if window is None else as_window(window)
+        vars(self).update(vars(self._cleaned(points, window_or_box, types, unit, given)))
+        warn_of(self.notes[len(given) :])
+
+    @classmethod
+    def _cleaned(
+        cls, points: Any, window: Window | str, types: Any = None, unit: str | None = None, given: Iterable[str] = ()
+    ) -> Self:
+        """A pattern that raises no warnings. `window` may name an estimate."""
+        xyz, notes = _coordinates(points, None if isinstance(window, str) else window), list(given)
         labels = None if types is None else _labels(types, len(xyz), notes)
 
-        def keep(wanted: BoolArray, note: str) -> None:
+        def keep(wanted: BoolArray, code: str, fate: str) -> None:
             nonlocal xyz, labels
             if not wanted.all():
-                notes.append(warned(note.format(f"{(~wanted).sum():,} of {len(wanted):,} points")))
+                text, many = f"{(~wanted).sum():,} of {len(wanted):,} points {fate}", (~wanted).mean() > _MANY_LEFT_OUT
+                notes.append(Note(text, code=code, severity="caution" if many else "info"))
                 xyz, labels = xyz.T.compress(wanted, axis=1).T, None if labels is None else labels[wanted]
 
         if not np.isfinite(xyz).all():
             complete = np.asarray(np.isfinite(xyz).all(axis=1))
             if not complete.any():
                 raise InputError("There are no points: every row has a missing coordinate.")
-            keep(complete, "{} had missing coordinates and were left out.")
-        if window is not None:
-            keep(_inside(xyz, window), "{} were outside the window and were left out.")
-        keep(first_at_each_place(xyz), "{} were coincident with an earlier point; such duplicates are fitted as one.")
-        if window is None:
-            window, guesses = estimate_window(xyz)
+            keep(complete, "missing_coordinates", "had missing coordinates and were left out.")
+        if not isinstance(window, str):
+            keep(_inside(xyz, window), "outside_window", "were outside the window and were left out.")
+        keep(first_at_each_place(xyz), "coincident", "were coincident with an earlier point and are fitted as one.")
+        if isinstance(window, str):
+            window, guesses = estimate_window(xyz, window)
             notes += guesses
-        self._fill(xyz, window, labels, unit, notes)
-
-    def _fill(self, points: FloatArray, window: Window, types: Any, unit: str | None, notes: Iterable[str]) -> None:
-        types = None if types is None else frozen(types, None)
-        # Several times faster than `frozen` where each coordinate lies in one piece of memory, as the reader's do.
-        points = np.stack(list(points.T), axis=1, out=np.empty(points.shape))
-        points.flags.writeable = False
-        vars(self).update(points=points, window=window, types=types, unit=unit, notes=tuple(notes))
+        return cls._checked(xyz, window, labels, unit, notes)
 
     @classmethod
     def _checked(
@@ -77,7 +83,11 @@ class Pattern:
     ) -> Self:
         """A pattern from points already known to be distinct and inside the window."""
         pattern = cls.__new__(cls)
-        pattern._fill(points, window, types, unit, notes)
+        types = None if types is None else frozen(types, None)
+        # Several times faster than `frozen` where each coordinate lies in one piece of memory, as the reader's do.
+        points = np.stack(list(points.T), axis=1, out=np.empty(points.shape))
+        points.flags.writeable = False
+        vars(pattern).update(points=points, window=window, types=types, unit=unit, notes=tuple(map(Note.of, notes)))
         return pattern
 
     def __len__(self) -> int:
@@ -119,11 +129,10 @@ class Pattern:
         if window.dim != self.dim:
             raise InputError(f"The points have {self.dim} coordinates, but the window has {window.dim} dimensions.")
         inside = window.contains(self.points)
-        notes = [note for note in self.notes if "window" not in note or "left out" in note]
+        notes = [note for note in self.notes if note.code not in _WINDOW_NOTES]
         if not inside.all():
-            notes.append(
-                f"{(~inside).sum():,} of {len(self):,} points were outside the chosen window and were left out."
-            )
+            text = f"{(~inside).sum():,} of {len(self):,} points were outside the chosen window and were left out."
+            notes.append(Note(text, code="outside_window"))
         types = None if self.types is None else self.types[inside]
         return self._checked(self.points[inside], window, types, self.unit, notes)
 
@@ -145,12 +154,19 @@ class Pattern:
         return f"Pattern({len(self):,} points{types} in {self.window!r}{f', unit {self.unit}' if self.unit else ''})"
 
 
-def find_label(wanted: object, labels: Iterable[Label], kind: str) -> Label:
+def warn_of(notes: Iterable[Note]) -> None:
+    """Raise a warning for each caution, each doubt and each loss of points."""
+    for note in notes:
+        if note.severity != "info" or note.code in _LEFT_OUT:
+            warned(note)
+
+
+def find_label(wanted: object, labels: Iterable[Label], what: str) -> Label:
     """The label that reads like `wanted`, so that type 1 can be asked for as "1"."""
     by_text = {str(label): label for label in labels}
     if str(wanted) not in by_text:
-        known = f"The {kind}s are: {', '.join(map(repr, by_text.values()))}" if by_text else f"There are no {kind}s"
-        raise InputError(f"There is no {kind} {wanted!r}. {known}.")
+        known = f"The {what}s are: {', '.join(map(repr, by_text.values()))}" if by_text else f"There are no {what}s"
+        raise InputError(f"There is no {what} {wanted!r}. {known}.")
     return by_text[str(wanted)]
 
 
@@ -185,7 +201,7 @@ def _labels(types: ArrayLike, count: int, notes: list[str]) -> NDArray[Any]:
     if (codes >= 0).all() and pd.api.types.infer_dtype(names) == "integer":
         return names.astype(np.int64)[codes]
     if (codes < 0).any():
-        notes.append(f"{(codes < 0).sum():,} points had no type and were given the type 'unknown'.")
+        notes.append(Note(f"{(codes < 0).sum():,} points had no type, and are called 'unknown'.", code="unlabelled"))
     return np.array([*map(str, names), "unknown"], object)[codes]
 
 

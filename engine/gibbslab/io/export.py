@@ -12,7 +12,7 @@ from typing import IO, Any
 import pandas as pd
 
 from ..errors import InputError
-from .cells import FORMULA_START
+from .tables.cells import FORMULA_START
 
 
 @contextmanager
@@ -45,6 +45,18 @@ def write_csv(table: Any, target: Any = None) -> str | None:
     """Write a DataFrame, or a pattern or result with `to_frame`, to a path or open file. With neither, return the text.
 
     A name that a spreadsheet would run as a formula gets an apostrophe in front, which `read` takes off again.
+
+    Parameters
+    ----------
+    table : DataFrame, Pattern or result
+        What to write.
+    target : path or file, optional
+        Where to write it.
+
+    Returns
+    -------
+    str or None
+        The text, if there is no target.
     """
     frame = table if isinstance(table, pd.DataFrame) else table.to_frame()
     if any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index):

@@ -13,17 +13,44 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from . import features
-from .columns import listed
-from .delimited import text_table
-from .encodings import plain_text
-from .sources import File, check_unpacked, is_file, open_zip, parsing, read_member, unpack
-from .table import HEAD_ROWS, Format, Table, array_table, column_names, frame_table
+from ..notes import Keyword, Note
+from .files.encodings import plain_text
+from .files.sources import File, check_unpacked, is_file, open_zip, parsing, read_member, unpack
+from .spatial import features
+from .tables.columns import coordinate_columns, listed
+from .tables.coordinates import Column, choose_axes
+from .tables.delimited import text_table
+from .tables.table import HEAD_ROWS, FileOptions, Table, array_table, column_names, frame_table
 
 Opener = Callable[[], Table]
 
 
-def open_tables(source: Any, form: Format) -> dict[str, Opener]:
+def tables_of_points(source: Any, options: FileOptions, x: Column = None, y: Column = None) -> dict[str, Table]:
+    """The sheet asked for, or every one with coordinates, or failing that the first that holds a table."""
+    openers = open_tables(source, options)
+    if options.sheet is not None:
+        name = _pick_sheet(list(openers), options.sheet)
+        return {name: openers[name]()}
+    tables, usable, errors = {}, {}, []
+    for name, opener in openers.items():
+        try:
+            tables[name] = opener()
+            choose_axes(tables[name], x, y)
+            usable[name] = tables[name]
+        except InputError as error:
+            errors.append(error)
+    if not tables:
+        raise errors[0]
+    # Beside a sheet with named coordinates, a bare column of numbers is no rival.
+    usable = {n: t for n, t in usable.items() if t.axes or coordinate_columns(t.names)} or usable
+    if usable and len(usable) < len(openers):
+        others = listed(name for name in openers if name not in usable)
+        for table in usable.values():
+            table.notes.append(Note(f"No coordinates were found in {others}.", code="other_sheets"))
+    return usable or dict([next(iter(tables.items()))])
+
+
+def open_tables(source: Any, options: FileOptions) -> dict[str, Opener]:
     """A way to open each table by name: the sheets of a workbook, the files in a zip, or just the one."""
     if features.is_geo_frame(source):
         return {"table": lambda: features.point_table(features.from_geo_frame(source))}
@@ -37,20 +64,20 @@ def open_tables(source: Any, form: Format) -> dict[str, Opener]:
     tables = {
         f"{file.name}/{name}" if len(files) > 1 and name != file.name else name: opener
         for file in files
-        for name, opener in _tables_in(file, form)
+        for name, opener in _tables_in(file, options)
     }
     if not tables:
         raise InputError(f"{files[0].name} holds no table.")
     return tables
 
 
-def pick_sheet(names: list[str], sheet: str | int) -> str:
+def _pick_sheet(names: list[str], sheet: str | int) -> str:
     if isinstance(sheet, int) and str(sheet) not in names and 0 <= sheet < len(names):
         return names[sheet]
     for name in sorted(names, key=lambda name: name != str(sheet)):
         if name.casefold() == str(sheet).casefold():
             return name
-    raise InputError(f"There is no sheet {sheet!r}. sheet= takes one of {listed(names)}.")
+    raise InputError(f"There is no sheet {sheet!r}. ", Keyword("sheet"), f" takes one of {listed(names)}.")
 
 
 def read_npy(data: bytes, name: str) -> Any:
@@ -74,29 +101,29 @@ def parse_json(text: bytes, name: str) -> Any:
         return json.loads(text)
 
 
-def _tables_in(file: File, form: Format) -> Iterator[tuple[str, Opener]]:
-    if file.kind == "workbook":
-        yield from _sheets(file, form)
-    elif file.kind in features.GIS_KINDS:
+def _tables_in(file: File, options: FileOptions) -> Iterator[tuple[str, Opener]]:
+    if file.format == "workbook":
+        yield from _sheets(file, options)
+    elif file.format in features.GIS_FORMATS:
         for name, layer in features.layers(file).items():
             yield name, partial(lambda layer: features.point_table(layer()), layer)
     else:
-        yield file.name, partial(_single_table, file, form)
+        yield file.name, partial(_single_table, file, options)
 
 
-def _single_table(file: File, form: Format) -> Table:
-    if file.kind == "parquet":
+def _single_table(file: File, options: FileOptions) -> Table:
+    if file.format == "parquet":
         return _parquet_table(file)
-    if file.kind == "npy":
+    if file.format == "npy":
         return array_table(read_npy(file.data, file.name))
-    if file.kind != "text":
-        raise InputError(f"{file.name} is an image. Give a table of the points' coordinates; a mask goes in window=.")
-    text, notes = plain_text(file, form.encoding)
+    if file.format != "text":
+        raise InputError(f"{file.name} is an image, not a table of points. A mask goes in ", Keyword("window"), ".")
+    text, notes = plain_text(file, options.encoding)
     if re.match(rb"(?i)\s*<(\?xml|!doctype|html|table|kml|gpx)\b", text):
         raise InputError(f"{file.name} is XML or HTML, which gibbslab does not read. Export it as CSV or GeoJSON.")
     content = parse_json(text, file.name)
     if content is None:
-        table = text_table(text, form)
+        table = text_table(text, options)
     elif features.is_geojson(content):
         table = features.point_table(features.from_geojson(content, file.name))
     else:
@@ -133,7 +160,7 @@ def _parquet_table(file: File) -> Table:
     return Table(head, load)
 
 
-def _sheets(file: File, form: Format) -> Iterator[tuple[str, Opener]]:
+def _sheets(file: File, options: FileOptions) -> Iterator[tuple[str, Opener]]:
     from python_calamine import CalamineWorkbook
 
     if file.data.startswith(b"PK"):
@@ -149,8 +176,8 @@ def _sheets(file: File, form: Format) -> Iterator[tuple[str, Opener]]:
         csv.writer(text, lineterminator="\n").writerows(map(_row_text, rows))
         plain, _ = plain_text(File(f"Sheet {name!r}", text.getvalue().encode(), "text"), "utf-8")
         if all(not any(row[1:]) for row in rows):  # a CSV pasted into one column still has its own separator
-            return text_table(plain, form)
-        return text_table(plain, Format(separator=",", wanted=form.wanted))
+            return text_table(plain, options)
+        return text_table(plain, FileOptions(separator=",", wanted=options.wanted))
 
     return ((name, partial(sheet_table, name)) for name in book.sheet_names)
 

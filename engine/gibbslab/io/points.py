@@ -7,16 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, warned
+from ..errors import InputError
 from ..geometry import Label, Pattern, Window, outline
-from ..geometry.pattern import find_label
-from . import samples
-from .columns import listed
-from .coordinates import Column, Height, choose_axes, stated_units
+from ..geometry.pattern import find_label, warn_of
+from ..notes import Keyword, Message, Note
+from .files.sources import is_file
 from .formats import open_tables
-from .reading import Reading, Request, reframed, type_columns, unframed
-from .sources import is_file
-from .table import Format
+from .reader import Request, TableReader, type_columns
+from .tables import splitting
+from .tables.columns import listed
+from .tables.coordinates import Column, Height, choose_axes, stated_units
+from .tables.table import FileOptions
 from .windows import Outline, read_outline
 
 
@@ -31,7 +32,7 @@ class Inspection(NamedTuple):
     types: list[str]  # columns that may hold types, the likeliest first
     samples: list[str]  # the columns by which `read_samples` would split it; empty for a single sample
     sheets: list[str]
-    notes: list[str]
+    notes: list[Note]
 
 
 def read(
@@ -61,23 +62,22 @@ def read(
     sheet: which sheet of a workbook, layer of a GeoPackage or file in a zip.
     separator, decimal, encoding: how a text is written, where that cannot be found out.
     """
-    request = Request(x, y, z, type, where, unit, Format(sheet, separator, decimal, encoding))
+    request = Request(x, y, z, type, where, unit, FileOptions(sheet, separator, decimal, encoding))
     tables = request.tables(source)
     if len(tables) > 1:
-        raise InputError(
-            f"The file holds several tables of points: {listed(tables)}. Pick one with sheet=, or take each as a "
-            "sample with read_samples."
-        )
-    reading = Reading(next(iter(tables.values())), request, by=None)
-    if reading.by and not overlay:
-        raise samples.overlay_error(reading.rows, reading.by)
-    if reading.by:
-        reading.rows.notes.append(f"The rows were read as one pattern, although they differ in {listed(reading.by)}.")
+        ways = Message("Pick one with ", Keyword("sheet"), ", or take each as a sample with read_samples")
+        raise InputError(f"The file holds several tables of points: {listed(tables)}. ", ways, ".")
+    reader = TableReader(next(iter(tables.values())), request, by=None)
+    if reader.by and not overlay:
+        raise splitting.overlay_error(reader.rows, reader.by)
+    if reader.by:
+        reader.rows.notes.append(Note(f"Rows that differ in {listed(reader.by)} were read as one.", code="pooled"))
     elif not overlay:
-        reading.doubt_overlay()
-    frame = _window_argument(window)
-    reading.project([frame])
-    return reading.pattern(reading.rows, frame)
+        reader.doubt_overlay()
+    reader.project([given := _window_argument(window)])
+    pattern = reader.pattern(reader.rows, given)
+    warn_of(pattern.notes)
+    return pattern
 
 
 def read_samples(
@@ -102,38 +102,40 @@ def read_samples(
     window: one for all samples, or a dict with one for each. An estimated window is each sample's own.
     The other arguments are those of `read`.
     """
-    request = Request(x, y, z, type, where, unit, Format(sheet, separator, decimal, encoding))
+    request = Request(x, y, z, type, where, unit, FileOptions(sheet, separator, decimal, encoding))
     several = isinstance(source, list | tuple) and source and all(map(is_file, source))
     tables = [table for each in (source if several else [source]) for table in request.tables(each).items()]
     own_windows = isinstance(window, Mapping) and "type" not in window  # GeoJSON is a dict too
-    frames = {name: _window_argument(each) for name, each in (window if own_windows else {"": window}).items()}
+    windows = {name: _window_argument(each) for name, each in (window if own_windows else {"": window}).items()}
     patterns: dict[Label, Pattern] = {}
     failures: dict[Label, InputError] = {}
     for title, table in tables:
-        reading = Reading(table, request, by)
-        if not reading.by:
-            reading.doubt_overlay()
-        reading.project(list(frames.values()))
+        reader = TableReader(table, request, by)
+        if not reader.by:
+            reader.doubt_overlay()
+        reader.project(list(windows.values()))
         title = PurePath(title).stem if "." in title[-8:] and title[-1].isalpha() else title
-        parts = samples.split(reading.rows, reading.by) if reading.by else {title: np.arange(len(reading.rows.points))}
+        parts = splitting.split(reader.rows, reader.by) if reader.by else {title: np.arange(len(reader.rows.points))}
         for name, positions in parts.items():
-            name = f"{title} / {name}" if reading.by and len(tables) > 1 else name
+            name = f"{title} / {name}" if reader.by and len(tables) > 1 else name
             while name in patterns:
                 name = f"{name} (another)"
-            frame = frames[find_label(name, frames, "window's sample") if own_windows else ""]
+            given = windows[find_label(name, windows, "window's sample") if own_windows else ""]
             try:
-                patterns[name] = reading.pattern(reading.rows.take(positions), frame)
+                patterns[name] = reader.pattern(reader.rows.take(positions), given)
             except InputError as error:
-                failures[name] = InputError(f"Sample {name!r}: {error}")
-                if np.isfinite(reading.rows.points[positions]).all(axis=1).sum() > 3 or isinstance(frame, Outline):
+                failures[name] = InputError(f"Sample {name!r}: ", error.message)
+                if np.isfinite(reader.rows.points[positions]).all(axis=1).sum() > 3 or isinstance(given, Outline):
                     raise failures[name] from None
     if not patterns:
         raise next(iter(failures.values()))
     if failures:
-        note = warned(
-            f"{len(failures)} sample(s) had too few points for a window and were left out: {listed(failures)}."
-        )
-        return {name: reframed(pattern, pattern.window, [*pattern.notes, note]) for name, pattern in patterns.items()}
+        text = f"{len(failures)} sample(s) had too few points for a window and were left out: {listed(failures)}."
+        note = Note(text, code="samples_left_out", severity="caution")
+        patterns = {
+            n: Pattern._checked(p.points, p.window, p.types, p.unit, [*p.notes, note]) for n, p in patterns.items()
+        }
+    warn_of(dict.fromkeys(note for pattern in patterns.values() for note in pattern.notes))
     return patterns
 
 
@@ -149,17 +151,17 @@ def inspect(
     encoding: str | None = None,
 ) -> Inspection:
     """Look into a file before reading it. Only a file with no table in it is an error; other trouble is a note."""
-    request = Request(x, y, z, None, None, None, Format(sheet, separator, decimal, encoding))
+    request = Request(x, y, z, None, None, None, FileOptions(sheet, separator, decimal, encoding))
     table = next(iter(request.tables(source).values()))
-    sheets = list(open_tables(source, request.form))
+    sheets = list(open_tables(source, request.options))
     axes, unit, by, notes = [], None, [], []
     try:
         found = choose_axes(table, x, y, z)[0]
         axes, unit = list(found.names), stated_units(table, found)[0]
-        reading = Reading(table, request, by=None)
-        axes, unit, by, notes = axes[: reading.rows.points.shape[1]], reading.rows.unit, reading.by, reading.rows.notes
+        reader = TableReader(table, request, by=None)
+        axes, unit, by, notes = axes[: reader.rows.points.shape[1]], reader.rows.unit, reader.by, reader.rows.notes
     except InputError as error:
-        notes.append(str(error))
+        notes.append(Note(error.message, code="unreadable", severity="doubt"))
     x, y, z = (*axes, None, None, None)[:3]
     types = [name for name in type_columns(table) if name not in (*axes, *by)]
     return Inspection(table.head, x, y, z, unit, types, by, sheets if len(sheets) > 1 else [], notes)
@@ -167,11 +169,13 @@ def inspect(
 
 def estimate_window(points: Any, kind: str = "box") -> Window:
     """A window around points or a pattern: a "box", or their "convex" or "concave" hull, slightly widened."""
-    return outline.estimate_window(points.points if isinstance(points, Pattern) else unframed(points).points, kind)[0]
+    pattern = Pattern._cleaned(points.points if isinstance(points, Pattern) else points, kind)
+    warn_of(pattern.notes)
+    return pattern.window
 
 
 def _window_argument(window: Any) -> Outline | str:
     """The outline given, or the kind of estimate asked for: "" for no wish."""
-    if window is None or (isinstance(window, str) and window in outline.KINDS):
+    if window is None or (isinstance(window, str) and window in outline.ESTIMATES):
         return window or ""
     return read_outline(window)

@@ -9,14 +9,15 @@ import pandas as pd
 from ..arrays import FloatArray, IntArray
 from ..errors import InputError
 from ..geometry import Box, Raster, as_window
-from .cells import decimal_mark, is_number, texts, to_numbers
-from .columns import find_column, listed
-from .coordinates import Column, choose_axes, load_rows, tables_of_points
-from .encodings import plain_text
-from .formats import read_npy
-from .images import Grid, check_cells, read_image
-from .sources import File, is_file, parsing, unpack
-from .table import Format, Table
+from ..notes import Keyword
+from .files.encodings import plain_text
+from .files.sources import File, is_file, parsing, unpack
+from .formats import read_npy, tables_of_points
+from .spatial.images import Pixels, check_cells, read_image
+from .tables.cells import decimal_mark, is_number, texts, to_numbers
+from .tables.columns import find_column, listed
+from .tables.coordinates import Column, choose_axes, load_rows
+from .tables.table import FileOptions, Table
 
 _ASCII_HEADER = re.compile(rb"(?i)(?:\s*(?:ncols|nrows|[xy]llc(?:orner|enter)|cellsize|d[xy]|nodata_value)\s+\S+){5,}")
 
@@ -24,9 +25,20 @@ _ASCII_HEADER = re.compile(rb"(?i)(?:\s*(?:ncols|nrows|[xy]llc(?:orner|enter)|ce
 def read_raster(source: Any, window: Any = None, *, value: Column = None, crs: Any = None) -> Raster:
     """A covariate for `trend=`, from a GeoTIFF, an ESRI ASCII grid, a table of x, y and a value, an image or an array.
 
-    window: what a plain image or array covers, with x along its columns and y along its rows. By default, its pixels.
-    value: the column to take, in a table that has several.
-    crs: the projection to bring a GeoTIFF onto, such as "EPSG:32617". One in degrees goes to its own UTM zone.
+    Parameters
+    ----------
+    source : path, bytes, file, DataFrame, array or xarray.DataArray
+        The values.
+    window : Box or polygon, optional
+        What a plain image or array covers, with x along its columns and y along its rows. By default, its pixels.
+    value : str or int, optional
+        The column to take, in a table that has several.
+    crs : str, optional
+        The projection to bring a GeoTIFF onto, such as "EPSG:32617". One in degrees goes to its own UTM zone.
+
+    Returns
+    -------
+    Raster
     """
     if isinstance(source, Raster):
         return source
@@ -37,31 +49,31 @@ def read_raster(source: Any, window: Any = None, *, value: Column = None, crs: A
         files = unpack(source)
         if len(files) > 1:
             raise InputError(f"The raster's archive holds {listed(file.name for file in files)}. Give just one.")
-        grid = _from_file(files[0], value, crs)
+        pixels = _from_file(files[0], value, crs)
     elif isinstance(source, pd.DataFrame):
-        grid = _from_table(source, value)
+        pixels = _from_table(source, value)
     else:
         with parsing("The array"):
-            grid = Grid(np.asarray(source))
-    if grid.values.ndim != 2 or grid.values.dtype.kind not in "biuf" or not grid.values.size:
-        raise InputError(f"A raster needs rows and columns of numbers, not an array of shape {grid.values.shape}.")
-    check_cells(grid.values.size)
-    extent = Box((0, 0), grid.values.shape[::-1]) if window is None else as_window(window)
-    return Raster(grid.values.T, grid.box or Box(extent.low, extent.high))
+            pixels = Pixels(np.asarray(source))
+    if pixels.values.ndim != 2 or pixels.values.dtype.kind not in "biuf" or not pixels.values.size:
+        raise InputError(f"A raster needs rows and columns of numbers, not an array of shape {pixels.values.shape}.")
+    check_cells(pixels.values.size)
+    extent = Box((0, 0), pixels.values.shape[::-1]) if window is None else as_window(window)
+    return Raster(pixels.values.T, pixels.box or Box(extent.low, extent.high))
 
 
-def _from_file(file: File, value: Column, crs: Any) -> Grid:
-    if file.kind in ("image", "tiff"):
+def _from_file(file: File, value: Column, crs: Any) -> Pixels:
+    if file.format in ("image", "tiff"):
         return read_image(file, crs)
-    if file.kind == "npy":
-        return Grid(read_npy(file.data, file.name))
-    if file.kind == "text" and (header := _ASCII_HEADER.match(text := plain_text(file)[0])):
+    if file.format == "npy":
+        return Pixels(read_npy(file.data, file.name))
+    if file.format == "text" and (header := _ASCII_HEADER.match(text := plain_text(file)[0])):
         with parsing(file.name):
             return _from_ascii_grid(header[0].decode().lower().replace(",", ".").split(), text[header.end() :])
     return _from_table(file.data, value)
 
 
-def _from_ascii_grid(header: list[str], body: bytes) -> Grid:
+def _from_ascii_grid(header: list[str], body: bytes) -> Pixels:
     stated = dict(zip(header[::2], map(float, header[1::2]), strict=True))
     shape = np.array([stated["ncols"], stated["nrows"]])
     check_cells(shape.prod())
@@ -69,18 +81,18 @@ def _from_ascii_grid(header: list[str], body: bytes) -> Grid:
     values[values == stated.get("nodata_value")] = np.nan
     step = np.array([stated.get("cellsize") or stated[name] for name in ("dx", "dy")])
     low = [stated.get(f"{a}llcorner", stated.get(f"{a}llcenter", np.nan) - step[i] / 2) for i, a in enumerate("xy")]
-    return Grid(values[::-1], Box(low, low + step * shape))
+    return Pixels(values[::-1], Box(low, low + step * shape))
 
 
-def _from_table(source: Any, value: Column) -> Grid:
-    table: Table = next(iter(tables_of_points(source, Format()).values()))
+def _from_table(source: Any, value: Column) -> Pixels:
+    table: Table = next(iter(tables_of_points(source, FileOptions()).values()))
     axes = choose_axes(table, z=False)[0]
     if axes.degrees or len(axes.names) < 2:
         raise InputError("A raster's table needs columns x and y, in the points' own units and not in degrees.")
     numeric = [n for n in table.names[table.names[0] == "column 1" :] if any(map(is_number, texts(table.head[n])))]
     others = [name for name in numeric if name not in axes.names]
     if value is None and len(others) != 1:
-        raise InputError(f"Say with value= which column holds the covariate. The columns are {listed(table.names)}.")
+        raise InputError(f"Say which of {listed(table.names)} holds the covariate, with ", Keyword("value"), ".")
     name = others[0] if value is None else find_column(value, table.names, "value")
     rows = load_rows(table, axes, [name], None, None)
     numbers = to_numbers(rows.columns[name], decimal_mark(rows.columns[[name]], table.head, table.separator))
@@ -92,7 +104,7 @@ def _from_table(source: Any, value: Column) -> Grid:
     if len(np.unique(row * values.shape[1] + column)) < len(row):
         raise InputError("The raster's table has several rows for one place. Keep one value for each.")
     values[row, column] = numbers.values
-    return Grid(values, Box(*np.transpose([x_range, y_range])))
+    return Pixels(values, Box(*np.transpose([x_range, y_range])))
 
 
 def _on_lattice(centres: FloatArray) -> tuple[IntArray, tuple[float, float]]:
@@ -104,4 +116,4 @@ def _on_lattice(centres: FloatArray) -> tuple[IntArray, tuple[float, float]]:
         position = (centres - levels[0]) / step
         if np.abs(position - position.round()).max() < 0.05 and position.max() < 10 * len(levels):
             return position.round().astype(np.int64), (levels[0] - step / 2, levels[-1] + step / 2)
-    raise InputError("The table's x and y do not form an evenly spaced grid. Interpolate the covariate onto one.")
+    raise InputError("The table's x and y do not options an evenly spaced grid. Interpolate the covariate onto one.")

@@ -12,14 +12,16 @@ from .. import limits
 from ..arrays import BoolArray, FloatArray
 from ..errors import InputError
 from ..geometry import Box, Region, Window, as_window
-from . import columns, features, projection, samples
-from .cells import decimal_mark, to_numbers
-from .coordinates import choose_axes, load_rows, tables_of_points
-from .encodings import plain_text
-from .formats import parse_json, read_npy
-from .images import Grid, read_image
-from .sources import File, is_file, parsing, unpack
-from .table import Format, Table
+from ..notes import Keyword, Message, Note
+from .files.encodings import plain_text
+from .files.sources import File, is_file, parsing, unpack
+from .formats import parse_json, read_npy, tables_of_points
+from .spatial import features, projection
+from .spatial.images import Pixels, check_cells, read_image
+from .tables import columns, splitting
+from .tables.cells import decimal_mark, to_numbers
+from .tables.coordinates import NAME_THEM, choose_axes, load_rows
+from .tables.table import FileOptions, Table
 
 _WKT = re.compile(r"(?i)\s*(?:SRID=(\d+);)?\s*((?:MULTI)?POLYGON|GEOMETRYCOLLECTION)\s*(?:ZM?|M)?\s*\(")
 _RING = re.compile(
@@ -32,7 +34,7 @@ class Outline(NamedTuple):
 
     window: Window
     crs: Any = None
-    notes: Sequence[str] = ()
+    notes: Sequence[Note] = ()
     in_pixels: bool = False
 
     def on_plane(self, points_crs: Any = None, plane: Any = None) -> Window:
@@ -51,12 +53,22 @@ class Outline(NamedTuple):
 def read_window(source: Any, pixel_size: float = 1.0) -> Window:
     """A window from GeoJSON, WKT, a GIS layer, a table of vertices or a mask image.
 
-    In a mask, the pixels that are not black are inside; x counts columns and y rows. `pixel_size` turns an
-    outline in pixels, such as a mask or QuPath's, into the points' unit.
-    A layer that says it is in longitude and latitude is projected to metres, as `read` projects points.
+    In a mask, the pixels that are not black are inside; x counts columns and y rows.
+    A layer in longitude and latitude is projected to metres, as `read` projects points.
+
+    Parameters
+    ----------
+    source : path, bytes, file, str, polygon, GeoDataFrame, DataFrame or array
+        The outline.
+    pixel_size : float
+        Turns an outline in pixels, such as a mask or QuPath's, into the points' unit.
+
+    Returns
+    -------
+    Window
     """
     if not 0 < pixel_size < np.inf:
-        raise InputError(f"pixel_size must be above 0, not {pixel_size}.")
+        raise InputError(Keyword("pixel_size"), f" must be above 0, not {pixel_size}.")
     window = read_outline(source).on_plane()
     if isinstance(window, Box):
         return Box(window.low * pixel_size, window.high * pixel_size)
@@ -71,7 +83,7 @@ def read_outline(source: Any) -> Outline:
     if isinstance(source, Mapping) and features.is_geojson(dict(source)):
         return _from_features(features.from_geojson(dict(source), "The window"))
     if isinstance(source, np.ndarray) and _is_mask(source):
-        return _from_mask(Grid(source))
+        return _from_mask(Pixels(source))
     if isinstance(source, str) and (_WKT.match(source) or source.lstrip().startswith("{")):
         source = source.encode(errors="replace")
     if is_file(source):
@@ -82,24 +94,24 @@ def read_outline(source: Any) -> Outline:
             return outline
         source = files[0].data
     try:
-        return _from_vertices(next(iter(tables_of_points(source, Format()).values())))
+        return _from_vertices(next(iter(tables_of_points(source, FileOptions()).values())))
     except InputError as error:
-        cause = re.sub(r" Name them with x= and y=\.", "", str(error))
+        cause = Message(*(part for part in error.message.parts if part not in NAME_THEM.parts))
         raise InputError(
-            f"The window cannot be read. {cause} A window is a Box, a polygon, GeoJSON, WKT, a mask image, or a table "
-            "of vertices in columns x and y."
+            Message("The window cannot be read. ", cause),
+            " A window is a Box, a polygon, GeoJSON, WKT, a mask image, or a table of vertices in columns x and y.",
         ) from None
 
 
 def _from_file(file: File) -> Outline | None:
     """The outline, unless the file is a table."""
-    if file.kind in ("image", "tiff"):
+    if file.format in ("image", "tiff"):
         return _from_mask(read_image(file))
-    if file.kind == "npy" and _is_mask(array := read_npy(file.data, file.name)):
-        return _from_mask(Grid(array))
-    if file.kind == "parquet" and (found := features.from_geoparquet(file)):
+    if file.format == "npy" and _is_mask(array := read_npy(file.data, file.name)):
+        return _from_mask(Pixels(array))
+    if file.format == "parquet" and (found := features.from_geoparquet(file)):
         return _from_features(found)
-    if file.kind in features.GIS_KINDS:
+    if file.format in features.GIS_FORMATS:
         layers = {name: read() for name, read in features.layers(file).items()}
         layers = {name: layer for name, layer in layers.items() if (shapely.get_dimensions(layer.shapes) > 0).any()}
         if len(layers) != 1:
@@ -107,7 +119,7 @@ def _from_file(file: File) -> Outline | None:
                 f"{file.name} must have one layer of polygons, and has {columns.listed(layers) or 'none'}."
             )
         return _from_features(*layers.values())
-    if file.kind != "text":
+    if file.format != "text":
         return None
     text = plain_text(file)[0]
     if features.is_geojson(content := parse_json(text, file.name)):
@@ -147,8 +159,8 @@ def _from_features(found: features.Features) -> Outline:
         shape = _fill_rings(rings)
     else:
         raise InputError("The window's file holds no polygon. Give the outline of the area that was mapped.")
-    notes = [f"The window is the union of {len(polygons):,} polygons."] if len(polygons) > 1 else []
-    return Outline(as_window(shape), found.crs, notes, found.in_pixels)
+    note = Note(f"The window is the union of {len(polygons):,} polygons.", code="window_source")
+    return Outline(as_window(shape), found.crs, [note] if len(polygons) > 1 else [], found.in_pixels)
 
 
 def _from_vertices(table: Table) -> Outline:
@@ -171,7 +183,7 @@ def _from_vertices(table: Table) -> Outline:
     labels = [name for name in labels if 3 * rows.columns[name].nunique() <= len(rows.points)]
     parts: list[Any] = np.split(np.arange(len(rows.points)), np.flatnonzero(np.diff(rows.columns.index) > 1) + 1)
     if labels or min(map(len, parts)) < 3:
-        parts = list(samples.split(rows, labels).values()) if labels else [np.concatenate(parts)]
+        parts = list(splitting.split(rows, labels).values()) if labels else [np.concatenate(parts)]
     rings = [ring for positions in parts for ring in _cut_rings(rows.points[positions, :2])]
     return Outline(as_window(_fill_rings(rings)), crs)
 
@@ -203,20 +215,20 @@ def _is_mask(array: Any) -> bool:
     return array.ndim == 2 and array.dtype.kind in "biuf" and (array.dtype == bool or array.shape[1] > 4)
 
 
-def _from_mask(grid: Grid) -> Outline:
-    limits.enforce("GRID_NODES", grid.values.size, "pixels in a mask", "Scale it down, and give pixel_size=.")
-    if not grid.values.size:
+def _from_mask(pixels: Pixels) -> Outline:
+    check_cells(pixels.values.size)
+    if not pixels.values.size:
         raise InputError("The mask has no pixels.")
-    values = np.nan_to_num(grid.values)
+    values = np.nan_to_num(pixels.values)
     shades = np.unique(values[:: len(values) // 500 + 1])
-    background = values.max() / 2 if grid.lossy else shades[0] if len(shades) == 2 else 0
+    background = values.max() / 2 if pixels.lossy else shades[0] if len(shades) == 2 else 0
     inside = values > background
     if not inside.any():
         raise InputError("The mask is all black. The pixels inside the window must be white, or above 0.")
-    box = grid.box or Box((0, 0), inside.shape[::-1])
+    box = pixels.box or Box((0, 0), inside.shape[::-1])
     shape = shapely.transform(_trace(inside), lambda xy: box.low + xy * (box.sides / inside.shape[::-1]))
-    note = f"The window is the mask's light part, {inside.mean():.0%} of it."
-    return Outline(as_window(shape), grid.crs, [note], in_pixels=grid.box is None)
+    note = Note(f"The window is the mask's light part, {inside.mean():.0%} of it.", code="window_source")
+    return Outline(as_window(shape), pixels.crs, [note], in_pixels=pixels.box is None)
 
 
 def _trace(inside: BoolArray) -> shapely.Geometry:

@@ -14,8 +14,8 @@ from ...geometry import Covariate, Pattern, Raster
 from ...results.curve_fit import CurveFit
 from ...results.fit import Fit
 from ..export import replacing
+from ..files.sources import fetch, open_zip, parsing, read_member
 from ..formats import read_npy
-from ..sources import fetch, open_zip, parsing, read_member
 from .values import Decoder, Encoder
 
 FORMAT, VERSION = "gibbslab fit", 1
@@ -43,7 +43,7 @@ def save(fit: Fit, target: Any) -> None:
 def load(source: Any) -> Any:
     """The fit in a file written by `save`, from its path, its bytes or an open file."""
     file = fetch(source)
-    archive = open_zip(file) if file.kind == "zip" else None
+    archive = open_zip(file) if file.format == "zip" else None
     if archive is None or _INDEX not in archive.namelist():
         raise InputError(f"{file.name} is not a saved fit, or is damaged. For a table of points, use read.")
     unread = set(archive.namelist())

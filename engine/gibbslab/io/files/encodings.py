@@ -9,30 +9,32 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from ..errors import InputError
+from ...errors import InputError
+from ...notes import Keyword, Note
 from .sources import File
 
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CODE_PAGES = ["cp1252", "cp1251", "cp1253", "cp932", "gbk", "cp949", "big5"]
+_ENCODING = Keyword("encoding")
 _PIECE = 2**18
 _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
-def plain_text(file: File, encoding: str | None = None) -> tuple[bytes, list[str]]:
+def plain_text(file: File, encoding: str | None = None) -> tuple[bytes, list[Note]]:
     """The file's text, and a note if its encoding had to be guessed. Each line ends in LF or CRLF."""
-    data, notes = file.data, list[str]()
+    data, notes = file.data, list[Note]()
     if codec := encoding or _wide_encoding(data):
         try:
             data = data.decode(codec).encode()
         except (LookupError, ValueError) as error:
             if not encoding:
                 raise InputError(f"{file.name} starts like {codec} text, but is damaged or no text at all.") from None
-            raise InputError(f"{file.name} is not {encoding} text ({error}). Name another with encoding=.") from None
+            raise InputError(f"{file.name} is not {encoding} text ({error}). Give another ", _ENCODING, ".") from None
     if len(re.findall(rb"[\x01-\x08\x0e-\x19]", data[:4096])) > 2 + len(data[:4096]) / 100:
         raise InputError(f"{file.name} is not text, nor any other format that gibbslab reads. Export it as CSV.")
     if not data.isascii():
@@ -40,12 +42,13 @@ def plain_text(file: File, encoding: str | None = None) -> tuple[bytes, list[str
             data.decode()
         except UnicodeDecodeError:
             data, guess = _from_code_page(data)
-            notes.append(f"The file is not UTF-8, and was read as {guess}. If names look wrong, give encoding=.")
+            text = f"The file is not UTF-8, and was read as {guess}. If names look wrong, give "
+            notes.append(Note(text, _ENCODING, ".", code="guessed_encoding"))
         data = data.replace(codecs.BOM_UTF8, b"")
     for padding in (b"\0", b"\x1a"):  # left by fixed-width and DOS exports
         if padding in data:
             if re.search(rb"\d%b+\d" % padding, data):
-                raise InputError(f"{file.name} has zero bytes among its digits. It is damaged, or needs encoding=.")
+                raise InputError(f"{file.name} has zero bytes in numbers. It is damaged, or needs ", _ENCODING, ".")
             data = data.replace(padding, b"")
     if b"\r" in data and any(((code == 13) & (after != 10)).any() for code, after in byte_runs(data, 2)):
         data = re.sub(rb"\r+\n?", b"\n", data)
@@ -71,7 +74,7 @@ def byte_runs(text: bytes | memoryview, length: int) -> Iterator[NDArray[np.uint
 
 
 def _wide_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if data.startswith(mark):
             return encoding
     even, odd = data[0:2000:2].count(0), data[1:2000:2].count(0)

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..arrays import BoolArray, FloatArray
-from ..errors import InputError
-from ..geometry import Label
+from ...arrays import BoolArray, FloatArray
+from ...errors import InputError
+from ...geometry import Label
+from ...notes import Keyword, Message
 from .columns import unit_named
 
 _NO_LABEL = ("", "na", "n/a", "nan", "null", "<na>", "#n/a")
@@ -76,8 +77,9 @@ def decimal_mark(coordinates: pd.DataFrame, head: pd.DataFrame, separator: str |
     elif few_bare and separator == ";":
         return mark
     raise InputError(
-        f"Coordinates such as {marked[0]!r} can be read in two ways. Give decimal={mark!r} if the mark starts the "
-        f"decimals, or decimal={_OTHER_MARK[mark]!r} if it sets off thousands."
+        f"Coordinates such as {marked[0]!r} can be read in two ways. Give ",
+        Message(Keyword("decimal", mark), " if the mark starts the decimals, or "),
+        Message(Keyword("decimal", _OTHER_MARK[mark]), " if it sets off thousands."),
     )
 
 

@@ -6,21 +6,22 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from ..arrays import FloatArray
-from ..errors import InputError, import_extra
-from .columns import unit_named
-from .sources import parsing
+from ...arrays import FloatArray
+from ...errors import InputError, import_extra
+from ...notes import Keyword, Message, Note
+from ..files.sources import parsing
+from ..tables.columns import unit_named
 
 LONGITUDE_LATITUDE = "EPSG:4326"
 _TRUE_ENOUGH = 0.01  # the share by which a projection may stretch distances unremarked
-_WORST = 0.1
-_NOT_DEGREES = "If they are not degrees, give their unit with unit=."
+_WORST = 0.1  # beyond which no plane will do
+_NOT_DEGREES = Message("If they are not degrees, give their unit with ", Keyword("unit"), ".")
 
 
 class Plane(NamedTuple):
     crs: Any
     unit: str | None
-    notes: list[str]
+    notes: list[Note]
 
 
 def in_degree_range(points: FloatArray) -> bool:
@@ -46,8 +47,8 @@ def plane_for(points: FloatArray, crs: Any) -> Plane:
     if not len(points):
         raise InputError("There are no points: every row has a missing coordinate.")
     if is_geographic(crs) and not in_degree_range(points):
-        swapped = "Longitude goes in x= and latitude in y=: they look swapped. " * in_degree_range(points[:, ::-1])
-        raise InputError(f"The coordinates are out of range for longitude and latitude. {swapped}{_NOT_DEGREES}")
+        swapped = "They look swapped: x is longitude and y is latitude. " * in_degree_range(points[:, ::-1])
+        raise InputError(f"The coordinates are out of range for longitude and latitude. {swapped}", _NOT_DEGREES)
     given = _crs(crs)
     own = Plane(given, unit_named(given.axis_info[0].unit_name.split()[-1]) if given.axis_info else None, [])
     if not (given.is_geographic or given.is_projected):
@@ -55,7 +56,7 @@ def plane_for(points: FloatArray, crs: Any) -> Plane:
     extremes = points[np.r_[points.argmin(axis=0), points.argmax(axis=0), : len(points) : len(points) // 50 + 1]]
     degrees = transform(extremes, given, LONGITUDE_LATITUDE)
     if not np.isfinite(degrees).all():
-        raise InputError(f"The coordinates lie outside their projection, {given.name}. Correct it, or give unit=.")
+        raise InputError(f"The coordinates lie outside their projection, {given.name}. Give ", Keyword("unit"), ".")
     if given.is_projected and _stretch(degrees, given) < _TRUE_ENOUGH:
         return own
     longitude = np.degrees(np.angle(np.exp(1j * np.radians(degrees[:, 0])).mean()))  # also across the date line
@@ -65,10 +66,10 @@ def plane_for(points: FloatArray, crs: Any) -> Plane:
         name = f"+proj=aeqd +lon_0={longitude:.2f} +lat_0={latitude:.2f} +datum=WGS84"
     stretch = _stretch(degrees, _crs(name))
     if not stretch < _WORST:
-        raise InputError(f"The points cover too much of the globe to project onto a plane. Take a part. {_NOT_DEGREES}")
+        raise InputError("The points cover too much of the globe to project onto a plane. Take a part. ", _NOT_DEGREES)
     what = "Longitude and latitude" if given.is_geographic else f"{given.name} stretches distances, so the coordinates"
     note = f"{what} were projected to metres ({name}); distances are true to {max(stretch, 0.001):.1%}."
-    return Plane(_crs(name), "m", [note])
+    return Plane(_crs(name), "m", [Note(note, code="projected")])
 
 
 def transform(points: FloatArray, source: Any, target: Any) -> FloatArray:

@@ -6,17 +6,21 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..errors import InputError
+from ...errors import InputError
+from ...notes import Keyword, Message
 from .cells import is_missing, is_number
 from .columns import coordinate_columns, key, unit_named
 
 COMMENT = r"[ \t]*(?:#(?!N/A|NV|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!)|//|%|```)"
 _SEPARATORS = ("\t", ";", "|", ",", " ")  # those that are rarer inside a cell come first
 _NO_SEPARATOR = "\x1f"  # occurs in no table, and so stands for a single column
+QUOTE_OR_SEPARATOR = Message(
+    ", quote cells that hold the separator, such as decimal commas, or give ", Keyword("separator"), "."
+)
 Row = list[str]
 
 
-class Layout(NamedTuple):
+class TextLayout(NamedTuple):
     """`start` counts the lines before the data. `names` is empty if there is no header."""
 
     separator: str
@@ -38,16 +42,16 @@ def split(line: str, separator: str) -> Row:
         return [line]
 
 
-def find_layout(lines: list[str], separator: str | None, wanted: Sequence[str]) -> Layout:
+def find_layout(lines: list[str], separator: str | None, wanted: Sequence[str]) -> TextLayout:
     """The layout that makes most sense of the first lines. `wanted` are columns that the user has named."""
     if separator is None and (stated := re.fullmatch(r'(?i)"?sep=([\t,;| ])[\s",;]*', lines[0])):
         separator = stated[1]
     present = [s for s in _SEPARATORS if any(s in line for line in lines)]
-    trials = (_Trial(lines, s, wanted) for s in ([separator] if separator else [*present, _NO_SEPARATOR]))
-    return max(trials, key=_Trial.merit).layout()
+    attempts = (_Attempt(lines, s, wanted) for s in ([separator] if separator else [*present, _NO_SEPARATOR]))
+    return max(attempts, key=_Attempt.merit).layout()
 
 
-class _Trial:
+class _Attempt:
     """The lines as one separator splits them: which row is the `header`, and which rows are plainly `data`."""
 
     def __init__(self, lines: list[str], separator: str, wanted: Sequence[str]) -> None:
@@ -91,7 +95,7 @@ class _Trial:
         named = self.named and (bool(self.data) or len(self.filled) == 1)  # a header may be all there is
         return named, self.paired and regular, headed, rank, round(share, 1)
 
-    def layout(self) -> Layout:
+    def layout(self) -> TextLayout:
         rows, header, width = self.rows, self.header, self.width
         first = self.data[0] if self.data else len(rows)
         before = [at for at in self.filled if at < first and (header is None or at > header)]
@@ -106,7 +110,7 @@ class _Trial:
         body = [rows[at] for at in self.filled if at >= first]
         row_names = header is not None and names[1:] == rows[header] != names[:-1]
         words = [rows[at] for at in skipped]
-        return Layout(self.separator, first, max(width, len(names), 1), names, words, below, body, row_names)
+        return TextLayout(self.separator, first, max(width, len(names), 1), names, words, below, body, row_names)
 
     def _may_be_point(self, at: int) -> bool:
         """Whether a row has a number, or says that one is missing. Titles and units have words instead."""
@@ -188,7 +192,8 @@ class _Trial:
             return ["", *names]  # R's row names
         raise InputError(
             f"The header has {len(names)} names but the rows have {width} fields, as in {line[:80]!r}. Give each "
-            "column one name, put quotes around names and decimal commas that hold the separator, or give separator=."
+            "column one name",
+            QUOTE_OR_SEPARATOR,
         )
 
 

@@ -11,14 +11,15 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ..errors import InputError, import_extra, warned
-from .cells import is_missing, texts
-from .columns import Axes, coordinate_columns
+from ...errors import InputError, import_extra
+from ...notes import Keyword, Note
+from ..files.sources import File, check_unpacked, parsing
+from ..tables.cells import is_missing, texts
+from ..tables.columns import Axes, coordinate_columns
+from ..tables.table import Table, check_rows, frame_table
 from .projection import LONGITUDE_LATITUDE, could_be_degrees
-from .sources import File, check_unpacked, parsing
-from .table import Table, check_rows, frame_table
 
-GIS_KINDS = ("geopackage", "shapefile")
+GIS_FORMATS = ("geopackage", "shapefile")
 _GEOMETRIES = ("Point", "MultiPoint", "LineString", "MultiLineString", "Polygon", "MultiPolygon", "GeometryCollection")
 
 
@@ -39,8 +40,8 @@ class Features(NamedTuple):
     @property
     def drawn(self) -> Any:
         """Which of them QuPath calls annotations: regions drawn by hand, as against detected cells."""
-        kinds = self.attributes.get("objectType", pd.Series("", self.attributes.index))
-        return (kinds.astype(str) == "annotation").to_numpy(bool)
+        roles = self.attributes.get("objectType", pd.Series("", self.attributes.index))
+        return (roles.astype(str) == "annotation").to_numpy(bool)
 
 
 def is_geo_frame(source: Any) -> bool:
@@ -90,10 +91,10 @@ def from_geojson(content: Any, name: str) -> Features:
 
 def layers(file: File) -> dict[str, Callable[[], Features]]:
     """A way to read each layer of a GeoPackage or shapefile."""
-    if file.kind == "shapefile" and not file.data.startswith(b"PK"):
+    if file.format == "shapefile" and not file.data.startswith(b"PK"):
         raise InputError(f"{file.name} is one part of a shapefile. Zip it together with its .shx, .dbf and .prj files.")
-    pyogrio = import_extra("pyogrio", "gis", f"Reading a {file.kind}")
-    import_extra("geopandas", "gis", f"Reading a {file.kind}")
+    pyogrio = import_extra("pyogrio", "gis", f"Reading a {file.format}")
+    import_extra("geopandas", "gis", f"Reading a {file.format}")
 
     def call(function: Callable[..., Any], **options: Any) -> Any:
         with parsing(file.name), warnings.catch_warnings():
@@ -105,7 +106,7 @@ def layers(file: File) -> dict[str, Callable[[], Features]]:
         return from_geo_frame(call(pyogrio.read_dataframe, layer=layer))
 
     names = [name for name, geometry in call(pyogrio.list_layers) if geometry]
-    return {file.name if file.kind == "shapefile" else name: partial(read, name) for name in names}
+    return {file.name if file.format == "shapefile" else name: partial(read, name) for name in names}
 
 
 def point_table(features: Features) -> Table:
@@ -116,11 +117,12 @@ def point_table(features: Features) -> Table:
     if not wanted.any():
         wanted = (dimensions == 2) & ~features.drawn
         if wanted.sum() < 3:
-            raise InputError("The file holds no points. If it is the outline of the study area, give it as window=.")
+            raise InputError("The file holds no points. If it is an outline, give it as ", Keyword("window"), ".")
         features = features._replace(shapes=shapely.centroid(features.shapes))
-        notes.append("The file holds polygons, and their centres were taken as the points.")
+        notes.append(Note("The file holds polygons, and their centres were taken as the points.", code="centres"))
     if others := int((~wanted & (dimensions >= 0)).sum()):
-        notes.append(warned(f"{others:,} other shapes were left out. To use outlines, give the file as window= too."))
+        text = f"{others:,} other shapes were left out. To use outlines, give the file as "
+        notes.append(Note(text, Keyword("window"), " too.", code="other_shapes", severity="caution"))
     features = features.where(wanted | (dimensions < 0))
     solid = bool(shapely.has_z(features.shapes).any())
     points, owner = shapely.get_coordinates(features.shapes, include_z=solid, return_index=True)
@@ -131,7 +133,7 @@ def point_table(features: Features) -> Table:
     crs = features.crs
     if features.presumed_degrees and could_be_degrees(points):
         crs = LONGITUDE_LATITUDE
-        notes.append("GeoJSON is in longitude and latitude by its standard. If this file is not, give unit=.")
+        notes.append(Note("GeoJSON is in degrees by its standard. If not, give ", Keyword("unit"), ".", code="unit"))
     table = frame_table(pd.concat([coordinates, attributes], axis=1), notes=notes, crs=crs)
     # On a map, z is the height of the ground and no third dimension of the pattern.
     table.axes = Axes(tuple(coordinates.columns[: 3 if crs is None else 2]))

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import BoolArray, FloatArray
-from ..errors import InputError
+from ...arrays import BoolArray, FloatArray
+from ...errors import InputError
+from ...notes import Note
 from .cells import is_missing, is_number, texts
 
 _SUMMARY = re.compile(
@@ -19,6 +20,7 @@ _SUMMARY = re.compile(
 # Among the points it takes a plainer word: MEAN, SUM and SD may be codes of species.
 _SUBTOTAL = re.compile(r"(.* )?((Sub-?)?[Tt]otal|TOTAL|[Mm]ean|[Aa]verage):?")
 _TYPED_ROWS = 5000  # subtotals belong to sheets that people typed, so only so many rows are searched
+_BY_CHANCE = 1e-5  # the chance below which a row that equals a statistic is suspect; 100 times more if set apart
 _FEWEST = 5  # rows, to be summed up
 _STATISTICS: dict[str, Callable[..., Any]] = {
     "mean": np.mean,
@@ -69,8 +71,8 @@ def check_subtotals(points: FloatArray, labels: pd.DataFrame) -> None:
 
 
 @np.errstate(all="ignore")
-def summary_doubts(points: FloatArray, frame: pd.DataFrame) -> list[str]:
-    """A doubt if one of the last rows is a rounded statistic of those above it, and chance would hardly make it so."""
+def summary_doubts(points: FloatArray, frame: pd.DataFrame) -> list[Note]:
+    """A caution if one of the last rows is a rounded statistic of those above it, and hardly by chance."""
     if len(points) > _TYPED_ROWS or len(placed := np.flatnonzero(np.isfinite(points).all(axis=1))) <= _FEWEST:
         return []
     points = points[placed]
@@ -87,11 +89,11 @@ def summary_doubts(points: FloatArray, frame: pd.DataFrame) -> list[str]:
             if (np.abs(row - statistic(above, axis=0)) <= slack).all():
                 # About the chance that a point falls so near a given place, which is greater along a transect.
                 room = np.sqrt(abs(np.linalg.det(np.atleast_2d(np.corrcoef(above.T)))))
-                if np.prod(np.minimum(slack / spread, 1)) / room < (1e-3 if _stands_apart(frame, placed[at]) else 1e-5):
-                    return [
-                        f"Row {frame.index[placed[at]]} equals the {name} of the rows above it, but was read as a "
-                        "point. If it is a summary, remove it and any others below it."
-                    ]
+                allowed = _BY_CHANCE * (100 if _stands_apart(frame, placed[at]) else 1)
+                if np.prod(np.minimum(slack / spread, 1)) / room < allowed:
+                    cause = f"Row {frame.index[placed[at]]} equals the {name} of the rows above it"
+                    advice = "but was read as a point. If it is a summary, remove it and any others below it."
+                    return [Note(f"{cause}, {advice}", code="summary_row", severity="caution")]
     return []
 
 

@@ -11,17 +11,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import limits
-from ..arrays import BoolArray
-from ..caching import cached_property
-from ..errors import InputError
-from ..geometry import Box
+from ... import limits
+from ...arrays import BoolArray
+from ...caching import cached_property
+from ...errors import InputError
+from ...geometry import Box
+from ...notes import Note
+from ..files.encodings import byte_runs, occurrences
+from ..files.sources import parsing
 from .cells import is_number
 from .columns import Axes, unit_named
-from .encodings import byte_runs, occurrences
-from .layout import COMMENT, Layout, find_layout, split
-from .sources import parsing
-from .table import HEAD_ROWS, Format, Table, check_rows, column_names, frame_table
+from .table import HEAD_ROWS, FileOptions, Table, check_rows, column_names, frame_table
+from .text_layout import COMMENT, QUOTE_OR_SEPARATOR, TextLayout, find_layout, split
 from .truncation import cut_doubt
 
 _QUOTED_LINE = re.compile(rb'^"((?:[^"\n]++|"")*+)"[ \t;,]*$', re.M)
@@ -32,7 +33,7 @@ _NUMBER = rb"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _PPDATA = re.compile(rb"\s*(\d{1,9})[ \t\r]*\n(.*)\n[ \t]*((?:%b[ \t]+){4}%b)[ \t\r]*\n" % (_NUMBER, _NUMBER))
 
 
-def text_table(text: bytes, form: Format) -> Table:
+def text_table(text: bytes, options: FileOptions) -> Table:
     """The table in UTF-8 text whose lines end in LF or CRLF."""
     if len(text) > 2 * limits.POINTS:  # no shorter text has room for so many rows
         check_rows(occurrences(text, b"\n") - 1)
@@ -44,17 +45,17 @@ def text_table(text: bytes, form: Format) -> Table:
     if any(_is_wrapped_header(line) for line in lines[:20]):
         text = _QUOTED_LINE.sub(lambda match: match[1].replace(b'""', b'"'), text)
         lines = _first_lines(text)
-    layout = find_layout([line.removesuffix("\r") for line in lines], form.separator, form.wanted)
+    layout = find_layout([line.removesuffix("\r") for line in lines], options.separator, options.wanted)
     names = column_names(layout.names or [""] * layout.width)
     rows = [(row + [""] * layout.width)[: layout.width] for row in layout.rows[:HEAD_ROWS]]
     notes, units = [], dict[str, str]()
     for row in layout.below:
         units |= {name: unit for name, cell in zip(names, row, strict=False) if (unit := unit_named(cell))}
     if layout.row_names:
-        notes.append("The header is one name short, so the first column was taken for row names, as R writes them.")
+        notes.append(Note("The header is one name short, so the first column was taken for row names.", code="header"))
     if layout.skipped:
         shown = ", ".join(filter(None, layout.skipped[0]))[:40]
-        notes.append(f"{len(layout.skipped)} row(s) of titles or units, from {shown!r} on, were not read as points.")
+        notes.append(Note(f"Skipped {len(layout.skipped)} row(s) of titles or units: {shown!r}.", code="titles"))
     if any("\n" in line for line in lines[: layout.start]):
         _check_quotes("\n".join(lines[: layout.start]), layout._replace(start=0))
     offset = sum(len(line.encode()) + 1 for line in lines[: layout.start])
@@ -97,7 +98,7 @@ class _Body:
 
     text: bytes
     offset: int
-    layout: Layout
+    layout: TextLayout
     names: list[str]
 
     def load(self, wanted: list[str]) -> pd.DataFrame:
@@ -234,7 +235,7 @@ def _may_have_bare_row(body: memoryview, separator: str) -> bool:
     return any(map(np.any, starts))
 
 
-def _odd_row(line: str, number: int, layout: Layout) -> list[str]:
+def _odd_row(line: str, number: int, layout: TextLayout) -> list[str]:
     """The cells of a row with too many or too few fields, if it is clear which column each belongs to."""
     cells, width = split(line.replace("\n", " "), layout.separator), layout.width
     numbers = sum(map(is_number, cells))
@@ -245,14 +246,12 @@ def _odd_row(line: str, number: int, layout: Layout) -> list[str]:
     if any(cells[width:]) or (layout.separator == " " and len(cells) > 1):
         if layout.separator == " " and not is_number(cells[0]) and layout.rows and is_number(layout.rows[0][0]):
             return [line.strip()]
-        raise InputError(
-            f"Row {number} has {len(cells)} fields where the table has {width}: {line[:80]!r}. Put quotes around names "
-            "and decimal commas that hold the separator, remove the row, or give separator=."
-        )
+        cause = f"Row {number} has {len(cells)} fields where the table has {width}: {line[:80]!r}."
+        raise InputError(f"{cause} Remove the row", QUOTE_OR_SEPARATOR)
     return cells
 
 
-def _check_quotes(body: str, layout: Layout) -> None:
+def _check_quotes(body: str, layout: TextLayout) -> None:
     """A cell may hold a line break, but a quote that is never closed swallows whole rows."""
     rows, number = csv.reader(io.StringIO(body), delimiter=layout.separator), 0
     try:
@@ -276,12 +275,11 @@ def _ppdata(header: re.Match[bytes], text: bytes) -> Table:
         points = np.array(words, float).reshape(-1, 2)
     if not scale > 0:
         raise InputError(f"The scale on the file's third line must be above 0, not {scale:g}.")
-    notes = ["The window is the one in the file's header."]
+    notes = [Note("The window is the one in the file's header.", code="window_source")]
     if scale != 1:
-        notes.append(f"Coordinates were divided by the file's scale, {scale:g}.")
+        notes.append(Note(f"Coordinates were divided by the file's scale, {scale:g}.", code="scaled"))
     if len(points) != int(header[1]):
-        notes.append(f"The file's header says {int(header[1])} points, but it holds {len(points)}.")
+        notes.append(Note(f"The header says {int(header[1])} points, but the file holds {len(points)}.", code="header"))
     window = Box(*np.sort(np.reshape(sides, (2, 2))).T / scale)
-    return frame_table(
-        pd.DataFrame(points / scale, columns=["x", "y"]), notes=notes, axes=Axes(("x", "y")), window=window
-    )
+    frame = pd.DataFrame(points / scale, columns=["x", "y"])
+    return frame_table(frame, notes=notes, axes=Axes(("x", "y")), window=window)

@@ -4,65 +4,43 @@ import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import BoolArray, FloatArray, IntArray
-from ..errors import InputError, warned
+from ...arrays import BoolArray, FloatArray, IntArray
+from ...errors import InputError
+from ...notes import Keyword, Message, Note
 from . import columns
 from .cells import Numbers, decimal_mark, is_missing, is_number, texts, to_numbers
-from .columns import Axes, find_column, listed
+from .columns import X_AND_Y, X_Y_AND_Z, Axes, find_column, listed
 from .footers import check_subtotals, end_of_data
-from .formats import open_tables, pick_sheet
-from .table import Format, Table
+from .table import Table
 
 Column = str | int | None
 Height = Column | Literal[False]
 
+NAME_THEM = Message(" Name them with ", X_AND_Y, ".")
+Z_OFF = Keyword("z", False)
 _FILL_VALUES = (-999, -9999, -99999)
 _PAIRED_FILL_VALUES = (-1, -9, -99)  # these could be real, so they count only if every coordinate has them
 
 
 @dataclass
-class Rows:
+class PointRows:
     """The rows of a table that stand for points, with the other `columns` that were asked for."""
 
     points: FloatArray
     columns: pd.DataFrame
     unit: str | None
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
 
     def take(self, chosen: BoolArray | IntArray) -> Self:
         return replace(self, points=self.points[chosen], columns=self.columns.iloc[chosen], notes=list(self.notes))
 
 
-def tables_of_points(source: Any, form: Format, x: Column = None, y: Column = None) -> dict[str, Table]:
-    """The sheet asked for, or every one with coordinates, or failing that the first that holds a table."""
-    openers = open_tables(source, form)
-    if form.sheet is not None:
-        name = pick_sheet(list(openers), form.sheet)
-        return {name: openers[name]()}
-    tables, usable, errors = {}, {}, []
-    for name, opener in openers.items():
-        try:
-            tables[name] = opener()
-            choose_axes(tables[name], x, y)
-            usable[name] = tables[name]
-        except InputError as error:
-            errors.append(error)
-    if not tables:
-        raise errors[0]
-    # Beside a sheet with named coordinates, a bare column of numbers is no rival.
-    usable = {n: t for n, t in usable.items() if t.axes or columns.coordinate_columns(t.names)} or usable
-    if usable and len(usable) < len(openers):
-        for table in usable.values():
-            table.notes.append(f"No coordinates were found in {listed(n for n in openers if n not in usable)}.")
-    return usable or dict([next(iter(tables.items()))])
-
-
-def choose_axes(table: Table, x: Column = None, y: Column = None, z: Height = None) -> tuple[Axes, list[str]]:
+def choose_axes(table: Table, x: Column = None, y: Column = None, z: Height = None) -> tuple[Axes, list[Note]]:
     """The columns of coordinates, and notes on any guess that was made."""
     names, notes = table.names, []
     asked = zip("xyz", (x, y, z), strict=True)
@@ -73,7 +51,7 @@ def choose_axes(table: Table, x: Column = None, y: Column = None, z: Height = No
         degree_axes = [columns.degree_axis(name) for name in pair]
         axes = Axes(pair[::-1] if degree_axes == [1, 0] else pair, degree_axes in ([0, 1], [1, 0]))
         for unused in (found.names[2] for found in known if found.names[:2] == pair and found.names[2:] and z is None):
-            notes.append(f"Column {unused!r} was not used, as only x and y were named. For 3-D, give z= too.")
+            notes.append(_choice("Only x and y were named. For 3-D, give ", Keyword("z", unused), " too."))
     else:
         known = [a for a in known if all(a.names[at] == given.get(axis, a.names[at]) for at, axis in enumerate("xy"))]
         # A program may write the heading of a measurement that it never made.
@@ -81,31 +59,27 @@ def choose_axes(table: Table, x: Column = None, y: Column = None, z: Height = No
         if known:
             axes = known[0]
             if rivals := [" and ".join(other.names[:2]) for other in known[1:]]:
-                notes.append(
-                    f"The coordinates were taken from {' and '.join(map(repr, axes.names[:2]))}, not from "
-                    f"{listed(rivals, 4)}. Choose others with x= and y=."
-                )
+                taken = f"from {' and '.join(map(repr, axes.names[:2]))}, not from {listed(rivals, 4)}"
+                notes.append(_choice(f"The coordinates were taken {taken}. Choose others with ", X_AND_Y, "."))
         elif "x" in given:
             axes = Axes((given["x"],))
-            notes.append(f"Only x was named, so the points lie on a line, at {given['x']!r}. For 2-D, give y= too.")
+            notes.append(_choice("Only x was named, so the points lie on a line. For 2-D, give ", X_AND_Y, "."))
         elif "y" in given:
-            raise InputError(f"Give x= as well as y=. The columns are {listed(names, 40)}.")
+            raise InputError("Give both ", X_AND_Y, f". The columns are {listed(names, 40)}.")
         else:
             axes = _unnamed_axes(table, notes)
     if z is not None:
         axes = axes._replace(names=axes.names[:2] + ((given["z"],) if "z" in given else ()))
     if len(set(axes.names)) < len(axes.names):
-        raise InputError(f"x=, y= and z= must be different columns, not {listed(axes.names)}.")
+        raise InputError(X_Y_AND_Z, f" must be different columns, not {listed(axes.names)}.")
     twins = [name for name in names if re.sub(r" \(\d+\)$", "", name) in axes.names]
     if len(twins) > len(axes.names) and "x" not in given and table.axes is None:
-        raise InputError(
-            f"The coordinates' names occur twice, so there may be tables side by side. Choose among {listed(twins)} "
-            "with x= and y=."
-        )
+        cause = "The coordinates' names occur twice, so there may be tables side by side."
+        raise InputError(f"{cause} Choose among {listed(twins)} with ", X_AND_Y, ".")
     return axes, notes
 
 
-def load_rows(table: Table, axes: Axes, others: Sequence[str], decimal: str | None, unit: str | None) -> Rows:
+def load_rows(table: Table, axes: Axes, others: Sequence[str], decimal: str | None, unit: str | None) -> PointRows:
     """The coordinates as numbers, without blank rows, footers and totals. Any other text among them is an error."""
     names = list(axes.names)
     wanted = list(dict.fromkeys([*table.names[:2], *names, *others]))  # the first two may say "Total"
@@ -114,16 +88,17 @@ def load_rows(table: Table, axes: Axes, others: Sequence[str], decimal: str | No
     mark = decimal or decimal_mark(frame[names], table.head, table.separator)
     numbers = [to_numbers(frame[name], mark, decimal is not None) for name in names]
     # Each coordinate lies in one piece of memory, as most of the work goes column by column.
-    rows = Rows(np.stack([n.values for n in numbers]).T, frame, unit, list(table.notes))
+    rows = PointRows(np.stack([n.values for n in numbers]).T, frame, unit, list(table.notes))
     wrong = np.stack([n.wrong for n in numbers]).T
     end = end_of_data(rows.points, rows.columns, names, wrong)
     if end < len(rows.points):
         first = next(filter(None, texts(rows.columns.iloc[end])), "")[:40]
         note = f"The last {len(rows.points) - end} row(s), from {first!r} on, are a footer or totals and were left out."
-        rows.notes.append(warned(note) if np.isfinite(rows.points[end:]).all(axis=1).any() else note)
+        numeric = np.isfinite(rows.points[end:]).all(axis=1).any()
+        rows.notes.append(Note(note, code="footer", severity="caution" if numeric else "info"))
         rows, wrong = rows.take(np.arange(end)), wrong[:end]
     elif table.cut_doubt and not wrong.any():
-        rows.notes.append(warned(table.cut_doubt))
+        rows.notes.append(table.cut_doubt)
     if wrong.any():
         raise _text_error(rows.columns[names], wrong, mark)
     if not len(rows.points):
@@ -132,8 +107,8 @@ def load_rows(table: Table, axes: Axes, others: Sequence[str], decimal: str | No
     _blank_fill_values(rows)
     for name, axis in zip(names, rows.points.T, strict=True):
         if len(names) > 1 and len(axis) > 8 and axis[0] in (0, 1) and (np.diff(axis) == 1).all():
-            doubt = f"Column {name!r} only counts the rows, but was taken as a coordinate."
-            rows.notes.append(warned(f"{doubt} Choose others with x= and y=."))
+            doubt = f"Column {name!r} only counts the rows, but was taken as a coordinate. Choose others with "
+            rows.notes.append(Note(doubt, X_AND_Y, ".", code="row_numbers", severity="doubt"))
     rows.unit = unit or _stated_unit(table, axes, numbers, rows)
     return rows
 
@@ -145,7 +120,7 @@ def stated_units(table: Table, axes: Axes) -> list[str | None]:
     return [columns.unit_of(name) or table.units.get(name) or shared for name in axes.names]
 
 
-def _blank_fill_values(rows: Rows) -> None:
+def _blank_fill_values(rows: PointRows) -> None:
     """Mark as missing a number such as -9999 that is the only negative one in its column."""
     for axis in rows.points.T:
         lowest = np.fmin.reduce(axis)
@@ -158,25 +133,26 @@ def _blank_fill_values(rows: Rows) -> None:
         else:
             continue
         if (note := f"The coordinate {lowest:g} was taken to mean a missing value.") not in rows.notes:
-            rows.notes.append(note)
+            rows.notes.append(Note(note, code="fill_value"))
 
 
-def _stated_unit(table: Table, axes: Axes, numbers: list[Numbers], rows: Rows) -> str | None:
+def _stated_unit(table: Table, axes: Axes, numbers: list[Numbers], rows: PointRows) -> str | None:
     units = [n.unit or unit for n, unit in zip(numbers, stated_units(table, axes), strict=True)]
     if len(units) == 3 and (columns.DEGREES in units or not np.fmax.reduce(z := rows.points[:, 2]) > np.fmin.reduce(z)):
         units.pop()
     if len(stated := set(filter(None, units))) > 1:
         raise InputError(
             f"The columns {listed(axes.names)} are in different units ({listed(units)}). Convert them to one, leave "
-            "out the third with z=False, or say what they are all in with unit=."
+            "out the third with ",
+            Message(Z_OFF, ", or say what they are all in with ", Keyword("unit"), "."),
         )
     if stated and None in units:
         silent = [name for name, unit in zip(axes.names, units, strict=False) if unit is None]
-        rows.notes.append(f"No unit is stated for {listed(silent)}, so that of the other coordinates was assumed.")
+        rows.notes.append(Note(f"No unit is stated for {listed(silent)}, so the others' was assumed.", code="unit"))
     return next(iter(stated), None)
 
 
-def _unnamed_axes(table: Table, notes: list[str]) -> Axes:
+def _unnamed_axes(table: Table, notes: list[Note]) -> Axes:
     """Bare columns are x, y and z, once a running number and a column of class codes are set aside."""
     numeric = {}
     for name in table.names:
@@ -192,28 +168,32 @@ def _unnamed_axes(table: Table, notes: list[str]) -> Axes:
         row_names = first == "column 1" and table.names[1] != "column 2"
         if row_names or (rising and (len(numeric) > 2 or whole[-1] - whole[0] == len(whole) - 1 > 8)):
             del numeric[first]
-            notes.append(f"The first column, {first!r}, was taken for a running number.")
+            notes.append(_choice(f"The first column, {first!r}, was taken for a running number."))
     if len(numeric) in (3, 4) and all(map(columns.is_bare, numeric)):
         if _are_codes(numeric[name := next(iter(numeric))]):
             raise InputError(
                 f"The columns have no names, and {name!r} may be a coordinate, a type or an image's number. Say which "
-                f"of {listed(numeric)} are coordinates with x=, y= and z=, and use by= or type= for the other."
+                f"of {listed(numeric)} are coordinates with ",
+                Message(X_Y_AND_Z, ", and give the other as ", Keyword("by"), " or ", Keyword("type"), "."),
             )
         if _are_codes(numeric[name := list(numeric)[-1]]):
             del numeric[name]
-            notes.append(f"Column {name!r} has a few whole numbers and was not used. Give it as type= or z= if it is.")
+            ways = Message("If it is, give ", Keyword("type", name), " or ", Keyword("z", name), ".")
+            notes.append(_choice(f"Column {name!r} has a few whole numbers and seems not to be needed. ", ways))
     alone = len(numeric) == 1 and columns.is_lone_x(*numeric)
     alone = alone and all(name in numeric or columns.is_type(name) or columns.is_bare(name) for name in table.names)
     if not (alone or (1 <= len(numeric) <= 3 and all(map(columns.is_bare, numeric)))):
-        raise InputError(
-            f"No coordinates were recognised among the columns {listed(table.names, 40)}. Name them with x= and y=."
-        )
+        raise InputError(f"No coordinates were recognised among the columns {listed(table.names, 40)}.", NAME_THEM)
     if len(numeric) == 1 and len(table.names) > 1 and first in numeric and not alone:
-        raise InputError(f"Only {first!r} holds numbers. Check the others, or for points on a line give x={first!r}.")
+        raise InputError(f"Only {first!r} holds numbers. For points on a line, give ", Keyword("x", first), ".")
     roles = ", ".join(f"{name!r} as {axis}" for name, axis in zip(numeric, "xyz", strict=False))
     line = "There is one column of numbers, so the points lie on a line" if len(numeric) == 1 else None
-    notes.append(f"{line or 'The columns have no names'}: took {roles}. Choose others with x=, y= and z=.")
+    notes.append(_choice(f"{line or 'The columns have no names'}: took {roles}. Choose others with ", X_Y_AND_Z, "."))
     return Axes(tuple(numeric))
+
+
+def _choice(*parts: str | Keyword) -> Note:
+    return Note(*parts, code="coordinate_columns")
 
 
 def _are_codes(cells: list[str]) -> bool:
@@ -248,7 +228,7 @@ def _text_error(frame: pd.DataFrame, wrong: BoolArray, mark: str) -> InputError:
     if columns.key(cell) == columns.key(name):
         return InputError(f"{place}: the header comes again, as when files are joined. Read each as its own sample.")
     more = f" ({wrong.sum() - 1:,} more cells are like it)" if wrong.sum() > 1 else ""
-    advice = "Correct or empty the cell, or " + ("give z=False." if axis == 2 else "choose others with x= and y=.")
+    advice = Message("Correct or empty the cell, or give ", Z_OFF if axis == 2 else X_AND_Y)
     if is_number(cell):
-        advice = f"The decimal mark was taken to be {mark!r}: write all numbers alike, or give decimal=."
-    return InputError(f"{place}, which is not a number{more}. {advice}")
+        advice = Message(f"The decimal mark was taken to be {mark!r}: write all alike, or give ", Keyword("decimal"))
+    return InputError(f"{place}, which is not a number{more}. ", advice, ".")

@@ -6,9 +6,12 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache, partial
 from typing import NamedTuple
 
-from ..errors import InputError
+from ...errors import InputError
+from ...notes import Keyword, Message
 
 DEGREES = "degrees"
+X_AND_Y = Message(Keyword("x"), " and ", Keyword("y"))
+X_Y_AND_Z = Message(Keyword("x"), ", ", Keyword("y"), " and ", Keyword("z"))
 _UNITS = {
     "nm": "nm|nanomet(er|re)s?",
     "µm": "[μu]m|[âî][μ¼]m|microns?|micromet(er|re)s?",  # also UTF-8's µ, once opened as Latin-1
@@ -94,7 +97,7 @@ def find_column(wanted: object, names: Sequence[str], argument: str) -> str:
     for spelled in (key, lambda name: "".join(_words(name)[0])):
         if len(alike := [name for name in names if spelled(name) == key(wanted)]) == 1:
             return alike[0]
-    raise InputError(f"There is no column {wanted!r} for {argument}=. The columns are {listed(names, 40)}.")
+    raise InputError(f"There is no column {wanted!r} for ", Keyword(argument), f". There are {listed(names, 40)}.")
 
 
 def unit_named(text: str) -> str | None:

@@ -12,8 +12,8 @@ from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
-from .. import limits
-from ..errors import InputError
+from ... import limits
+from ...errors import InputError
 
 _SIGNATURES = {
     "gzip": rb"\x1f\x8b",
@@ -36,11 +36,11 @@ _SPLIT = "Split it, or keep only the columns needed."
 
 
 class File(NamedTuple):
-    """`kind` is a key of the signatures above, or "text". A shapefile's `data` is a zip of its parts."""
+    """`format` is a key of the signatures above, or "text". A shapefile's `data` is a zip of its parts."""
 
     name: str
     data: bytes
-    kind: str
+    format: str
 
 
 @contextmanager
@@ -120,7 +120,7 @@ def _from_path(name: str) -> File:
         _check_size(path.stat().st_size)
         with path.open("rb") as stream:
             file = _recognised(path.name, stream.read()) if path.is_file() else fetch(stream)
-        if file.kind != "shapefile":
+        if file.format != "shapefile":
             return file
         parts = [part for part in path.parent.iterdir() if _is_part_of(part.name, path.name)]
         _check_size(sum(part.stat().st_size for part in parts))
@@ -135,14 +135,14 @@ def _from_path(name: str) -> File:
 def _unpack(file: File, depth: int) -> Iterator[File]:
     if depth > 2:
         raise InputError(f"{file.name} is packed several times over. Unpack it first.")
-    if file.kind in _UNPACKERS:
+    if file.format in _UNPACKERS:
         name = re.sub(r"(?i)\.(gz|bz2|xz)$", "", file.name)
         yield from _unpack(_recognised(name, _decompress(file)), depth + 1)
-    elif file.kind == "zip":
+    elif file.format == "zip":
         archive = open_zip(file)
         names = [name for name in archive.namelist() if not re.search(r"(^|/)(\.[^./]|__MACOSX)|/$", name)]
         if any(name.startswith("xl/workbook.") or name == "content.xml" for name in names):
-            yield file._replace(kind="workbook")
+            yield file._replace(format="workbook")
         elif shapes := [name for name in names if name.lower().endswith(".shp")]:
             for shape in shapes:
                 yield _shapefile(shape, ((n, read_member(archive, n)) for n in names if _is_part_of(n, shape)))
@@ -161,7 +161,7 @@ def _unpack(file: File, depth: int) -> Iterator[File]:
 def _decompress(file: File) -> bytes:
     """These formats don't state their size, so a large one is measured first, and unpacked again to be kept."""
     packed, chunks, size = io.BytesIO(file.data), [], 0
-    with parsing(file.name), _UNPACKERS[file.kind](packed) as stream:
+    with parsing(file.name), _UNPACKERS[file.format](packed) as stream:
         while chunk := stream.read(_CHUNK):
             check_unpacked(size := size + len(chunk), packed.tell())
             if size <= 4 * _SMALL:

@@ -1,5 +1,6 @@
 """A table from any format, whose columns are loaded only when they are needed."""
 
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -7,16 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import limits
-from ..errors import InputError
-from ..geometry import Window
+from ... import limits
+from ...errors import InputError
+from ...geometry import Window
+from ...notes import Keyword, Note
 from .columns import Axes
 
 HEAD_ROWS = 200
 
 
 @dataclass(frozen=True)
-class Format:
+class FileOptions:
     """What the user has said about how a file is written. None leaves it to be found out."""
 
     sheet: str | int | None = None
@@ -28,14 +30,11 @@ class Format:
     def __post_init__(self) -> None:
         if self.separator is not None:
             separator = {"tab": "\t", "\\t": "\t", "space": " "}.get(self.separator, self.separator)
-            if (
-                not (isinstance(separator, str) and len(separator) == 1 and separator.isascii())
-                or separator in '"\r\n\0'
-            ):
-                raise InputError(f"separator= takes one character, 'tab' or 'space', not {self.separator!r}.")
+            if not (isinstance(separator, str) and re.fullmatch(r'[^"\r\n\0\x80-\U0010ffff]', separator)):
+                raise InputError(Keyword("separator"), f" takes one character, 'tab' or 'space', not {separator!r}.")
             object.__setattr__(self, "separator", separator)
         if self.decimal not in (None, ".", ","):
-            raise InputError(f"decimal= takes '.' or ',', not {self.decimal!r}.")
+            raise InputError(Keyword("decimal"), f" takes '.' or ',', not {self.decimal!r}.")
 
 
 @dataclass
@@ -44,14 +43,14 @@ class Table:
 
     head: pd.DataFrame
     load: Callable[[list[str]], pd.DataFrame]
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     units: dict[str, str] = field(default_factory=dict)  # by column, where the file states them apart from the names
     separator: str | None = None
     load_clean: Callable[[list[str], list[str], str], pd.DataFrame | None] | None = None  # a short cut for text
     axes: Axes | None = None  # where the format itself says which columns are coordinates
     crs: Any = None
     window: Window | None = None
-    cut_doubt: str | None = None  # to be raised unless the last row proves to be a footer
+    cut_doubt: Note | None = None  # to be raised unless the last row proves to be a footer
 
     @property
     def names(self) -> list[str]:

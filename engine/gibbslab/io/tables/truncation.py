@@ -3,14 +3,15 @@
 import re
 from statistics import median
 
+from ...notes import Note
 from .cells import is_missing, is_number
-from .layout import split
+from .text_layout import split
 
 _NUMBER = re.compile(r"[-+]?(\d{1,30})((?:[.,]\d*)?(?:[eE][-+]?\d*)?)")  # the whole part, and the rest
 _FEWEST = 10  # rows, to show how a column is written
 
 
-def cut_doubt(body: memoryview, separator: str) -> str | None:
+def cut_doubt(body: memoryview, separator: str) -> Note | None:
     """Many whole files lack the last line end, so the last row must also be unlike all of those just above it."""
     if not body or body[-1] in b"\r\n":
         return None
@@ -22,10 +23,9 @@ def cut_doubt(body: memoryview, separator: str) -> str | None:
     cells = [row[len(last) - 1] for row in above if len(row) >= len(last)]
     if len(last) >= min(map(len, above)) and not _is_cut(last[-1], [cell for cell in cells if not is_missing(cell)]):
         return None
-    return (
-        f"The file may be cut short: it stops at {lines[-1][-40:]!r}, with no line end and with less than the rows "
-        "above have. That row was read as it stands. Check it, and that no rows are lost."
-    )
+    sign = f"it stops at {lines[-1][-40:]!r}, with no line end and with less than the rows above have"
+    advice = "That row was read as it stands. Check it, and that no rows are lost."
+    return Note(f"The file may be cut short: {sign}. {advice}", code="cut_short", severity="caution")
 
 
 def _is_cut(cell: str, above: list[str]) -> bool:

@@ -1,0 +1,1 @@
+"""Maps and images: shapes, pixels and coordinate systems."""

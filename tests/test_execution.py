@@ -1,12 +1,16 @@
+import errno
+import importlib
 import os
 import subprocess
 import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 
+import numba
 import pytest
 
 import gibbslab as gl
+from gibbslab import compiling, execution
 
 
 def python(code, **environment):
@@ -20,6 +24,65 @@ def test_the_first_run_says_it_compiles_and_compiles_only_what_it_needs(tmp_path
     first, second = (python(code, NUMBA_CACHE_DIR=str(tmp_path)).stderr for _ in range(2))
     assert first.count("compiling") == 1 and "compiling" not in second
     assert {path.name.split(".")[0] for path in tmp_path.rglob("*.nbi")} == {"neighbours"}
+
+
+KERNEL = """
+from gibbslab.compiling import kernel
+
+@kernel
+def double(x):
+    return 2 * x
+"""
+
+
+@pytest.fixture
+def compile_afresh(tmp_path, monkeypatch):
+    """Runs a kernel as a new process would, and gives its result and whether it came from the cache."""
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    monkeypatch.setattr(compiling._announcer, "cacheless", False)
+    monkeypatch.setattr(compiling._announcer, "_said", set())
+    (path := tmp_path / "gibbslab_trial.py").write_text(KERNEL)
+
+    def run():
+        monkeypatch.syspath_prepend(tmp_path)
+        monkeypatch.delitem(sys.modules, path.stem, raising=False)
+        double = importlib.import_module(path.stem).double
+        return double(21), bool(double.stats.cache_hits)
+
+    return run
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_damaged_cache_is_made_again(compile_afresh, tmp_path, suffix):
+    compile_afresh()
+    (file,) = tmp_path.rglob(f"*.{suffix}")
+    file.write_bytes(file.read_bytes()[:40])
+    assert [compile_afresh(), compile_afresh()] == [(42, False), (42, True)]
+
+
+def test_a_full_disk_costs_only_time(compile_afresh, tmp_path, monkeypatch, caplog):
+    def full(*arguments):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("numba.core.caching.IndexDataCacheFile._save_data", full)
+    assert compile_afresh() == (42, False) and "NUMBA_CACHE_DIR" in caplog.text and not list(tmp_path.rglob("*.nbi"))
+
+
+def test_no_folder_can_be_written(compile_afresh, monkeypatch, caplog):
+    def read_only(*arguments, **settings):
+        raise OSError(errno.EROFS, "Read-only file system")
+
+    monkeypatch.setattr(os, "makedirs", read_only)
+    assert compile_afresh() == (42, False) and "NUMBA_CACHE_DIR" in caplog.text and "Later runs" not in caplog.text
+
+
+@pytest.mark.parametrize("value", ["many", "0", "-2", "1.5"])
+def test_a_bad_number_of_threads_is_named(monkeypatch, value):
+    monkeypatch.setenv("GIBBSLAB_THREADS", value)
+    with pytest.raises(gl.InputError, match=f"GIBBSLAB_THREADS must be a whole number of 1 or more, not '{value}'"):
+        gl.fit(gl.datasets.load("swedishpines"))
+    monkeypatch.setenv("GIBBSLAB_THREADS", " 3")
+    assert execution.thread_count() == 3
 
 
 def test_the_engine_loads_no_plotting_library():

@@ -1,18 +1,22 @@
-"""How kernels are compiled: on first use, without the GIL, and cached on disk."""
+"""How kernels are compiled: on first use, without the GIL, and cached on disk where that can be done."""
 
-import logging
+import os
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
+
+from .progress import explain_wait
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function) -> Function:
     """Compile a serial function that threads can run side by side."""
-    return numba.njit(function, nogil=True, cache=True, error_model="numpy")
+    return _cached(function)
 
 
 def inlined(function: Function) -> Function:
@@ -22,21 +26,66 @@ def inlined(function: Function) -> Function:
 
 def summing_kernel(function: Function) -> Function:
     """A kernel whose sums may be reordered, so that they vectorise. Infinities keep their meaning."""
-    return numba.njit(function, nogil=True, cache=True, error_model="numpy", fastmath={"reassoc", "contract"})
+    return _cached(function, fastmath={"reassoc", "contract"})
+
+
+def _cached(function: Function, **options: Any) -> Function:
+    compiled = numba.njit(function, nogil=True, error_model="numpy", **options)
+    try:
+        compiled._cache = _OptionalCache(function)  # what `cache=True` does, with a cache that may fail
+    except (RuntimeError, OSError):  # no folder can be written
+        _announcer.cacheless = True
+    return compiled
+
+
+class _OptionalCache(FunctionCache):
+    """A cache only saves time, so a full disk or a damaged file must cost no more than time."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # a damaged pickle can raise anything
+            self._forget()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        try:
+            super().save_overload(signature, compiled)
+        except Exception:
+            self._forget()  # the index is written first, and may now point to an older version's code
+            _announcer.cacheless = True
+            _announcer.announce()
+
+    def _forget(self) -> None:
+        with suppress(OSError):
+            os.unlink(self._cache_file._index_path)
 
 
 class _Announcer(event.Listener):
-    """Explains the pause, once, when a kernel is not in the cache."""
+    """Explains the pause when a kernel is not in the cache."""
 
-    announced = False
+    cacheless = False
+
+    def __init__(self) -> None:
+        self._said: set[str] = set()
+
+    def announce(self) -> None:
+        words = (
+            "gibbslab is compiling, and cannot keep the result. To skip this wait in later runs, set NUMBA_CACHE_DIR "
+            "to a folder that can be written."
+            if self.cacheless
+            else "gibbslab is compiling for this machine. Later runs skip this wait."
+        )
+        explain_wait(words, again=words in self._said)
+        self._said.add(words)
 
     def on_start(self, started: event.Event) -> None:
-        if not self.announced and started.data["dispatcher"].py_func.__module__.startswith("gibbslab"):
-            self.announced = True
-            logging.getLogger("gibbslab").warning("gibbslab is compiling for this machine. Later runs skip this wait.")
+        if started.data["dispatcher"].py_func.__module__.startswith("gibbslab"):
+            self.announce()
 
     def on_end(self, ended: event.Event) -> None:
         """Nothing to add."""
 
 
-event.register("numba:compile", _Announcer())
+_announcer = _Announcer()
+event.register("numba:compile", _announcer)

@@ -4,8 +4,9 @@ import functools
 import itertools
 import os
 import threading
+import time
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, CancelledError, ThreadPoolExecutor, wait
 from contextlib import ExitStack, closing, contextmanager
 from typing import Any, Generic, TypeVar
 
@@ -14,7 +15,8 @@ from threadpoolctl import ThreadpoolController
 
 from .caching import cached_property
 from .errors import InputError
-from .progress import Report, silent
+from .notes import Keyword
+from .progress import Report, explain_wait, silent
 
 Executor = Any  # a concurrent.futures.Executor, a dask.distributed.Client, or None for local threads
 Seed = int | np.random.Generator | np.random.SeedSequence | None
@@ -22,6 +24,7 @@ Piece = TypeVar("Piece")
 Result = TypeVar("Result")
 
 _HEARTBEAT = 0.2  # seconds between chances to cancel
+_STALLED = 2  # seconds without a result, after which a cluster is asked whether it has workers
 _WAITING = 256  # pieces handed to an executor at one time
 _thread = threading.local()
 
@@ -42,7 +45,13 @@ def spawn(rng: Seed, count: int) -> list[np.random.Generator]:
 def thread_count() -> int:
     """The cores this process may use, or the GIBBSLAB_THREADS environment variable."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return int(os.environ.get("GIBBSLAB_THREADS", cores))
+    wanted = os.environ.get("GIBBSLAB_THREADS", "").strip()
+    if wanted and not (wanted.isdecimal() and int(wanted) > 0):
+        raise InputError(
+            f"The environment variable GIBBSLAB_THREADS must be a whole number of 1 or more, not {wanted!r}. "
+            "Unset it to use every core."
+        )
+    return int(wanted or cores)
 
 
 def run_pieces(
@@ -57,7 +66,7 @@ def finished_pieces(
     work: Callable[[Piece], Result], pieces: Sequence[Piece], executor: Executor = None, report: Report = silent
 ) -> Generator[tuple[int, Result], None, None]:
     """Each piece's index and result, as it finishes. An error or a cancelling `report` drops those not yet begun."""
-    if executor is None and (len(pieces) < 2 or thread_count() == 1 or getattr(_thread, "busy", False)):
+    if executor is None and (thread_count() == 1 or len(pieces) < 2 or getattr(_thread, "busy", False)):
         for index, piece in enumerate(pieces):
             yield index, work(piece)
             report((index + 1) / len(pieces))
@@ -67,6 +76,7 @@ def finished_pieces(
             # A pool of its own, so that one caller's long job never queues ahead of another's.
             executor = stack.enter_context(ThreadPoolExecutor(thread_count()))
         elif _is_dask(executor):
+            report = stack.enter_context(_watching(executor, report))
             executor = executor.get_executor(pure=False)
         elif not hasattr(executor, "submit"):
             raise InputError(f"executor must be a concurrent.futures.Executor or a Dask Client, not {executor!r}.")
@@ -105,6 +115,42 @@ def _is_dask(executor: Executor) -> bool:
     return hasattr(executor, "get_executor")
 
 
+@contextmanager
+def _watching(client: Any, report: Report = silent) -> Iterator[Report]:
+    """Puts a Dask cluster's failures in words. The report that it gives also looks for the cause of a stall."""
+    from distributed import KilledWorker
+
+    way_out = "Connect to a running one, or leave out ", Keyword("executor"), " to work on this machine."
+    progressed, since, said = 0.0, time.monotonic(), False
+
+    def watch(fraction: float) -> None:
+        nonlocal progressed, since, said
+        if client.status != "running":
+            raise CancelledError
+        if fraction > progressed:
+            progressed, since = fraction, time.monotonic()
+        elif not said and time.monotonic() > since + _STALLED:
+            since, said = time.monotonic(), not client.nthreads()
+            if said:  # no error, as a batch queue or an adaptive cluster starts its workers late
+                address = client.scheduler.address
+                explain_wait(
+                    f"The Dask cluster has no workers. Waiting for one: start it with `dask worker {address}`."
+                )
+        report(fraction)
+
+    try:
+        yield watch
+    except KilledWorker as error:
+        raise InputError(
+            "Dask's workers died each time that they ran one piece of this work, most likely for want of memory. "
+            "Give each worker more, or fewer threads."
+        ) from error
+    except Exception as error:
+        if client.status == "running" and not isinstance(error, CancelledError):
+            raise
+        raise InputError("The Dask scheduler was lost or closed, or it dropped the work. ", *way_out) from error
+
+
 class Resident(Generic[Piece]):
     """Large values that are built once and then asked many small questions. Under Dask they stay on the workers."""
 
@@ -113,7 +159,8 @@ class Resident(Generic[Piece]):
     ) -> None:
         self._client = executor if _is_dask(executor) and len(plans) > 1 else None
         if self._client:
-            self._held = [self._client.submit(_as_worker, build, plan, pure=False) for plan in plans]
+            with _watching(self._client):
+                self._held = [self._client.submit(_as_worker, build, plan, pure=False) for plan in plans]
         else:
             self._held = run_pieces(build, plans, executor if len(plans) > 1 else None, report)
 

@@ -1,5 +1,6 @@
 """Progress reports, which are also where long work can be cancelled."""
 
+import logging
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -29,6 +30,11 @@ def reporting(progress: Progress, label: str) -> Iterator[Report]:
             yield lambda fraction: bar.update(min(fraction, 1.0) - bar.n)
     else:
         yield silent
+
+
+def explain_wait(words: str, again: bool = False) -> None:
+    """Say on the "gibbslab" log why nothing seems to happen. What is said `again` is for a page, and is not printed."""
+    logging.getLogger("gibbslab").log(logging.INFO if again else logging.WARNING, words, extra={"wait": True})
 
 
 def silent(fraction: float) -> None:

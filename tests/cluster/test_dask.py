@@ -9,10 +9,11 @@ import pandas as pd
 import pytest
 
 import gibbslab as gl
+from gibbslab import execution
 from gibbslab.inference import design, quadrature
 from gibbslab_ui.cli import main
 
-distributed = pytest.importorskip("distributed")
+dask, distributed = pytest.importorskip("dask"), pytest.importorskip("distributed")
 
 MODEL = gl.Strauss(beta=150, gamma=0.4, reach=0.06)
 SQUARE = gl.Box((0, 0), (1, 1))
@@ -20,10 +21,16 @@ ESTIMATOR = gl.Parametric(family="strauss", reach=0.06)
 QUICK = ESTIMATOR.replace(grid=40)
 
 
+def local_cluster(**settings):
+    settings |= {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    return distributed.LocalCluster(**settings, scheduler_kwargs={"dashboard": False})
+
+
 @pytest.fixture(scope="module")
 def cluster():
-    settings = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with distributed.LocalCluster(**settings, scheduler_kwargs={"dashboard": False}) as local:
+    # A cluster gives up a killed worker that is not back in 15 s, which on a busy machine is too soon.
+    patience = dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"})
+    with patience, local_cluster(n_workers=2) as local:
         yield local
 
 
@@ -111,3 +118,28 @@ def test_the_shell_takes_a_scheduler(client, cluster, capsys):
     before = tasks_run(client)
     assert output("--scheduler", cluster.scheduler_address) == output()
     assert tasks_run(client) >= before + 19
+
+
+def test_a_cluster_without_workers_says_so_and_waits_for_one(monkeypatch, caplog):
+    monkeypatch.setattr(execution, "_STALLED", 0)
+    with (
+        local_cluster(n_workers=0, processes=False, protocol="tcp") as empty,
+        distributed.Client(empty, set_as_default=False) as client,
+    ):
+
+        def start_a_worker_once_told(fraction):
+            if "no workers" in caplog.text:
+                empty.scale(1)
+
+        assert execution.run_pieces(abs, [-1, -2], client, start_a_worker_once_told) == [1, 2]
+        assert caplog.text.count(f"dask worker {empty.scheduler_address}") == 1
+
+
+def test_a_lost_scheduler_is_named():
+    with local_cluster(n_workers=0) as doomed:
+        client = distributed.Client(doomed.scheduler_address, timeout=2, set_as_default=False)
+        with client, pytest.raises(gl.InputError, match="scheduler was lost"):
+            execution.run_pieces(abs, [-1, -2], client, lambda fraction: doomed.close())
+    for job in (samples, study):  # and so is one that had gone before the work began
+        with pytest.raises(gl.InputError, match="scheduler was lost"):
+            job(executor=client)

@@ -10,7 +10,7 @@ from .estimators.kernel import DirectionalKernel, Kernel
 from .estimators.parametric import Parametric, test_form
 from .estimators.series import Series
 from .estimators.smooth import Smooth, fit
-from .geometry import Box, Pattern, Raster, close_pairs
+from .geometry import Box, Pattern, Raster, Samples, close_pairs
 from .io import datasets, estimate_window, inspect, load, read, read_raster, read_samples, read_window, save, write_csv
 from .models.anisotropic import Anisotropic
 from .models.gibbs import GibbsModel
@@ -71,6 +71,7 @@ __all__ = [
     "Poisson",
     "Raster",
     "Residuals",
+    "Samples",
     "Series",
     "Smooth",
     "Strauss",

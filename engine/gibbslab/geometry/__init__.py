@@ -1,8 +1,9 @@
-"""Windows, patterns, rasters and the neighbour search."""
+"""Windows, patterns, samples, rasters and the neighbour search."""
 
 from .neighbours import TIE, Neighbours, Pairs, close_pairs, nearest_distances
 from .pattern import Label, Pattern
 from .raster import Covariate, Raster, covariate_values
+from .samples import Samples
 from .window import Box, Region, Window, WindowLike, as_window, ball_radius, ball_volume
 
 __all__ = [
@@ -15,6 +16,7 @@ __all__ = [
     "Pattern",
     "Raster",
     "Region",
+    "Samples",
     "Window",
     "WindowLike",
     "as_window",

@@ -1,7 +1,8 @@
-"""Points, the window they were mapped in, and their types."""
+"""Points, the window they were mapped in, their types and their marks."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+import dataclasses
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -12,7 +13,7 @@ from .. import limits
 from ..arrays import BoolArray, FloatArray, IntArray, frozen
 from ..caching import cached_property
 from ..errors import InputError, warned
-from ..notes import Note
+from ..notes import Keyword, Note
 from .coincidence import first_at_each_place
 from .outline import estimate_window
 from .window import Window, WindowLike, as_window
@@ -23,12 +24,36 @@ _LEFT_OUT = ("missing_coordinates", "outside_window", "coincident")
 _MANY_LEFT_OUT = 0.05  # of the points; a smaller loss moves φ by less than its usual error
 
 
-@dataclass(frozen=True, eq=False, init=False)
+@dataclasses.dataclass(frozen=True, eq=False, init=False)
 class Pattern:
     """An immutable point pattern in 1, 2 or 3 dimensions.
 
-    Points with missing coordinates or outside the window are left out, and coincident points become one.
-    Without a window, one is estimated. Each of these leaves a sentence in `notes`.
+    Points with missing coordinates or outside the window are left out, and of coincident points the first is kept.
+    Each of these leaves a sentence in `notes`.
+
+    Parameters
+    ----------
+    points : array or DataFrame
+        One row for each point.
+    window : Box or shapely polygon, optional
+        Where points were looked for. By default it is estimated as a box.
+    types : array, optional
+        Each point's type, as a name or a whole number.
+    unit : str, optional
+        The coordinates' unit.
+    notes : iterable of str
+        What a reader of the results should know about the data.
+    marks : DataFrame, dict or array, optional
+        Numbers measured on each point, such as diameters. They may be missing.
+    crs : str, optional
+        The map projection of the coordinates, such as "EPSG:32617". Rasters in another one are brought onto it.
+
+    Attributes
+    ----------
+    marks : DataFrame or None
+        A column for each mark, in the order of the points.
+    unlabelled : str or None
+        The name among the types that stands for points which had no type.
     """
 
     points: FloatArray
@@ -36,6 +61,9 @@ class Pattern:
     types: NDArray[Any] | None
     unit: str | None
     notes: tuple[Note, ...]
+    marks: pd.DataFrame | None = None
+    crs: str | None = None
+    unlabelled: str | None = None
 
     def __init__(
         self,
@@ -44,25 +72,35 @@ class Pattern:
         types: ArrayLike | None = None,
         unit: str | None = None,
         notes: Iterable[str] = (),
+        marks: Any = None,
+        crs: str | None = None,
     ) -> None:
         given, window_or_box = tuple(notes), "box" if window is None else as_window(window)
-        vars(self).update(vars(self._cleaned(points, window_or_box, types, unit, given)))
+        vars(self).update(vars(self._cleaned(points, window_or_box, types, unit, given, marks, crs)))
         warn_of(self.notes[len(given) :])
 
     @classmethod
     def _cleaned(
-        cls, points: Any, window: Window | str, types: Any = None, unit: str | None = None, given: Iterable[str] = ()
+        cls,
+        points: Any,
+        window: Window | str,
+        types: Any = None,
+        unit: str | None = None,
+        given: Iterable[str] = (),
+        marks: Any = None,
+        crs: str | None = None,
     ) -> Self:
         """A pattern that raises no warnings. `window` may name an estimate."""
         xyz, notes = _coordinates(points, None if isinstance(window, str) else window), list(given)
-        labels = None if types is None else _labels(types, len(xyz), notes)
+        labels, unlabelled = (None, None) if types is None else _labels(types, len(xyz))
+        marks = None if marks is None else _marks(marks, len(xyz))
 
         def keep(wanted: BoolArray, code: str, fate: str) -> None:
-            nonlocal xyz, labels
+            nonlocal xyz, labels, marks
             if not wanted.all():
                 text, many = f"{(~wanted).sum():,} of {len(wanted):,} points {fate}", (~wanted).mean() > _MANY_LEFT_OUT
                 notes.append(Note(text, code=code, severity="caution" if many else "info"))
-                xyz, labels = xyz.T.compress(wanted, axis=1).T, None if labels is None else labels[wanted]
+                xyz, labels, marks = xyz.T.compress(wanted, axis=1).T, _part(labels, wanted), _part(marks, wanted)
 
         if not np.isfinite(xyz).all():
             complete = np.asarray(np.isfinite(xyz).all(axis=1))
@@ -75,26 +113,48 @@ class Pattern:
         if isinstance(window, str):
             window, guesses = estimate_window(xyz, window)
             notes += guesses
-        return cls._checked(xyz, window, labels, unit, notes)
+        if unlabelled and (count := np.count_nonzero(labels == unlabelled)):
+            notes.append(Note(f"{count:,} points had no type, and are called {unlabelled!r}.", code="unlabelled"))
+        return cls._checked(xyz, window, labels, unit, notes, marks, crs, unlabelled)
 
     @classmethod
     def _checked(
-        cls, points: FloatArray, window: Window, types: Any = None, unit: str | None = None, notes: Iterable[str] = ()
+        cls,
+        points: FloatArray,
+        window: Window,
+        types: Any = None,
+        unit: str | None = None,
+        notes: Iterable[str] = (),
+        marks: pd.DataFrame | None = None,
+        crs: str | None = None,
+        unlabelled: str | None = None,
     ) -> Self:
         """A pattern from points already known to be distinct and inside the window."""
         pattern = cls.__new__(cls)
         types = None if types is None else frozen(types, None)
+        if marks is not None:
+            marks = pd.DataFrame(frozen(marks), columns=marks.columns, copy=False)
+        if unlabelled and (types is None or not (types == unlabelled).any()):
+            unlabelled, notes = None, [note for note in map(Note.of, notes) if note.code != "unlabelled"]
         # Several times faster than `frozen` where each coordinate lies in one piece of memory, as the reader's do.
         points = np.stack(list(points.T), axis=1, out=np.empty(points.shape))
         points.flags.writeable = False
         vars(pattern).update(points=points, window=window, types=types, unit=unit, notes=tuple(map(Note.of, notes)))
+        vars(pattern).update(marks=marks, crs=crs, unlabelled=unlabelled)
         return pattern
+
+    def _with(self, chosen: BoolArray | slice = slice(None), **changes: Any) -> "Pattern":
+        """The chosen points, with some fields changed and the others kept."""
+        fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        fields |= {name: _part(fields[name], chosen) for name in ("points", "types", "marks")}
+        return self._checked(**fields | changes)
 
     def __len__(self) -> int:
         return len(self.points)
 
     @property
     def dim(self) -> int:
+        """The number of coordinates."""
         return self.window.dim
 
     @property
@@ -108,50 +168,107 @@ class Pattern:
         return () if self.types is None else tuple(sorted(pd.unique(self.types).tolist()))
 
     def type_codes(self, names: Iterable[Label] | None = None) -> IntArray:
-        """Each point's position among `names` (by default `type_names`); all 0 without types or names."""
+        """Each point's type as its position in a list, and -1 if it is not there. All 0 without types or names.
+
+        Parameters
+        ----------
+        names : iterable, optional
+            The list; by default `type_names`.
+        """
         names = self.type_names if names is None else tuple(names)
         if self.types is None or not names:
             return np.zeros(len(self), np.int64)
         return pd.Index(names).get_indexer(self.types).astype(np.int64)
 
     def select(self, *types: Label) -> "Pattern":
-        """Only the points of these types. A single type gives a pattern without types."""
-        names = [find_label(name, self.type_names, "type") for name in types]
-        if self.types is None or not names:
-            raise InputError("Name at least one type to select.")
-        chosen = self.type_codes(dict.fromkeys(names)) >= 0
-        kept = self.types[chosen] if len(names) > 1 else None
-        return self._checked(self.points[chosen], self.window, kept, self.unit, self.notes)
+        """Only the points of some types, in the same window.
 
-    def within(self, window: WindowLike) -> "Pattern":
-        """The points that lie in another window, which takes the place of this one."""
-        window = as_window(window)
+        Parameters
+        ----------
+        *types : str or int
+            The types to keep. A single one gives a pattern without types.
+        """
+        names = find_types(types, self.type_names)
+        chosen = self.type_codes(names) >= 0
+        return self._with(chosen) if len(types) > 1 else self._with(chosen, types=None)
+
+    def labelled(self) -> "Pattern":
+        """Only the points that came with a type."""
+        if self.unlabelled is None:
+            return self
+        chosen = np.asarray(self.types != self.unlabelled)
+        note = Note(f"{(~chosen).sum():,} of {len(self):,} points had no type and were left out.", code="no_type")
+        return self._with(chosen, notes=(*self.notes, note))
+
+    def within(self, window: WindowLike | str) -> "Pattern":
+        """The points that lie in another window, which takes the place of this one.
+
+        Parameters
+        ----------
+        window : Box, shapely polygon or {"box", "convex", "concave"}
+            The window, or how to estimate it from the points.
+        """
+        window, guesses = estimate_window(self.points, window) if isinstance(window, str) else (as_window(window), [])
         if window.dim != self.dim:
             raise InputError(f"The points have {self.dim} coordinates, but the window has {window.dim} dimensions.")
         inside = window.contains(self.points)
-        notes = [note for note in self.notes if note.code not in _WINDOW_NOTES]
+        notes = [note for note in self.notes if note.code not in _WINDOW_NOTES] + guesses
         if not inside.all():
             text = f"{(~inside).sum():,} of {len(self):,} points were outside the chosen window and were left out."
             notes.append(Note(text, code="outside_window"))
-        types = None if self.types is None else self.types[inside]
-        return self._checked(self.points[inside], window, types, self.unit, notes)
+        return self._with(inside, window=window, notes=notes)
 
     def pool(self, groups: Mapping[Label, Iterable[Label]] | None = None) -> "Pattern":
-        """Forget the types or, given `{"new": ["old", "other"]}`, merge some under new names."""
+        """Forget the types, or merge some.
+
+        Parameters
+        ----------
+        groups : dict, optional
+            The types to merge under each new name: `{"new": ["old", "other"]}`.
+        """
         if groups is None:
-            return self._checked(self.points, self.window, None, self.unit, self.notes)
+            return self._with(types=None)
         renamed = {find_label(old, self.type_names, "type"): new for new, olds in groups.items() for old in olds}
         names = np.array([str(renamed.get(name, name)) for name in self.type_names], object)
-        return self._checked(self.points, self.window, names[self.type_codes()], self.unit, self.notes)
+        return self._with(types=names[self.type_codes()])
+
+    def classify(self, mark: str, breaks: Sequence[float], crossed: bool = False) -> "Pattern":
+        """Size classes as types, named so that they sort in order: "1: dbh under 10", "2: dbh 10 to 30" and so on.
+
+        Parameters
+        ----------
+        mark : str
+            The column of `marks`. Points that lack it become `unlabelled`.
+        breaks : sequence of float
+            The rising limits between the classes. A value on a limit goes to the class above.
+        crossed : bool
+            Whether each present type gets classes of its own, such as "oak / 1: dbh under 10".
+        """
+        if self.marks is None:
+            raise InputError("The points have no marks to make classes of. Give them with ", Keyword("marks"), ".")
+        values = self.marks[find_label(mark, self.marks.columns, "mark")].to_numpy()
+        names, edges = _class_names(mark, breaks)
+        codes = np.searchsorted(edges, values, side="right")
+        known = ~np.isnan(values)
+        if crossed and self.types is not None:
+            codes += len(names) * self.type_codes()
+            names = [f"{type_name} / {name}" for type_name in self.type_names for name in names]
+            known &= self.types != self.unlabelled
+        types = pd.Categorical.from_codes(np.where(known, codes, -1), names)
+        notes = [note for note in self.notes if note.code not in ("unlabelled", "types_unused")]
+        return self._cleaned(self.points, self.window, types, self.unit, notes, self.marks, self.crs)
 
     def to_frame(self) -> pd.DataFrame:
-        """One row for each point: x, y, z and type, as far as it has them."""
+        """One row for each point: x, y, z, type and the marks, as far as it has them."""
         frame = pd.DataFrame(self.points, columns=list("xyz"[: self.dim]), copy=True)
-        return frame if self.types is None else frame.assign(type=self.types)
+        frame = frame if self.types is None else frame.assign(type=self.types)
+        return frame if self.marks is None else frame.join(self.marks, rsuffix=" (mark)")
 
     def __repr__(self) -> str:
         types = f" of {len(self.type_names)} types" if self.type_names else ""
-        return f"Pattern({len(self):,} points{types} in {self.window!r}{f', unit {self.unit}' if self.unit else ''})"
+        marks = "" if self.marks is None else f", marks {', '.join(self.marks.columns)}"
+        unit = f", unit {self.unit}" if self.unit else ""
+        return f"Pattern({len(self):,} points{types} in {self.window!r}{unit}{marks})"
 
 
 def warn_of(notes: Iterable[Note]) -> None:
@@ -161,13 +278,23 @@ def warn_of(notes: Iterable[Note]) -> None:
             warned(note)
 
 
-def find_label(wanted: object, labels: Iterable[Label], what: str) -> Label:
+def find_label(wanted: object, labels: Iterable[Label], what: str) -> Any:
     """The label that reads like `wanted`, so that type 1 can be asked for as "1"."""
     by_text = {str(label): label for label in labels}
     if str(wanted) not in by_text:
         known = f"The {what}s are: {', '.join(map(repr, by_text.values()))}" if by_text else f"There are no {what}s"
         raise InputError(f"There is no {what} {wanted!r}. {known}.")
     return by_text[str(wanted)]
+
+
+def find_types(wanted: Sequence[Label], names: Sequence[Label]) -> list[Label]:
+    if not wanted:
+        raise InputError("Name at least one type to select.")
+    return list(dict.fromkeys(find_label(name, names, "type") for name in wanted))
+
+
+def _part(values: Any, chosen: BoolArray | slice) -> Any:
+    return None if values is None else values[chosen]
 
 
 def _coordinates(points: Any, window: Window | None) -> FloatArray:
@@ -189,20 +316,50 @@ def _coordinates(points: Any, window: Window | None) -> FloatArray:
     return xyz
 
 
-def _labels(types: ArrayLike, count: int, notes: list[str]) -> NDArray[Any]:
-    """Whole numbers stay numbers, and anything else becomes text."""
+def _labels(types: ArrayLike, count: int) -> tuple[NDArray[Any], str | None]:
+    """Whole numbers stay numbers, and anything else becomes text. Also the name given to missing ones, if any."""
     labels: Any = types
     if not isinstance(types, pd.Categorical):  # whose codes spare a look at every name
         labels = np.asarray(types, None if hasattr(types, "dtype") else object)
     if labels.shape != (count,):
         raise InputError(f"There are {count:,} points but {labels.size:,} types: give one type for each point.")
-    codes, names = pd.factorize(labels)
-    names = np.asarray(names)
+    # A sample names its types as the whole table does, so all categories count, whether it has them or not.
+    codes, names = (labels.codes, labels.categories) if isinstance(labels, pd.Categorical) else pd.factorize(labels)
     if (codes >= 0).all() and pd.api.types.infer_dtype(names) == "integer":
-        return names.astype(np.int64)[codes]
-    if (codes < 0).any():
-        notes.append(Note(f"{(codes < 0).sum():,} points had no type, and are called 'unknown'.", code="unlabelled"))
-    return np.array([*map(str, names), "unknown"], object)[codes]
+        return np.asarray(names).astype(np.int64)[codes], None
+    names = list(map(str, names))
+    unlabelled = "no label" if "unknown" in names else "unknown"
+    return np.array([*names, unlabelled], object)[codes], unlabelled if (codes < 0).any() else None
+
+
+def _marks(marks: Any, count: int) -> pd.DataFrame | None:
+    try:
+        frame = pd.DataFrame(marks)
+        values = frame.to_numpy(float, na_value=np.nan)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"Marks must be columns of numbers, and names go in types: {error}.") from None
+    if not len(frame.columns):
+        return None
+    if len(frame) != count:
+        raise InputError(f"There are {count:,} points but {len(frame):,} marks: give one row for each point.")
+    names = list(map(str, frame.columns))
+    if isinstance(frame.columns, pd.RangeIndex):
+        names = [f"mark {at + 1}" for at in frame.columns] if len(names) > 1 else ["mark"]
+    if len(set(names)) < len(names):
+        raise InputError(f"Each mark needs a name of its own, not {', '.join(names)}.")
+    return pd.DataFrame(np.where(np.isfinite(values), values, np.nan), columns=names)
+
+
+def _class_names(mark: str, breaks: Any) -> tuple[list[str], FloatArray]:
+    try:
+        edges = np.array(breaks, float, ndmin=1)
+    except (TypeError, ValueError):
+        edges = np.empty(0)
+    if edges.ndim > 1 or not len(edges) or not np.isfinite(edges).all() or (np.diff(edges) <= 0).any():
+        raise InputError(f"The limits between classes must be rising numbers, such as [10, 30], not {breaks!r}.")
+    written = [f"{edge:.10g}" for edge in edges]
+    spans = [f"under {written[0]}", *map(" to ".join, itertools.pairwise(written)), f"from {written[-1]}"]
+    return [f"{number:0{len(str(len(spans)))}}: {mark} {span}" for number, span in enumerate(spans, 1)], edges
 
 
 def _inside(points: FloatArray, window: Window) -> BoolArray:

@@ -157,14 +157,14 @@ def _frame(columns: dict[Any, Any], dtypes: list[str], index: list[Any] | None, 
     return frame.set_axis(levels if len(index) > 1 else levels.get_level_values(0))
 
 
-def _pattern(points: Any, window: Window, types: Any, unit: str | None, notes: tuple[str, ...]) -> Pattern:
+def _pattern(points: Any, window: Window, types: Any, unit: str | None, notes: Any, **more: Any) -> Pattern:
     if points.shape[1:] != (window.dim,) or not window.contains(points).all():
         raise ValueError("its points do not fit their window")
     if not (types is None or types.shape == (len(points),)) or not all(
         isinstance(n, str) for n in (*notes, unit or "")
     ):
         raise ValueError("its points' types or notes are not in order")
-    return Pattern._checked(points, window, types, unit, notes)
+    return Pattern._checked(points, window, types, unit, notes, **more)
 
 
 def _instance(kind: Any, parts: dict[str, Any]) -> Any:

@@ -24,6 +24,11 @@ def inlined(function: Function) -> Function:
     return numba.njit(function, nogil=True, error_model="numpy", forceinline=True, _nrt=False)
 
 
+def subroutine(function: Function) -> Function:
+    """Like `inlined`, for a part that is large or seldom run. It is called and not copied, which compiles sooner."""
+    return numba.njit(function, nogil=True, error_model="numpy", _nrt=False)
+
+
 def summing_kernel(function: Function) -> Function:
     """A kernel whose sums may be reordered, so that they vectorise. Infinities keep their meaning."""
     return _cached(function, fastmath={"reassoc", "contract"})

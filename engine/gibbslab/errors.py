@@ -10,15 +10,19 @@ from .notes import Keyword, Message
 Text = TypeVar("Text", bound=str)
 
 
-class InputError(ValueError):
-    """The data or a setting cannot be used. The message names the cause and the way out."""
+class _Worded(Exception):
+    """Made from the parts of a `Message`, which it keeps as `message`."""
 
     def __init__(self, *parts: str | Keyword) -> None:
         self.message = Message(*parts)
         super().__init__(self.message)
 
 
-class UnstableModelError(RuntimeError):
+class InputError(_Worded, ValueError):
+    """The data or a setting cannot be used. The message names the cause and the way out."""
+
+
+class UnstableModelError(_Worded, RuntimeError):
     """The model describes no point process: its count runs away."""
 
 

@@ -1,19 +1,30 @@
 """The compiled chain, against identities and figures that do not depend on it."""
 
+import collections
 import json
 from pathlib import Path
 
 import numpy as np
 import pytest
 import shapely
+from scipy.stats import chisquare
 
 import gibbslab as gl
-from gibbslab.sampling.chain import Chain
+from gibbslab.geometry import as_window
+from gibbslab.sampling.chain import Chain, patch_shape
+from naive import counted, distances, log_density
 
 RING = (
     shapely.Point(0.6, 0.6).buffer(0.7).difference(shapely.box(0.4, 0.4, 0.7, 0.8)).union(shapely.box(1.4, 0, 1.6, 1))
 )
+SLOPE = gl.Pairwise(phi=[(0, 4), (0.05, 1.5), (0.09, 0.7)])
+CLUSTERED_TYPES = gl.Multitype(
+    beta={"a": 60, "b": 90}, interactions={("a", "a"): SLOPE, ("a", "b"): gl.Strauss(gamma=0.4)}, saturation=2
+)
 MODELS = {
+    "geyer": gl.Strauss(beta=60, gamma=2.5, reach=0.06, saturation=3),
+    "saturated_slope": SLOPE.replace(saturation=2, hard_core=0.005),
+    "saturated_types": CLUSTERED_TYPES,
     "poisson": gl.Poisson(),
     "hard_core": gl.HardCore(beta=150),
     "strauss": gl.Strauss(beta=200, gamma=0.3, reach=0.07),
@@ -28,6 +39,7 @@ MODELS = {
     "pif3": gl.PIF3(beta=40),
     "pif4": gl.PIF4(beta=400),
     "anisotropic": gl.Anisotropic(base=gl.Strauss(beta=150, gamma=0.2), stretch=2, angle=30),
+    "saturated_stretch": gl.Anisotropic(base=SLOPE.replace(saturation=1), stretch=0.5, angle=30),
     "trend": gl.Strauss(beta=60, trend=lambda u: 1.5 * u[:, 0]),
     "multitype": gl.Multitype(
         beta={"a": 120, "b": 60},
@@ -35,6 +47,7 @@ MODELS = {
     ),
 }
 WINDOWS = {"1d": gl.Box(0, 1.5), "2d": gl.Box((0, 0), (1, 0.8)), "3d": gl.Box((0, 0, 0), (1, 0.7, 0.5)), "ring": RING}
+TUBE = gl.Box((0, 0), (0.3, 1.5), periodic=(True, False))
 
 
 def gnz_scores(model, simulated, window, runs=60):
@@ -55,7 +68,7 @@ def gnz_scores(model, simulated, window, runs=60):
 def test_georgii_nguyen_zessin_identity(name, window):
     model = MODELS[name]
     if window == "1d":
-        if name == "anisotropic":
+        if isinstance(model, gl.Anisotropic):
             with pytest.raises(gl.InputError, match="2 or 3 dimensions"):
                 model.simulate(WINDOWS[window])
             return
@@ -63,9 +76,16 @@ def test_georgii_nguyen_zessin_identity(name, window):
     assert np.abs(gnz_scores(model, model, WINDOWS[window], runs=30)).max() < 4
 
 
+@pytest.mark.parametrize("name", ["strauss", "triplets", "anisotropic", "saturated_types"])
+def test_the_identity_holds_in_a_periodic_box(name):
+    assert np.abs(gnz_scores(MODELS[name], MODELS[name], TUBE, runs=30)).max() < 4
+
+
 def test_the_identity_fails_for_the_wrong_model():
     model = MODELS["strauss"]
     assert np.abs(gnz_scores(model, model.replace(gamma=0.45), WINDOWS["2d"], runs=30)).max() > 4
+    geyer = MODELS["geyer"]
+    assert np.abs(gnz_scores(geyer, geyer.replace(saturation=1), WINDOWS["2d"], runs=30)).max() > 4
 
 
 @pytest.mark.parametrize("case", json.loads((Path(__file__).parent / "exact_strauss.json").read_text()))
@@ -81,16 +101,76 @@ def test_agrees_with_spatstats_exact_strauss_sampler(case):
         assert abs(np.mean(values) - case[name]) < 3.5 * error
 
 
+@pytest.mark.parametrize("saturation", [None, 2])
 @pytest.mark.parametrize("periodic", [False, True])
 @pytest.mark.parametrize("sides", [(1,), (1, 0.25), (0.15, 1), (1, 1), (0.5, 0.25, 0.6), (0.6, 0.5, 0.05)])
-def test_the_cell_list_finds_the_pairs_that_brute_force_does(sides, periodic):
-    rng, box = np.random.default_rng(1), gl.Box(np.zeros(len(sides)), sides)
-    chain = Chain(gl.Strauss(reach=0.1)._target(box), box, box.uniform(200, rng), np.zeros(200), periodic=periodic)
+def test_the_cell_list_finds_the_pairs_that_brute_force_does(sides, periodic, saturation):
+    rng, box = np.random.default_rng(1), gl.Box(np.zeros(len(sides)), sides, periodic)
+    target = gl.Strauss(reach=0.1, saturation=saturation)._target(box)
+    chain = Chain(target, box, box.uniform(200, rng), np.zeros(200))
     chain.advance(3000, rng)
-    offsets = np.abs(chain.points[:, None] - chain.points)
-    offsets = np.where(periodic & (box.sides > 0.2), np.minimum(offsets, box.sides - offsets), offsets)
     assert box.contains(chain.points).all()
-    assert chain.tally()[0].sum() == (np.triu(np.linalg.norm(offsets, axis=2) <= 0.1, 1)).sum()
+    assert chain.tally()[0].sum() == len(list(counted(chain.points, chain.codes, box, 0.1, saturation))) / 2
+
+
+@pytest.mark.parametrize("move", ["births", "shifts", "swaps"])
+def test_the_nearest_neighbours_are_kept_up_to_date(move):
+    rng, box = np.random.default_rng(2), gl.Box((0, 0), (1, 1), (True, False))
+    target = CLUSTERED_TYPES._scaled(3)._target(box)
+    chain = Chain(target, box, box.uniform(400, rng), rng.integers(2, size=400))
+    chain.swap(5000, rng) if move == "swaps" else chain.advance(20_000, rng, move == "births")
+    apart = distances(chain.points, chain.points, box) + np.diag(np.full(len(chain), np.inf))
+    for code in range(2):
+        nearest = np.sort(np.where(apart <= 0.09, apart, np.inf)[:, chain.codes == code])[:, :3]
+        listed = np.arange(3) < chain._ranks.listed[: len(chain), code, None]
+        assert np.sqrt(np.where(listed, chain._ranks.squares[: len(chain), code, :3], np.inf)) == pytest.approx(nearest)
+
+
+@pytest.mark.parametrize("saturation", [None, 1])
+def test_swaps_visit_each_labelling_as_often_as_its_density_says(saturation):
+    rng, box = np.random.default_rng(3), gl.Box((0, 0), (0.15, 0.15))
+    model = gl.Multitype(beta={0: 1, 1: 1}, interactions={(0, 0): SLOPE}, saturation=saturation)
+    points, seen = box.uniform(5, rng), collections.Counter()
+    chain = Chain(model._target(box), box, points, [0, 0, 0, 1, 1])
+    for _ in range(3000):
+        chain.swap(30, rng)
+        seen[tuple(chain.codes)] += 1
+
+    def log_phi(r, a, b):
+        return np.log(model.phi(r, (a, b)))
+
+    chances = np.exp([log_density(points, np.array(codes), box, log_phi, 0.09, saturation) for codes in seen])
+    assert len(seen) == 10 and chisquare(list(seen.values()), 3000 * chances / chances.sum()).pvalue > 0.001
+
+
+@pytest.mark.parametrize("window", [WINDOWS["2d"], as_window(RING)], ids=["box", "ring"])
+def test_with_a_scale_points_mix_within_their_patches_and_never_leave(window):
+    rng = np.random.default_rng(4)
+    start = window.uniform(20_000, rng)
+    start = start[np.sin(20 * start[:, 0]) > 0]
+    chain = Chain(gl.Poisson()._target(window), window, start, np.zeros(len(start)), scale=0.31)
+    chain.advance(20 * len(start), rng)
+    patches = gl.Raster(np.zeros(patch_shape(window, 0.31)), gl.Box(window.low, window.high))
+    assert (patches.cells(chain.points) == patches.cells(start)).all() and window.contains(chain.points).all()
+    assert (np.sin(20 * chain.points[:, 0]) > 0).mean() == pytest.approx(0.5, abs=0.05)
+
+
+def test_a_short_periodic_axis_stays_periodic():
+    pattern = gl.HardCore(hard_core=0.1).simulate(gl.Box((0, 0), (8, 0.15)), rng=0, n=50, edges="periodic")
+    joined = gl.Box((0, 0), (8, 0.15), periodic=True)
+    assert len(gl.close_pairs(pattern.points, 0.0999, joined)[0]) == 0
+
+
+def test_saturation_keeps_strong_attraction_from_collapsing():
+    model, square = gl.Strauss(beta=20, gamma=3, reach=0.05, saturation=4), gl.Box((0, 0), (1, 1))
+    assert not model.simulate(square, rng=0).notes and not model.simulate(square, rng=0, n=300).notes
+    with pytest.raises(gl.UnstableModelError):
+        model.replace(saturation=None, beta=100).simulate(square, rng=0)
+
+
+def test_a_stretched_model_keeps_the_trend_of_its_base():
+    model = gl.Anisotropic(base=gl.Poisson(beta=100, trend=lambda u: 4 * u[:, 0]))
+    assert model.simulate(gl.Box((0, 0), (1, 1)), rng=0).points[:, 0].mean() == pytest.approx(0.769, abs=0.02)
 
 
 def test_two_points_keep_the_distances_that_phi_gives():

@@ -8,14 +8,15 @@ from numpy.typing import ArrayLike
 
 from ..arrays import FloatArray, IntArray
 from ..errors import InputError
-from ..geometry import Pairs, Pattern, Window
+from ..geometry import Pattern, Window
+from ..geometry.saturation import Terms
 from ..sampling.chain import Target
 from .gibbs import GibbsModel
 from .pairwise import PairwiseModel, Strauss
 
 
 class Anisotropic(GibbsModel):
-    """The φ of `base`, stretched along one direction in the xy plane. Without a `beta`, that of `base` is used."""
+    """The φ of `base`, stretched along one direction in the xy plane. β and the trend are by default the base's."""
 
     base = param.ClassSelector(class_=PairwiseModel, default=Strauss(gamma=0.2), precedence=-1, doc="The φ to stretch.")
     stretch = param.Number(
@@ -25,7 +26,8 @@ class Anisotropic(GibbsModel):
 
     def __init__(self, **values: object) -> None:
         base = values.get("base")
-        super().__init__(**({"beta": base.beta} if isinstance(base, PairwiseModel) else {}) | values)
+        inherited = {"beta": base.beta, "trend": base.trend} if isinstance(base, PairwiseModel) else {}
+        super().__init__(**inherited | values)
 
     @property
     def reach(self) -> float:  # type: ignore[override]
@@ -49,8 +51,18 @@ class Anisotropic(GibbsModel):
         cos, sin = np.cos(np.radians(self.angle)), np.sin(np.radians(self.angle))
         return np.array([[cos / self.stretch, sin / self.stretch, 0], [-sin, cos, 0], [0, 0, 1]])[:dim, :dim]
 
-    def _factors(self, places: FloatArray, kinds: IntArray, pattern: Pattern, pairs: Pairs) -> FloatArray:
-        return self.phi(pattern.points[pairs.index] - places[pairs.place])
+    def _log_factors(self, places: FloatArray, codes: IntArray, pattern: Pattern, skip: IntArray | None) -> FloatArray:
+        if self.base.saturation is None:
+            return super()._log_factors(places, codes, pattern, skip)
+        if any(pattern.window.periodic):
+            raise InputError("A stretched model with a saturation has no conditional intensity in a periodic box.")
+        metric = self._metric(pattern.dim).T  # which neighbours are the nearest is judged after the stretch
+        return self.base._log_factors(
+            places @ metric, codes, Pattern._checked(pattern.points @ metric, pattern.window), skip
+        )
+
+    def _factors(self, places: FloatArray, codes: IntArray, pattern: Pattern, terms: Terms) -> FloatArray:
+        return self.phi(pattern.window.shortest(pattern.points[terms.index] - places[terms.place]))
 
     def _target(self, window: Window) -> Target:
         round_one = self.base.replace(beta=self.beta, trend=self.trend)._target(window)

@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 from ..arrays import FloatArray, IntArray
 from ..errors import InputError
 from ..execution import Seed, generator
-from ..geometry import TIE, Box, Label, Neighbours, Pairs, Pattern, Raster, Window, WindowLike, as_window
+from ..geometry import TIE, Box, Label, Pattern, Raster, Window, WindowLike, as_window
 from ..geometry.distance_table import tabulate
 from ..geometry.raster import covariate_values
+from ..geometry.saturation import Neighbourhoods, Terms
 from ..progress import Progress, reporting
 from ..sampling.chain import Target
 from ..sampling.equilibrium import COLLAPSED, runaway
@@ -44,6 +45,7 @@ class GibbsModel(Model):
     __abstract = True
     reach: Any
     hard_core: Any = 0.0
+    saturation: Any = None
 
     beta = param.Number(
         100.0,
@@ -93,16 +95,14 @@ class GibbsModel(Model):
     ) -> FloatArray:
         """λ(u, x) at n × d places (of the given `types`), leaving point `skip[i]` out of x for place i."""
         places = np.asarray(places, float).reshape(-1, pattern.dim)
-        kinds = self._kinds(types, len(places))
+        codes = self._codes(types, len(places))
         result = np.empty(len(places))
-        for kind, (beta, trend) in enumerate(self._activities()):
-            at = kinds == kind
+        for code, (beta, trend) in enumerate(self._activities()):
+            at = codes == code
             result[at] = beta if trend is None else beta * np.exp(covariate_values(trend, places[at], "trend"))
-        for rows, pairs in Neighbours(pattern.points, self.reach).batches(places, skip):
-            with np.errstate(divide="ignore"):
-                logs = np.log(self._factors(places[rows], kinds[rows], pattern, pairs))
-            result[rows] *= np.exp(np.bincount(pairs.place, logs, len(pairs.counts)))
-        return result
+        with np.errstate(divide="ignore", invalid="ignore"):
+            logs = self._log_factors(places, codes, pattern, skip)
+        return result * np.exp(np.where(np.isnan(logs), -np.inf, logs))
 
     def with_intensity(self, intensity: float, dim: int = 2, rng: Seed = 0) -> Self:
         """This model with the β that gives `intensity` points per unit area (where the trend is 0)."""
@@ -111,16 +111,16 @@ class GibbsModel(Model):
         # By the Georgii–Nguyen–Zessin identity the intensity is the mean of λ, which a fixed count lets us measure.
         rng, level = generator(rng), self.replace(trend=None)
         side = max((2000 / intensity) ** (1 / dim), 4 * self.reach)
-        box = Box(np.zeros(dim), np.full(dim, side))
+        box = Box(np.zeros(dim), np.full(dim, side), periodic=True)
         run = Simulation(level, box, rng, checked_count(round(intensity * box.volume)))
         if COLLAPSED in run.settled().notes:
             raise runaway(len(run.pattern()))
         means = []
         for _ in range(20):
             run.run(4)
-            places, pattern = box.interior(self.reach).uniform(4000, rng), run.pattern()
-            kinds: list[Any] = [[kind] * len(places) for kind in self._types()] or [None]
-            means.append(sum(level.conditional_intensity(places, pattern, types=kind).mean() for kind in kinds))
+            places, pattern = box.uniform(4000, rng), run.pattern()
+            codes: list[Any] = [[code] * len(places) for code in self._types()] or [None]
+            means.append(sum(level.conditional_intensity(places, pattern, types=code).mean() for code in codes))
         if not np.mean(means) > 0:
             raise InputError(f"An intensity of {intensity:g} leaves no room between the points of this model.")
         return self._scaled(float(run.pattern().intensity / np.mean(means)))
@@ -133,7 +133,7 @@ class GibbsModel(Model):
     def _types(self) -> tuple[Label, ...]:
         return ()
 
-    def _kinds(self, types: ArrayLike | None, count: int) -> IntArray:
+    def _codes(self, types: ArrayLike | None, count: int) -> IntArray:
         return np.zeros(count, np.int64)
 
     def _activities(self) -> list[tuple[float, Any]]:
@@ -143,9 +143,20 @@ class GibbsModel(Model):
     def _scaled(self, factor: float) -> Self:
         return self.replace(beta=self.beta * factor)
 
-    def _factors(self, places: FloatArray, kinds: IntArray, pattern: Pattern, pairs: Pairs) -> FloatArray:
-        """What each neighbour multiplies its place's chance by."""
-        return self._curves(pairs.distance)[:, 0]
+    def _log_factors(self, places: FloatArray, codes: IntArray, pattern: Pattern, skip: IntArray | None) -> FloatArray:
+        """What its neighbours add to log λ at each place."""
+        others, logs = self._codes(pattern.types, len(pattern)), np.empty(len(places))
+        count = len(self._activities())
+        near = Neighbourhoods.of(pattern.points, self.reach, pattern.window, others, count, self.saturation)
+        for rows, pairs in near.search.batches(places, skip):
+            terms = near.weigh(pairs, codes[rows], None if skip is None else skip[rows])
+            factors = self._factors(places[rows], codes[rows][terms.place], pattern, terms)
+            logs[rows] = np.bincount(terms.place, terms.weight * np.log(factors), len(pairs.counts))
+        return logs
+
+    def _factors(self, places: FloatArray, codes: IntArray, pattern: Pattern, terms: Terms) -> FloatArray:
+        """φ for each term, given the type code of its place."""
+        return self._curves(terms.distance)[:, 0]
 
     def _curves(self, r: FloatArray) -> FloatArray:
         """φ at each distance, in a column for each pair of types."""
@@ -168,4 +179,5 @@ class GibbsModel(Model):
             rasters.append(Raster(beta * np.exp(logs), box))
         # Rings within the hard core let `untangle` tell a slight overlap from a deep one.
         jumps = [*self._jumps(), *np.linspace(0, self.hard_core * (1 - 2 * TIE), 33 if self.hard_core else 0)]
-        return Target(rasters, tabulate(self._curves, 0.0, self.reach, jumps, 1024), self.reach)
+        table = tabulate(self._curves, 0.0, self.reach, jumps, 1024)
+        return Target(rasters, table, self.reach, saturation=self.saturation)

@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike
 
 from ..arrays import FloatArray, IntArray
 from ..errors import InputError
-from ..geometry import TIE, Label, Pairs, Pattern
+from ..geometry import TIE, Label, Pattern
 from ..geometry.pattern import find_label
+from ..geometry.saturation import Terms
 from ..sampling.chain import pair_columns
 from .gibbs import GibbsModel
-from .pairwise import PairwiseModel, Poisson, Strauss
+from .pairwise import PairwiseModel, Poisson, Strauss, saturation_parameter
 
 
 class Multitype(GibbsModel):
@@ -26,10 +27,14 @@ class Multitype(GibbsModel):
 
     beta = param.Dict({"A": 100.0, "B": 100.0}, precedence=-1, doc="β for each type.")
     interactions = param.Dict({("A", "B"): Strauss(gamma=0.2)}, precedence=-1, doc="A model for each pair of types.")
+    saturation = saturation_parameter("If not given, it is that of the interactions.")
 
     def __init__(self, **values: Any) -> None:
         if isinstance(values.get("beta"), pd.Series):
             values["beta"] = values["beta"].to_dict()
+        if values.get("saturation") is None and isinstance(values.get("interactions"), dict):
+            own = [getattr(model, "saturation", None) for model in values["interactions"].values()]
+            values["saturation"] = next(filter(None, own), None)
         super().__init__(**({"interactions": {}} if "beta" in values else {}) | values)
 
     @property
@@ -64,17 +69,22 @@ class Multitype(GibbsModel):
                 raise InputError(f"{pair!r} is not a pair of the types {list(self.beta)}.")
             if not isinstance(model, PairwiseModel):
                 raise InputError(f"The interaction of {pair} must be a pairwise model, such as Strauss(...).")
+            if model.saturation not in (None, self.saturation):
+                raise InputError(
+                    f"One saturation serves all pairs of types, but {pair} has {model.saturation} beside "
+                    f"{self.saturation}. Give it once, to Multitype."
+                )
             if self.interactions.get(pair[::-1], model) is not model:
                 raise InputError(f"φ is symmetric: give {pair} in one order only.")
 
     def _types(self) -> tuple[Label, ...]:
         return tuple(self.beta)
 
-    def _kinds(self, types: ArrayLike | None, count: int) -> IntArray:
-        kinds = pd.Index(self._types()).get_indexer(np.broadcast_to(np.asarray(types, object), count))
-        if (kinds < 0).any():
+    def _codes(self, types: ArrayLike | None, count: int) -> IntArray:
+        codes = pd.Index(self._types()).get_indexer(np.broadcast_to(np.asarray(types, object), count))
+        if (codes < 0).any():
             raise InputError(f"Every place and point needs one of the model's types: {list(self.beta)}.")
-        return kinds
+        return codes
 
     def _activities(self) -> list[tuple[float, Any]]:
         trends = self.trend if isinstance(self.trend, dict) else dict.fromkeys(self.beta, self.trend)
@@ -91,7 +101,9 @@ class Multitype(GibbsModel):
             at for model in self._models() for at in (*model._jumps(), model.hard_core * (1 - 2 * TIE), model.reach)
         ]
 
-    def _factors(self, places: FloatArray, kinds: IntArray, pattern: Pattern, pairs: Pairs) -> FloatArray:
-        others = self._kinds(pattern.types, len(pattern))[pairs.index]
-        columns = pair_columns(len(self.beta))[kinds[pairs.place], others]
-        return self._curves(pairs.distance)[np.arange(len(columns)), columns]
+    def _factors(self, places: FloatArray, codes: IntArray, pattern: Pattern, terms: Terms) -> FloatArray:
+        columns = pair_columns(len(self.beta))[codes, self._codes(pattern.types, len(pattern))[terms.index]]
+        factors, models = np.empty(len(columns)), self._models()
+        for column, at in pd.Series(columns).groupby(columns).indices.items():
+            factors[at] = models[column].phi(terms.distance[at])
+        return factors

@@ -26,6 +26,11 @@ def hard_core_parameter(default: float = 0.0) -> Any:
     return length(default, "Hard core", "No two points are closer than this.", zero=True)
 
 
+def saturation_parameter(doc: str = "Without one, all count.") -> Any:
+    about = f"Each point counts only so many of its nearest neighbours of each type, so clusters stay finite. {doc}"
+    return param.Integer(None, bounds=(1, None), softbounds=(1, 16), label="Saturation", doc=about)
+
+
 def gamma_parameter(doc: str) -> Any:
     return param.Number(0.5, bounds=(0, None), softbounds=(0, 1), step=0.01, label="Strength γ", doc=doc)
 
@@ -34,6 +39,8 @@ class PairwiseModel(GibbsModel):
     """λ(u, x) = β ∏ φ(‖v − u‖) over the points v of x. A subclass gives `_phi` from the hard core to the reach."""
 
     __abstract = True
+
+    saturation = saturation_parameter()
 
     def phi(self, r: ArrayLike) -> FloatArray:
         """The interaction function: 0 inside the hard core and 1 beyond the reach."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..geometry import Box, Pattern, Window, ball_volume
+from ..notes import Note
 from ..progress import Report, silent
 from ..sampling.chain import Chain, Target
 from ..sampling.equilibrium import COLLAPSED, runaway, settle, untangle
@@ -19,7 +20,7 @@ EDGES = ("stationary", "periodic", "free")
 
 
 class Simulation:
-    """A simulation under way. `n` is None for a random count, a fixed count, or an array with each point's kind.
+    """A simulation under way. `n` is None for a random count, a fixed count, or an array with each point's type code.
 
     `target` saves tabulating the model again, for many simulations in one window.
     """
@@ -33,20 +34,23 @@ class Simulation:
         edges: str | None = None,
         target: Target | None = None,
     ) -> None:
-        edges = edges or ("stationary" if n is None else "periodic" if isinstance(window, Box) else "free")
+        joined = np.array(window.periodic)  # such axes stay periodic, and `edges` is about the others
+        boxed = "periodic" if isinstance(window, Box) and not joined.any() else "free"
+        edges = edges or ("stationary" if n is None else boxed)
         if edges not in EDGES:
             raise InputError(f"edges must be one of {', '.join(EDGES)}; not {edges!r}.")
         if edges == "periodic" and not isinstance(window, Box):
             raise InputError("Periodic edges need a Box. Use stationary or free edges in a polygon.")
         if edges == "stationary" and n is not None:
             raise InputError("A view of the stationary process has a random count. With n, use periodic or free edges.")
-        self._window, self._rng, self._open_count, self._open_kinds = window, rng, n is None, np.ndim(n) == 0
-        self._notes: list[str] = []
-        margin = 2 * model.reach
-        region = Box(window.low - margin, window.high + margin) if edges == "stationary" else window
+        self._window, self._rng, self._open_count, self._open_types = window, rng, n is None, np.ndim(n) == 0
+        self._notes: list[Note] = []
+        margin = 2 * model.reach * ~joined * (edges == "stationary")
+        region = window if edges == "free" else Box(window.low - margin, window.high + margin, periodic=True)
+        self._cropped = bool(margin.any())
         target = self._adopt(model, region, target)
-        kinds = rng.integers(len(target.activity), size=n or 0) if self._open_kinds else n
-        self._chain = Chain(target, region, region.uniform(len(kinds), rng), kinds, periodic=edges != "free")
+        codes = rng.integers(len(target.activity), size=n or 0) if self._open_types else n
+        self._chain = Chain(target, region, region.uniform(len(codes), rng), codes)
 
     def retarget(self, model: "GibbsModel") -> None:
         """Carry on from the present points under another model with the same types."""
@@ -60,23 +64,23 @@ class Simulation:
         if not self._open_count:
             untangle(self._chain, self._rng)
         steps = math.ceil(sweeps * max(len(self._chain), self._expected, 30))
-        if self._chain.advance(steps, self._rng, self._open_count, self._open_kinds)[1]:
+        if self._chain.advance(steps, self._rng, self._open_count, self._open_types)[1]:
             if self._open_count:
                 raise runaway(len(self._chain))
             self._notes = [COLLAPSED]
 
     def settled(self, sweeps: int | None = None, report: Report = silent) -> Pattern:
         """The pattern once the chain has forgotten its start."""
-        self._notes = settle(self._chain, self._rng, self._expected, self._open_count, self._open_kinds, sweeps, report)
+        self._notes = settle(self._chain, self._rng, self._expected, self._open_count, self._open_types, sweeps, report)
         return self.pattern()
 
     def pattern(self) -> Pattern:
         """The present points."""
         points, names = self._chain.points, self.model._types()
-        seen = slice(None) if self._chain.region is self._window else self._window.contains(points)
+        seen = self._window.contains(points) if self._cropped else slice(None)
         types = np.array(names, None if all(isinstance(n, int) for n in names) else object)
         return Pattern._checked(
-            points[seen], self._window, types[self._chain.kinds[seen]] if names else None, notes=self._notes
+            points[seen], self._window, types[self._chain.codes[seen]] if names else None, notes=self._notes
         )
 
     def _adopt(self, model: "GibbsModel", region: Window, target: Target | None = None) -> Target:

@@ -8,20 +8,22 @@ import numpy as np
 from ..arrays import BoolArray, FloatArray, IntArray
 from ..geometry import TIE, Box, Raster, Region, Window
 from ..geometry.distance_table import DistanceTable
-from .metropolis import Rules, Space, State, advance, tally
+from .metropolis import Ranks, Rules, Space, State, advance, swap, tally
 
 _BATCH = 500_000  # steps between returns to Python
+_SPARE_RANKS = 4  # listed beyond the saturation
 
 
 @dataclass(frozen=True, eq=False)
 class Target:
     """A conditional intensity, as tables."""
 
-    activity: list[Raster]  # β(u) for each kind of point, on one grid
-    table: DistanceTable  # φ for each pair of kinds, in the order of `pair_columns`
+    activity: list[Raster]  # β(u) for each type, on one grid
+    table: DistanceTable  # φ for each pair of types, in the order of `pair_columns`
     reach: float
     metric: FloatArray | None = None  # turns an offset into the one whose length φ reads
     triplet: float = 1.0
+    saturation: int | None = None
 
     @property
     def extent(self) -> float:
@@ -30,24 +32,38 @@ class Target:
 
 
 @functools.cache
-def pair_columns(kinds: int) -> IntArray:
-    """For each two kinds, their place in the list (0, 0), (0, 1), …, (1, 1), … of pairs."""
-    first, second = np.triu_indices(kinds)
-    columns = np.empty((kinds, kinds), np.int64)
+def pair_columns(type_count: int) -> IntArray:
+    """For each two types, their place in the list (0, 0), (0, 1), …, (1, 1), … of pairs."""
+    first, second = np.triu_indices(type_count)
+    columns = np.empty((type_count, type_count), np.int64)
     columns[first, second] = columns[second, first] = np.arange(len(first))
     return columns
 
 
+def patch_shape(region: Window, scale: float | None) -> tuple[int, ...]:
+    """How many patches of about side `scale` fit along each axis of a region's bounding box."""
+    return tuple(np.maximum(np.round(region.sides / (scale or np.inf)), 1).astype(int).tolist())
+
+
 class Chain:
-    """Points that move about `region`. The first `held` of them stay put, and may lie outside it."""
+    """Points that move about `region`. The first `held` of them stay put, and may lie outside it.
+
+    With a `scale`, the region's bounding box is cut into patches of about that side, and no point leaves its own.
+    """
 
     def __init__(
-        self, target: Target, region: Window, points: FloatArray, kinds: IntArray, held: int = 0, periodic: bool = False
+        self,
+        target: Target,
+        region: Window,
+        points: FloatArray,
+        codes: IntArray,
+        held: int = 0,
+        scale: float | None = None,
     ) -> None:
-        self.target, self.region, self._periodic = target, region, periodic
+        self.target, self.region, self._patches = target, region, patch_shape(region, scale)
         self._low = np.minimum(region.low, points[:held].min(axis=0, initial=np.inf))
         self._sides = np.maximum(region.high, points[:held].max(axis=0, initial=-np.inf)) - self._low
-        self._start = _padded(points - self._low).clip(0), np.array(kinds, np.int64)
+        self._start = _padded(points - self._low).clip(0), np.array(codes, np.int64)
         self._count = np.array([held, len(points)])
         self._state = State(self._start[0], self._start[1], self._count, *_scratch(0, 0))
         self._make_room(0)
@@ -60,8 +76,8 @@ class Chain:
         return self._state.points[: len(self), 3 - self.region.dim :] + self._low
 
     @property
-    def kinds(self) -> IntArray:
-        return self._state.kinds[: len(self)].copy()
+    def codes(self) -> IntArray:
+        return self._state.codes[: len(self)].copy()
 
     def aim(self, target: Target) -> None:
         """Carry on from the same points towards another distribution."""
@@ -70,12 +86,12 @@ class Chain:
 
     def restart(self) -> None:
         """Go back to the first points."""
-        points, kinds = self._start
+        points, codes = self._start
         self._count[1] = len(points)
-        self._state.points[: len(points)], self._state.kinds[: len(points)] = points, kinds
+        self._state.points[: len(points)], self._state.codes[: len(points)] = points, codes
 
     def advance(
-        self, steps: int, rng: np.random.Generator, open_count: bool = False, open_kinds: bool = False
+        self, steps: int, rng: np.random.Generator, open_count: bool = False, open_types: bool = False
     ) -> tuple[int, bool]:
         """Take steps. Returns how many points were born or moved afar, and whether a clump has formed."""
         renewed, trapped, seed = 0, False, rng.bit_generator.random_raw(1)
@@ -83,16 +99,28 @@ class Chain:
             batch = min(steps, max(_BATCH, len(self)))
             if open_count and (len(self) + batch >= len(self._state.points) or len(self) > 2 * self._planned):
                 self._make_room(batch)
-            moved, clumped = advance(self._space, self._rules, self._state, seed, batch, open_count, open_kinds)
+            moved, clumped = advance(*self._parts, seed, batch, open_count, open_types)
             renewed, trapped, steps = renewed + moved, trapped or clumped, steps - batch
         return renewed, trapped
 
+    def swap(self, steps: int, rng: np.random.Generator) -> int:
+        """Take steps that leave the points in place and exchange two types in a patch. Returns how many did."""
+        held, box = self._count[0], Box(self.region.low, self.region.high)
+        patch = Raster(np.zeros(self._patches), box).cells(self.points[held:])
+        order = np.argsort(patch, kind="stable")
+        runs = np.column_stack([np.searchsorted(patch[order], patch[order], side) for side in ("left", "right")])
+        return swap(*self._parts, rng.bit_generator.random_raw(1), steps * (len(order) > 1), order + held, runs)
+
     def tally(self) -> tuple[FloatArray, IntArray]:
-        """The pairs with a free point, by pair of kinds and piece of the φ table; and each free point's pixel."""
+        """The pairs that count, as (free, held) × pair of types × piece of the φ table; and the free points' pixels."""
         pieces, _, columns = self.target.table.lines.shape
-        pairs, pixels = np.zeros((columns, pieces)), np.empty(len(self) - self._count[0], np.int64)
-        tally(self._space, self._rules, self._state, pairs, pixels)
+        pairs, pixels = np.zeros((2, columns, pieces)), np.empty(len(self) - self._count[0], np.int64)
+        tally(*self._parts, pairs, pixels)
         return pairs, pixels
+
+    @property
+    def _parts(self) -> tuple[Space, Rules, State, Ranks | None]:
+        return self._space, self._rules, self._state, self._ranks
 
     def _make_room(self, births: int) -> None:
         """Lay out cells and arrays for the present points and `births` more."""
@@ -100,9 +128,15 @@ class Chain:
         self._planned = max(count, births // 30)
         self._space, self._rules = self._lay_out(self._planned), self._tabulated(self._planned)
         room = count + births + (count // 2 if births else 0) + 1
-        points, kinds = np.zeros((room, 3)), np.zeros(room, np.int64)
-        points[:count], kinds[:count] = self._state.points[:count], self._state.kinds[:count]
-        self._state = State(points, kinds, self._count, *_scratch(room, (self._space.cells + 1).prod()))
+        points, codes = np.zeros((room, 3)), np.zeros(room, np.int64)
+        points[:count], codes[:count] = self._state.points[:count], self._state.codes[:count]
+        self._state = State(points, codes, self._count, *_scratch(room, (self._space.cells + 1).prod()))
+        self._ranks = None
+        if saturation := self.target.saturation:
+            shape = room + 1, len(self.target.activity)
+            listed, within = np.zeros((2, *shape), np.int64)
+            squares = np.empty((*shape, min(saturation, room) + _SPARE_RANKS))
+            self._ranks = Ranks(min(saturation, room), squares, listed, within, np.empty(room + 1, np.int32))
 
     def _lay_out(self, count: int) -> Space:
         region, sides = self.region, _padded(self._sides)
@@ -110,14 +144,12 @@ class Chain:
         while np.maximum(sides // side, 1).prod() > 8 * count + 8:
             side *= 1.2
         cells = np.maximum(sides // side, 1).astype(np.int64)
-        # Across an axis shorter than two reaches a pair would meet twice, so that one keeps free edges.
-        wraps = (sides > 2 * self.target.extent * (1 + TIE)) & self._periodic
+        wraps = _padded(region.period) > 0
         cells[cells < 3] = 1
         density, turns = np.divide([cells, wraps], sides, out=np.zeros((2, 3)), where=sides > 0)
         low, span = _padded(region.low - self._low), _padded(region.sides)
-        return Space(
-            sides, cells, density, turns, _offsets(cells, wraps), low, span, region.volume, *_strips(region, self._low)
-        )
+        patches, outline = np.array((1,) * (3 - region.dim) + self._patches), _strips(region, self._low)
+        return Space(sides, cells, density, turns, _offsets(cells, wraps), low, span, region.volume, patches, *outline)
 
     def _tabulated(self, count: int) -> Rules:
         target, dim = self.target, self.region.dim
@@ -137,7 +169,7 @@ class Chain:
             stretched=target.metric is not None,
             metric=metric,
             triplet=float(target.triplet),
-            stride=float(min(spacing, 2 * target.extent, self.region.sides.min())),
+            stride=float(min(spacing, 2 * target.extent, (self.region.sides / self._patches).min())),
         )
 
 

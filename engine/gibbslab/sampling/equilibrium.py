@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 
 from ..errors import InputError, UnstableModelError
+from ..notes import Keyword, Note
 from ..progress import Report
 from .chain import Chain
 
@@ -12,16 +13,20 @@ FEWEST_SWEEPS, MOST_SWEEPS = 60, 1500  # a sweep is one step for each point
 _STAGE = 10  # sweeps between looks at the chain
 _RENEWALS = 6  # times that a typical point must be replaced
 
-COLLAPSED = (
+COLLAPSED = Note(
     "The points collapsed into clumps: this model's attraction is too strong for its short-range repulsion, "
-    "so the pattern shows the collapse under way and not a steady state."
+    "so the pattern shows the collapse under way and not a steady state. A saturation prevents that.",
+    code="collapsed",
+    severity="doubt",
 )
 
 
 def runaway(count: int) -> UnstableModelError:
     return UnstableModelError(
         f"This model explodes: its count ran away (past {count:,} points) as attraction piled points into a clump. "
-        "Add a hard core, weaken the attraction or lower β; or fix the count with n=."
+        "Give a saturation or lower it, add a hard core, weaken the attraction or lower β; or fix the count with ",
+        Keyword("n"),
+        ".",
     )
 
 
@@ -30,10 +35,10 @@ def settle(
     rng: np.random.Generator,
     expected: float,
     open_count: bool,
-    open_kinds: bool,
+    open_types: bool,
     sweeps: int | None,
     report: Report,
-) -> list[str]:
+) -> list[Note]:
     """Run `sweeps` sweeps or, by default, until the points have been renewed and nothing drifts. Returns notes."""
     if not open_count:
         untangle(chain, rng)
@@ -41,7 +46,7 @@ def settle(
     while done < (sweeps or MOST_SWEEPS):
         stage = min(_STAGE, sweeps - done) if sweeps else _STAGE
         size = max(len(chain), int(expected), 30)
-        renewed, trapped = chain.advance(stage * size, rng, open_count, open_kinds)
+        renewed, trapped = chain.advance(stage * size, rng, open_count, open_types)
         if trapped:
             if open_count:
                 raise runaway(len(chain))
@@ -57,7 +62,8 @@ def settle(
             return []
     if sweeps:
         return []
-    return [f"The chain was still drifting after {done:,} sweeps, so this pattern may not be typical of the model."]
+    text = f"The simulation was still changing after {done:,} sweeps, so this pattern may not be typical of the model."
+    return [Note(text, code="drifting", severity="caution")]
 
 
 def _drifts(trace: list[float]) -> bool:
@@ -70,7 +76,7 @@ def _drifts(trace: list[float]) -> bool:
 def untangle(chain: Chain, rng: np.random.Generator) -> None:
     """Part any pairs at forbidden distances, by making them ever less likely."""
     target = chain.target
-    forbidden = ~target.table.lines.any(axis=1)  # piece × pair of kinds
+    forbidden = ~target.table.lines.any(axis=1)  # piece × pair of types
     ends = np.minimum(target.table.ends, target.reach)[:, None]
     core = (ends * forbidden).max()
     for attempt in range(300):

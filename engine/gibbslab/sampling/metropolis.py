@@ -8,11 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import FloatArray, IntArray
-from ..compiling import inlined, kernel
+from ..compiling import inlined, kernel, subroutine
 from ..geometry.distance_table import DistanceTable
 
 # A point with this many neighbours, which together multiply its chance by this much, will never leave.
 _CROWD, _TRAP = 30, 3e6
+_THRONG = 1000  # neighbours: a saturated count is finite, but past this it is too large to simulate
+_TRIES = 4  # at a place in a patch, which may lie mostly outside the region
 _u = np.uint64
 
 
@@ -29,6 +31,7 @@ class Space(NamedTuple):
     low: FloatArray  # the region's bounding box
     span: FloatArray
     volume: float
+    patches: IntArray  # along each axis of that box. A point never leaves its patch
     edges: FloatArray  # a polygon's segments (x0, y0, x1, y1), listed for each horizontal strip; none for a box
     strips: IntArray
 
@@ -36,12 +39,12 @@ class Space(NamedTuple):
 class Rules(NamedTuple):
     """λ(u, x) = activity(u) × ∏ φ(‖metric (v − u)‖) × triplet^(triangles completed)."""
 
-    activity: FloatArray  # kind × pixel
+    activity: FloatArray  # type × pixel
     pixels: IntArray  # the activity raster's shape, corner and pixels per unit length
     corner: FloatArray
     resolution: FloatArray
-    table: DistanceTable  # a column of φ for each pair of kinds
-    column: IntArray  # kind × kind
+    table: DistanceTable  # a column of φ for each pair of types
+    column: IntArray  # type × type
     reach: float
     stretched: bool
     metric: FloatArray
@@ -53,13 +56,26 @@ class State(NamedTuple):
     """The first `count[0]` points are held fixed, and there are `count[1]` in all. Each cell is a linked list."""
 
     points: FloatArray
-    kinds: IntArray
+    codes: IntArray
     count: IntArray  # type: ignore[assignment]
     head: IntArray
     link: IntArray
     queue: IntArray  # scratch: the points to look at, and then the neighbours among them with their squared distances
     near: IntArray
     squares: FloatArray
+
+
+class Ranks(NamedTuple):
+    """For saturation: each point's nearest neighbours of each type. The last row is scratch.
+
+    A list holds a few more than it needs, so that it seldom has to be found again when a neighbour leaves.
+    """
+
+    saturation: int
+    squares: FloatArray  # point × type × rank
+    listed: IntArray  # point × type
+    within: IntArray  # how many are within the reach, listed or not
+    stale: IntArray  # scratch: the points whose lists have run short
 
 
 @inlined
@@ -88,8 +104,8 @@ def _home(space: Space, state: State, i: int) -> int:
 
 
 @inlined
-def _insert(space: Space, state: State, i: int, x: float, y: float, z: float, kind: int) -> None:
-    state.points[i, 0], state.points[i, 1], state.points[i, 2], state.kinds[i] = x, y, z, kind
+def _insert(space: Space, state: State, i: int, x: float, y: float, z: float, code: int) -> None:
+    state.points[i, 0], state.points[i, 1], state.points[i, 2], state.codes[i] = x, y, z, code
     home = _home(space, state, i)
     state.link[i], state.head[home] = state.head[home], i
 
@@ -163,18 +179,120 @@ def _piece(table: DistanceTable, r: float) -> int:
 
 
 @inlined
-def _interaction(space: Space, rules: Rules, state: State, kind: int, found: int) -> float:
-    """The factor by which the gathered neighbours multiply the chance of a point of this kind."""
-    points, near, lines, factor = state.points, state.near, rules.table.lines, 1.0
+def _phi(rules: Rules, code: int, other: int, square: float) -> float:
+    r, lines = np.sqrt(square), rules.table.lines
+    piece, column = _piece(rules.table, r), _u(rules.column[_u(code), _u(other)])
+    return max(lines[piece, 0, column] + r * lines[piece, 1, column], 0.0)
+
+
+@inlined
+def _between(space: Space, rules: Rules, state: State, i: int, j: int) -> float:
+    points = state.points
+    return _square(space, rules, points[i, 0] - points[j, 0], points[i, 1] - points[j, 1], points[i, 2] - points[j, 2])
+
+
+@inlined
+def _rank(ranks: Ranks, i: int, code: int, square: float) -> None:
+    """Tell point i of a new neighbour."""
+    squares, at = ranks.squares, ranks.listed[i, code]
+    room = at == ranks.within[i, code] and at < squares.shape[2]
+    ranks.within[i, code] += 1
+    if room or (at > 0 and square < squares[i, code, at - 1]):
+        at = min(at, squares.shape[2] - 1)
+        ranks.listed[i, code] = at + 1
+        while at > 0 and squares[i, code, at - 1] > square:
+            squares[i, code, at] = squares[i, code, at - 1]
+            at -= 1
+        squares[i, code, at] = square
+
+
+@inlined
+def _unrank(ranks: Ranks, i: int, code: int, square: float) -> bool:
+    """Tell point i that a neighbour has gone. Returns whether its list is now too short."""
+    squares, listed = ranks.squares, ranks.listed[i, code]
+    ranks.within[i, code] -= 1
+    if square <= squares[i, code, listed - 1]:
+        ranks.listed[i, code] = listed = listed - 1
+        for at in range(listed):
+            if squares[i, code, at] >= square:
+                squares[i, code, at] = squares[i, code, at + 1]
+    return listed <= ranks.saturation and listed < ranks.within[i, code]
+
+
+@inlined
+def _list(state: State, ranks: Ranks, i: int, found: int) -> None:
+    """Make the lists of row i from the gathered neighbours."""
+    for code in range(ranks.listed.shape[1]):
+        ranks.listed[i, code] = ranks.within[i, code] = 0
     for k in range(found):
-        r = np.sqrt(state.squares[k])
-        piece, column = _piece(rules.table, r), _u(rules.column[_u(kind), _u(state.kinds[_u(near[k])])])
-        factor *= max(lines[piece, 0, column] + r * lines[piece, 1, column], 0.0)
+        _rank(ranks, i, state.codes[state.near[k]], state.squares[k])
+
+
+@subroutine
+def _relist(space: Space, rules: Rules, state: State, ranks: Ranks, i: int) -> int:
+    found = _gather(space, rules, state, state.points[i, 0], state.points[i, 1], state.points[i, 2], i)
+    _list(state, ranks, i, found)
+    return found
+
+
+@inlined
+def _arrive(space: Space, rules: Rules, state: State, ranks: Ranks, i: int) -> None:
+    """Bring the lists up to date with point i, which has just been inserted."""
+    for k in range(_relist(space, rules, state, ranks, i)):
+        _rank(ranks, state.near[k], state.codes[i], state.squares[k])
+
+
+@inlined
+def _depart(space: Space, rules: Rules, state: State, ranks: Ranks, i: int, found: int) -> None:
+    """Bring the lists up to date without point i, which has just been unlinked and whose neighbours are gathered."""
+    short = 0
+    for k in range(found):
+        ranks.stale[short] = state.near[k]
+        short += _unrank(ranks, state.near[k], state.codes[i], state.squares[k])
+    for k in range(short):
+        _relist(space, rules, state, ranks, ranks.stale[k])
+
+
+@inlined
+def _ranked(ranks: Ranks, i: int, code: int, rank: int) -> float:
+    return ranks.squares[i, code, rank] if rank < ranks.listed[i, code] else np.inf
+
+
+@subroutine
+def _saturated(space: Space, rules: Rules, state: State, ranks: Ranks, code: int, found: int, gone: int) -> float:
+    """`_interaction` under saturation, which geometry/saturation.py explains, as if point `gone` were not there."""
+    gained, lost, last, scratch = 1.0, 1.0, ranks.saturation - 1, len(ranks.listed) - 1
+    _list(state, ranks, scratch, found)
+    for other in range(ranks.listed.shape[1]):
+        for rank in range(min(ranks.listed[scratch, other], ranks.saturation)):
+            gained *= _phi(rules, code, other, ranks.squares[scratch, other, rank])
+    for k in range(found):
+        j, square = state.near[k], state.squares[k]
+        limit, beyond = _ranked(ranks, j, code, last), _ranked(ranks, j, code, last + 1)
+        may_rise = limit < np.inf and square < beyond and gone >= 0 and state.codes[gone] == code
+        if may_rise and _between(space, rules, state, j, gone) <= limit:
+            limit = beyond
+        if square < limit:
+            gained *= _phi(rules, code, state.codes[j], square)
+            if limit < np.inf:
+                lost *= _phi(rules, code, state.codes[j], limit)
+    return np.sqrt(gained / lost)
+
+
+@inlined
+def _interaction(
+    space: Space, rules: Rules, state: State, ranks: Ranks | None, code: int, found: int, gone: int
+) -> float:
+    """The factor by which the gathered neighbours multiply the chance of a point of this type."""
+    if ranks is not None:
+        return _saturated(space, rules, state, ranks, code, found, gone)
+    near, factor = state.near, 1.0
+    for k in range(found):
+        factor *= _phi(rules, code, state.codes[_u(near[k])], state.squares[k])
     if rules.triplet != 1.0:
         for k in range(found):
             for m in range(k):
-                u, v = points[near[k]], points[near[m]]
-                if _square(space, rules, u[0] - v[0], u[1] - v[1], u[2] - v[2]) <= rules.reach * rules.reach:
+                if _between(space, rules, state, near[k], near[m]) <= rules.reach * rules.reach:
                     factor *= rules.triplet
     return factor
 
@@ -215,26 +333,50 @@ def _shifted(space: Space, axis: int, coordinate: float, shift: float) -> float:
 
 
 @inlined
-def _relink(space: Space, state: State) -> None:
+def _patch(space: Space, axis: int, coordinate: float) -> int:
+    count = space.patches[axis]
+    return min(int((coordinate - space.low[axis]) / space.span[axis] * count), count - 1) if count > 1 else 0
+
+
+@inlined
+def _anywhere(space: Space, axis: int, coordinate: float, seed: IntArray) -> float:
+    """A uniform coordinate in the same patch."""
+    if not space.span[axis]:
+        return 0.0
+    return space.low[axis] + space.span[axis] * (_patch(space, axis, coordinate) + _random(seed)) / space.patches[axis]
+
+
+@subroutine
+def _prepare(space: Space, rules: Rules, state: State, ranks: Ranks | None) -> None:
     points = state.points
     for cell in range(len(state.head)):
         state.head[cell] = -1
     for i in range(state.count[1]):
-        _insert(space, state, i, points[i, 0], points[i, 1], points[i, 2], state.kinds[i])
+        _insert(space, state, i, points[i, 0], points[i, 1], points[i, 2], state.codes[i])
+    if ranks is not None:
+        for i in range(state.count[1]):
+            _relist(space, rules, state, ranks, i)
 
 
 @kernel
 def advance(
-    space: Space, rules: Rules, state: State, seed: IntArray, steps: int, open_count: bool, open_kinds: bool
+    space: Space,
+    rules: Rules,
+    state: State,
+    ranks: Ranks | None,
+    seed: IntArray,
+    steps: int,
+    open_count: bool,
+    open_types: bool,
 ) -> tuple[int, bool]:
     """Take Metropolis–Hastings steps. The arrays need room for `steps` births.
 
     Returns how many points were born or moved afar, and whether a clump has formed that can only grow.
     """
-    points, kinds, count = state.points, state.kinds, state.count
-    varieties = len(rules.activity)
+    points, codes, count = state.points, state.codes, state.count
+    type_count, patchy = len(rules.activity), space.patches[0] * space.patches[1] * space.patches[2] > 1
     renewed, trapped = 0, False
-    _relink(space, state)
+    _prepare(space, rules, state, ranks)
     for _ in range(steps):
         free, choice = count[1] - count[0], _random(seed)
         birth, death = open_count and choice < 0.4, open_count and 0.4 <= choice < 0.8
@@ -242,67 +384,134 @@ def advance(
         if free == 0 and not birth:
             continue
         i = count[1] if birth else count[0] + int(_random(seed) * free)
-        x, y, z, kind = points[i, 0], points[i, 1], points[i, 2], kinds[i]
+        u, v, w, code = points[i, 0], points[i, 1], points[i, 2], codes[i]
+        x, y, z, allowed, tries = u, v, w, death, 0
         if afar:
-            while True:
-                x = space.low[0] + (space.span[0] * _random(seed) if space.span[0] else 0.0)
-                y = space.low[1] + (space.span[1] * _random(seed) if space.span[1] else 0.0)
-                z = space.low[2] + space.span[2] * _random(seed)
-                if len(space.edges) == 0 or _allowed(space, x, y, z):
-                    break
-            if birth or open_kinds:
-                kind = int(_random(seed) * varieties) if varieties > 1 else 0
+            while not allowed and (tries < _TRIES or not patchy):
+                x, y, z = _anywhere(space, 0, u, seed), _anywhere(space, 1, v, seed), _anywhere(space, 2, w, seed)
+                allowed, tries = len(space.edges) == 0 or _allowed(space, x, y, z), tries + 1
+            if birth or open_types:
+                code = int(_random(seed) * type_count) if type_count > 1 else 0
         elif not death:
             stride = 2 * rules.stride * _random(seed)  # small shifts suit crowds, and large ones open ground
             x = _shifted(space, 0, x, stride * (_random(seed) - 0.5)) if space.span[0] else x
             y = _shifted(space, 1, y, stride * (_random(seed) - 0.5)) if space.span[1] else y
             z = _shifted(space, 2, z, stride * (_random(seed) - 0.5))
-            if not _allowed(space, x, y, z):
-                continue
+            allowed = _allowed(space, x, y, z)
+            if allowed and patchy:
+                before = _patch(space, 0, u), _patch(space, 1, v), _patch(space, 2, w)
+                allowed = before == (_patch(space, 0, x), _patch(space, 1, y), _patch(space, 2, z))
+        if not allowed:
+            continue
 
         # Accept with probability gain / loss. A birth or death trades λ against the density of the free points.
-        gain = loss = (free + birth) / (space.volume * varieties)
-        found, factor = 0, 1.0
+        gain = loss = (free + birth) / (space.volume * type_count)
+        found, left, factor = 0, 0, 1.0
         if not death:
             found = _gather(space, rules, state, x, y, z, i)
-            factor = _interaction(space, rules, state, kind, found)
-            gain = factor * rules.activity[kind, _pixel(rules, x, y, z)]
+            factor = _interaction(space, rules, state, ranks, code, found, -1 if birth else i)
+            gain = factor * rules.activity[code, _pixel(rules, x, y, z)]
             if gain == 0.0:
                 continue
         if not birth:
-            u, v, w = points[i, 0], points[i, 1], points[i, 2]
-            loss = _interaction(space, rules, state, kinds[i], _gather(space, rules, state, u, v, w, i))
-            loss *= rules.activity[kinds[i], _pixel(rules, u, v, w)]
+            left = _gather(space, rules, state, u, v, w, i)
+            loss = _interaction(space, rules, state, ranks, codes[i], left, i)
+            loss *= rules.activity[codes[i], _pixel(rules, u, v, w)]
         if not _random(seed) * loss < gain:
             continue
 
         if not birth:
             _unlink(space, state, i)
+            if ranks is not None:
+                _depart(space, rules, state, ranks, i, left)
         count[1] += birth - death
-        if death:
+        if death:  # the last point takes its row
             last = count[1]
             if i == last:
                 continue
             _unlink(space, state, last)
-            x, y, z, kind = points[last, 0], points[last, 1], points[last, 2], kinds[last]
-        _insert(space, state, i, x, y, z, kind)
+            x, y, z, code = points[last, 0], points[last, 1], points[last, 2], codes[last]
+        _insert(space, state, i, x, y, z, code)
         renewed += afar
-        if found > _CROWD and factor > _TRAP:
-            trapped = True
-            if open_count:
-                break
+        if ranks is None:
+            trapped |= found > _CROWD and factor > _TRAP
+        elif death:
+            _relist(space, rules, state, ranks, i)
+        else:
+            _arrive(space, rules, state, ranks, i)
+            trapped |= open_count and found > _THRONG
+        if trapped and open_count:
+            break
     return renewed, trapped
 
 
+@subroutine
+def _retype(space: Space, rules: Rules, state: State, ranks: Ranks | None, i: int, code: int) -> float:
+    """Give point i another type, and return the factor by which that multiplies the pattern's chance."""
+    x, y, z, old = state.points[i, 0], state.points[i, 1], state.points[i, 2], state.codes[i]
+    found, pixel = _gather(space, rules, state, x, y, z, i), _pixel(rules, x, y, z)
+    gain = _interaction(space, rules, state, ranks, code, found, i) * rules.activity[code, pixel]
+    loss = _interaction(space, rules, state, ranks, old, found, i) * rules.activity[old, pixel]
+    if ranks is not None:
+        _unlink(space, state, i)
+        _depart(space, rules, state, ranks, i, found)
+        _insert(space, state, i, x, y, z, code)
+        _arrive(space, rules, state, ranks, i)
+    state.codes[i] = code
+    return gain / loss
+
+
 @kernel
-def tally(space: Space, rules: Rules, state: State, pairs: FloatArray, pixels: IntArray) -> None:
-    """Count the pairs with a free point by column and piece of the φ table, and note each free point's pixel."""
+def swap(
+    space: Space,
+    rules: Rules,
+    state: State,
+    ranks: Ranks | None,
+    seed: IntArray,
+    steps: int,
+    order: IntArray,
+    runs: IntArray,
+) -> int:
+    """Take steps that exchange the types of two free points in one patch, and count those that did.
+
+    `order` lists the free points patch by patch, and those that share a patch with its k-th are `runs[k]`, from and to.
+    """
+    swapped = 0
+    _prepare(space, rules, state, ranks)
+    for _ in range(steps):
+        k = int(_random(seed) * len(order))
+        i, j = order[k], order[runs[k, 0] + int(_random(seed) * (runs[k, 1] - runs[k, 0]))]
+        a, b = state.codes[i], state.codes[j]
+        if a == b:
+            continue
+        if _random(seed) < _retype(space, rules, state, ranks, i, b) * _retype(space, rules, state, ranks, j, a):
+            swapped += 1
+        elif ranks is None:
+            state.codes[i], state.codes[j] = a, b
+        else:
+            _retype(space, rules, state, ranks, j, b)
+            _retype(space, rules, state, ranks, i, a)
+    return swapped
+
+
+@kernel
+def tally(space: Space, rules: Rules, state: State, ranks: Ranks | None, pairs: FloatArray, pixels: IntArray) -> None:
+    """Count the terms of the log density by column and piece of the φ table, and note each free point's pixel.
+
+    `pairs[0]` has those of the free points. Under saturation the held points' terms change too, and are in `pairs[1]`.
+    """
     points, held = state.points, state.count[0]
-    _relink(space, state)
-    for i in range(held, state.count[1]):
-        x, y, z = points[i, 0], points[i, 1], points[i, 2]
-        pixels[i - held] = _pixel(rules, x, y, z)
-        for k in range(_gather(space, rules, state, x, y, z, i)):
-            j = state.near[k]
-            column = rules.column[state.kinds[i], state.kinds[j]]
-            pairs[column, _piece(rules.table, np.sqrt(state.squares[k]))] += j < i
+    _prepare(space, rules, state, ranks)
+    for i in range(state.count[1]):
+        x, y, z, columns = points[i, 0], points[i, 1], points[i, 2], rules.column[state.codes[i]]
+        if i >= held:
+            pixels[i - held] = _pixel(rules, x, y, z)
+        if ranks is not None:
+            for other in range(len(columns)):
+                for rank in range(min(ranks.listed[i, other], ranks.saturation)):
+                    piece = _piece(rules.table, np.sqrt(ranks.squares[i, other, rank]))
+                    pairs[int(i < held), columns[other], piece] += 0.5
+        elif i >= held:
+            for k in range(_gather(space, rules, state, x, y, z, i)):
+                j = state.near[k]
+                pairs[0, columns[state.codes[j]], _piece(rules.table, np.sqrt(state.squares[k]))] += j < i

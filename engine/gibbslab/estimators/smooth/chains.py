@@ -41,7 +41,7 @@ class _Start:
 
     def look(self, chain: Chain) -> tuple[FloatArray, FloatArray]:
         """The pair counts by bin, and the statistics of the trend's and the broad coefficients."""
-        pairs, pixels = chain.tally()
+        (pairs, _), pixels = chain.tally()
         sums = (pairs[:, 1:] @ self.broad).T.ravel()
         if self.trend.size:
             members = self.kinds[self.held :] == np.arange(len(chain.target.activity))[:, None]

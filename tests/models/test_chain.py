@@ -117,8 +117,8 @@ def test_the_cell_list_finds_the_pairs_that_brute_force_does(sides, periodic, sa
 def test_the_nearest_neighbours_are_kept_up_to_date(move):
     rng, box = np.random.default_rng(2), gl.Box((0, 0), (1, 1), (True, False))
     target = CLUSTERED_TYPES._scaled(3)._target(box)
-    chain = Chain(target, box, box.uniform(400, rng), rng.integers(2, size=400))
-    chain.swap(5000, rng) if move == "swaps" else chain.advance(20_000, rng, move == "births")
+    chain = Chain(target, box, box.uniform(400, rng), rng.integers(2, size=400), swaps=move == "swaps")
+    chain.advance(20_000, rng, move == "births")
     apart = distances(chain.points, chain.points, box) + np.diag(np.full(len(chain), np.inf))
     for code in range(2):
         nearest = np.sort(np.where(apart <= 0.09, apart, np.inf)[:, chain.codes == code])[:, :3]
@@ -131,9 +131,9 @@ def test_swaps_visit_each_labelling_as_often_as_its_density_says(saturation):
     rng, box = np.random.default_rng(3), gl.Box((0, 0), (0.15, 0.15))
     model = gl.Multitype(beta={0: 1, 1: 1}, interactions={(0, 0): SLOPE}, saturation=saturation)
     points, seen = box.uniform(5, rng), collections.Counter()
-    chain = Chain(model._target(box), box, points, [0, 0, 0, 1, 1])
+    chain = Chain(model._target(box), box, points, [0, 0, 0, 1, 1], swaps=True)
     for _ in range(3000):
-        chain.swap(30, rng)
+        chain.advance(30, rng)
         seen[tuple(chain.codes)] += 1
 
     def log_phi(r, a, b):

@@ -1,7 +1,8 @@
 """A Gibbs model's chain, seen through a window."""
 
+import copy
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from ..geometry import Box, Pattern, Window, ball_volume
 from ..notes import Note
 from ..progress import Report, silent
 from ..sampling.chain import Chain, Target
-from ..sampling.equilibrium import COLLAPSED, runaway, settle, untangle
+from ..sampling.equilibrium import COLLAPSED, forget, runaway, settle, untangle
 from .model import check_simulated_count
 
 if TYPE_CHECKING:
@@ -20,19 +21,15 @@ EDGES = ("stationary", "periodic", "free")
 
 
 class Simulation:
-    """A simulation under way. `n` is None for a random count, a fixed count, or an array with each point's type code.
-
-    `target` saves tabulating the model again, for many simulations in one window.
-    """
+    """A simulation under way. `n` is a fixed count, or None for a random one."""
 
     def __init__(
         self,
         model: "GibbsModel",
         window: Window,
         rng: np.random.Generator,
-        n: Any = None,
+        n: int | None = None,
         edges: str | None = None,
-        target: Target | None = None,
     ) -> None:
         joined = np.array(window.periodic)  # such axes stay periodic, and `edges` is about the others
         boxed = "periodic" if isinstance(window, Box) and not joined.any() else "free"
@@ -43,13 +40,13 @@ class Simulation:
             raise InputError("Periodic edges need a Box. Use stationary or free edges in a polygon.")
         if edges == "stationary" and n is not None:
             raise InputError("A view of the stationary process has a random count. With n, use periodic or free edges.")
-        self._window, self._rng, self._open_count, self._open_types = window, rng, n is None, np.ndim(n) == 0
+        self._window, self._rng, self._open_count, self._open_types = window, rng, n is None, True
         self._notes: list[Note] = []
         margin = 2 * model.reach * ~joined * (edges == "stationary")
         region = window if edges == "free" else Box(window.low - margin, window.high + margin, periodic=True)
         self._cropped = bool(margin.any())
-        target = self._adopt(model, region, target)
-        codes = rng.integers(len(target.activity), size=n or 0) if self._open_types else n
+        target = self._adopt(model, region)
+        codes = rng.integers(len(target.activity), size=n or 0)
         self._chain = Chain(target, region, region.uniform(len(codes), rng), codes)
 
     def retarget(self, model: "GibbsModel") -> None:
@@ -83,13 +80,57 @@ class Simulation:
             points[seen], self._window, types[self._chain.codes[seen]] if names else None, notes=self._notes
         )
 
-    def _adopt(self, model: "GibbsModel", region: Window, target: Target | None = None) -> Target:
+    def _adopt(self, model: "GibbsModel", region: Window) -> Target:
         model._check()
-        target = target or model._target(self._window)
+        target = model._target(self._window)
         expected = _approximate_intensity(target, region.dim) * region.volume if self._open_count else 0.0
         check_simulated_count(expected)
         self.model, self._expected = model, expected
         return target
+
+
+class ConditionalSimulation(Simulation):
+    """A simulation that starts from `pattern`, and keeps each type's count and the points outside `interior`.
+
+    With a `scale` it also keeps the counts in patches of that side. With `swaps` it keeps the positions, and only the
+    types change.
+    """
+
+    def __init__(
+        self,
+        model: "GibbsModel",
+        pattern: Pattern,
+        rng: np.random.Generator,
+        interior: Window,
+        scale: float | None = None,
+        swaps: bool = False,
+    ) -> None:
+        self._window, self._rng, self._open_count, self._open_types = pattern.window, rng, False, False
+        self._notes, self._start, self._swaps = [], pattern, swaps
+        inner = interior.contains(pattern.points)
+        order, self._moving = np.argsort(inner, kind="stable"), inner & (not swaps)
+        self._rows = np.argsort(order)
+        codes, held = model._codes(pattern.types, len(pattern))[order], int((~inner).sum())
+        self._chain = Chain(self._adopt(model, interior), interior, pattern.points[order], codes, held, scale, swaps)
+
+    def branch(self, rng: np.random.Generator) -> Self:
+        """A simulation that carries on from the present points, with its own random numbers."""
+        other = copy.copy(self)
+        other._chain, other._rng = self._chain.copy(), rng
+        return other
+
+    def forget(self) -> int:
+        """Run until little of the present pattern is left, and return the sweeps that took."""
+        sweeps, self._notes = forget(self._chain, self._rng)
+        return sweeps
+
+    def pattern(self) -> Pattern:
+        """The present points, in the order of those that they started as."""
+        start, types = self._start, self._start.types
+        if self._swaps:
+            types = np.array(self.model._types(), np.asarray(types).dtype)[self._chain.codes[self._rows]]
+        points = np.where(self._moving[:, None], self._chain.points[self._rows], start.points)
+        return Pattern._checked(points, start.window, types if self.model._types() else None, start.unit, self._notes)
 
 
 def _approximate_intensity(target: Target, dim: int) -> float:

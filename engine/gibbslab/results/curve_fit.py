@@ -15,11 +15,12 @@ from ..inference.samples import Data
 from ..interactions.basis import Basis, Curve
 from ..models.gibbs import GibbsModel
 from ..models.pairwise import Pairwise
+from ..models.simulation import ConditionalSimulation
 from .bands import critical_value, turning
 from .cautions import cautions
 from .doubts import doubts
 from .fit import Deferred, InteractionFit
-from .simulating import fitted_model, simulated
+from .simulating import fitted_model, simulation
 
 
 class WaldTest(NamedTuple):
@@ -47,6 +48,8 @@ class CurveFit(InteractionFit):
     uncertainty: Deferred[Uncertainty]
     saturation: int | None = None  # how many nearest neighbours of each type a point counts; None is all
     scale: float | None = None  # the side of the cells whose counts were taken as given
+    border: float | None = None  # points this near the edge were taken as given; None is the reach
+    given: str | None = None  # "positions" if only the types were modelled
 
     # Extra neighbours a point that φ may draw in before it is taken to explode. Noise in a free curve gives some.
     _harmless_attraction: ClassVar[float] = 0.15
@@ -96,8 +99,28 @@ class CurveFit(InteractionFit):
         return Raster(layers.sum(axis=0), Box(window.low, window.high))
 
     def simulate(self, rng: Seed = None, sample: Label | None = None) -> Pattern:
-        """A pattern from the fitted model, in the data's window and with as many points of each type."""
-        return simulated(self, rng, sample)
+        """A pattern from the fitted model that keeps whatever the fit took as given.
+
+        That is the count of each type and the points of the border; with a `scale`, the counts in its cells too.
+
+        Parameters
+        ----------
+        rng : int or numpy.random.Generator, optional
+            The seed.
+        sample : str or int, optional
+            The sample to imitate. By default the first.
+        """
+        return self.chain(rng, sample).settled()
+
+    def chain(self, rng: Seed = None, sample: Label | None = None) -> ConditionalSimulation:
+        """`simulate`, to be run from the data a few sweeps at a time.
+
+        Parameters
+        ----------
+        rng, sample
+            As for `simulate`.
+        """
+        return simulation(self, rng, sample)
 
     def refit(self, data: Data, rng: Seed = 0) -> Any:
         """Fit other data in the same way, holding the reach and whatever else was chosen from this data."""

@@ -8,7 +8,7 @@ from ..execution import Seed, generator
 from ..geometry import Label, Pattern, Raster
 from ..models.gibbs import GibbsModel
 from ..models.multitype import Multitype
-from ..models.simulation import Simulation
+from ..models.simulation import ConditionalSimulation
 
 if TYPE_CHECKING:
     from .curve_fit import CurveFit
@@ -19,21 +19,26 @@ def fitted_model(fit: "CurveFit", sample: Label | None) -> GibbsModel:
     index = fit._sample(sample)[0]
     activities = [_level_and_trend(fit, index, type_code) for type_code in range(fit.log_beta.shape[1])]
     if not fit.types:
-        return fit._pair_model(0).replace(beta=activities[0][0], trend=activities[0][1])
+        saturated = {"saturation": fit.saturation} if fit.saturation else {}
+        return fit._pair_model(0).replace(beta=activities[0][0], trend=activities[0][1], **saturated)
     betas, trends = (dict(zip(fit.types, part, strict=True)) for part in zip(*activities, strict=True))
     interactions = {pair: fit._pair_model(k) for k, pair in enumerate(fit.pairs)}
-    return Multitype(beta=betas, interactions=interactions, trend=trends if fit.surfaces else None)
+    return Multitype(
+        beta=betas, interactions=interactions, trend=trends if fit.surfaces else None, saturation=fit.saturation
+    )
 
 
-def simulated(fit: "CurveFit", rng: Seed, sample: Label | None) -> Pattern:
-    """A pattern from the fitted model, in the sample's window and with as many points of each type."""
+def simulation(fit: "CurveFit", rng: Seed, sample: Label | None, start: Pattern | None = None) -> ConditionalSimulation:
+    """The fit's chain, at a sample's points or another `start`. It keeps whatever the fit took as given."""
     index, pattern = fit._sample(sample)
-    if index not in fit._prepared:
-        model = fit.model_for(sample)
-        fit._prepared[index] = model, model._target(pattern.window)
-    (model, target), type_codes = fit._prepared[index], pattern.type_codes(fit.types)
-    made = Simulation(model, pattern.window, generator(rng), type_codes, target=target).settled()
-    return Pattern._checked(made.points, made.window, made.types, fit.unit, made.notes)
+    if start is None and index in fit._prepared:
+        return fit._prepared[index].branch(generator(rng))
+    swaps, window = fit.given == "positions", pattern.window
+    interior = window if swaps else window.eroded(fit.reach if fit.border is None else fit.border) or window
+    made = ConditionalSimulation(fit.model_for(sample), start or pattern, generator(rng), interior, fit.scale, swaps)
+    if start is None:
+        fit._prepared[index] = made.branch(generator(0))
+    return made
 
 
 def _level_and_trend(fit: "CurveFit", sample: int, type_code: int) -> tuple[float, Raster | None]:

@@ -1,5 +1,6 @@
 """A Gibbs chain in a window: the compiled steps with their set-up."""
 
+import copy
 import functools
 from dataclasses import dataclass
 
@@ -49,6 +50,7 @@ class Chain:
     """Points that move about `region`. The first `held` of them stay put, and may lie outside it.
 
     With a `scale`, the region's bounding box is cut into patches of about that side, and no point leaves its own.
+    With `swaps`, the points stay where they are and two in a patch exchange their types.
     """
 
     def __init__(
@@ -59,8 +61,9 @@ class Chain:
         codes: IntArray,
         held: int = 0,
         scale: float | None = None,
+        swaps: bool = False,
     ) -> None:
-        self.target, self.region, self._patches = target, region, patch_shape(region, scale)
+        self.target, self.region, self._patches, self._swaps = target, region, patch_shape(region, scale), swaps
         self._low = np.minimum(region.low, points[:held].min(axis=0, initial=np.inf))
         self._sides = np.maximum(region.high, points[:held].max(axis=0, initial=-np.inf)) - self._low
         self._start = _padded(points - self._low).clip(0), np.array(codes, np.int64)
@@ -84,6 +87,13 @@ class Chain:
         self.target = target
         self._make_room(0)
 
+    def copy(self) -> "Chain":
+        """A chain that carries on from the same points, independently of this one."""
+        other = copy.copy(self)
+        other._state, other._ranks = copy.deepcopy((self._state, self._ranks))
+        other._count = other._state.count
+        return other
+
     def restart(self) -> None:
         """Go back to the first points."""
         points, codes = self._start
@@ -93,7 +103,9 @@ class Chain:
     def advance(
         self, steps: int, rng: np.random.Generator, open_count: bool = False, open_types: bool = False
     ) -> tuple[int, bool]:
-        """Take steps. Returns how many points were born or moved afar, and whether a clump has formed."""
+        """Take steps. Returns how many points were renewed (born, moved afar or swapped), and whether a clump has formed."""
+        if self._swaps:
+            return self._swap(steps, rng), False
         renewed, trapped, seed = 0, False, rng.bit_generator.random_raw(1)
         while steps > 0 and not (trapped and open_count):
             batch = min(steps, max(_BATCH, len(self)))
@@ -103,8 +115,7 @@ class Chain:
             renewed, trapped, steps = renewed + moved, trapped or clumped, steps - batch
         return renewed, trapped
 
-    def swap(self, steps: int, rng: np.random.Generator) -> int:
-        """Take steps that leave the points in place and exchange two types in a patch. Returns how many did."""
+    def _swap(self, steps: int, rng: np.random.Generator) -> int:
         held, box = self._count[0], Box(self.region.low, self.region.high)
         patch = Raster(np.zeros(self._patches), box).cells(self.points[held:])
         order = np.argsort(patch, kind="stable")

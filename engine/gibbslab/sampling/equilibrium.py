@@ -10,6 +10,7 @@ from ..progress import Report
 from .chain import Chain
 
 FEWEST_SWEEPS, MOST_SWEEPS = 60, 1500  # a sweep is one step for each point
+_FORGETTING = 20, 100  # the fewest and the most sweeps from data
 _STAGE = 10  # sweeps between looks at the chain
 _RENEWALS = 6  # times that a typical point must be replaced
 
@@ -66,6 +67,21 @@ def settle(
     return [Note(text, code="drifting", severity="caution")]
 
 
+def forget(chain: Chain, rng: np.random.Generator) -> tuple[int, list[Note]]:
+    """Run a chain that starts from data until little of the data is left. Returns the sweeps taken, and notes.
+
+    The start is already typical of the model, if the model is right, so this takes far less than to `settle`.
+    """
+    untangle(chain, rng)
+    renewals, done = 0.0, 0
+    while done < _FORGETTING[0] or (renewals < _RENEWALS / 2 and done < _FORGETTING[1]):
+        renewed, trapped = chain.advance(_STAGE * max(len(chain), 30), rng)
+        renewals, done = renewals + renewed / max(len(chain), 1), done + _STAGE
+        if trapped:
+            return done, [COLLAPSED]
+    return done, []
+
+
 def _drifts(trace: list[float]) -> bool:
     """Whether the last third of a count's trace has left the middle third by more than its noise."""
     third = len(trace) // 3
@@ -80,7 +96,7 @@ def untangle(chain: Chain, rng: np.random.Generator) -> None:
     ends = np.minimum(target.table.ends, target.reach)[:, None]
     core = (ends * forbidden).max()
     for attempt in range(300):
-        if not core or not (chain.tally()[0] * forbidden.T).any():
+        if not core or not (chain.tally()[0][0] * forbidden.T).any():
             if attempt:
                 chain.aim(target)
             return

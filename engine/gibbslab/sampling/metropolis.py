@@ -472,7 +472,7 @@ def swap(
     order: IntArray,
     runs: IntArray,
 ) -> int:
-    """Take steps that exchange the types of two free points in one patch, and count those that did.
+    """Take steps that exchange the types of two free points in one patch, and count the points renewed.
 
     `order` lists the free points patch by patch, and those that share a patch with its k-th are `runs[k]`, from and to.
     """
@@ -482,10 +482,10 @@ def swap(
         k = int(_random(seed) * len(order))
         i, j = order[k], order[runs[k, 0] + int(_random(seed) * (runs[k, 1] - runs[k, 0]))]
         a, b = state.codes[i], state.codes[j]
-        if a == b:
-            continue
-        if _random(seed) < _retype(space, rules, state, ranks, i, b) * _retype(space, rules, state, ranks, j, a):
-            swapped += 1
+        if a == b or _random(seed) < _retype(space, rules, state, ranks, i, b) * _retype(
+            space, rules, state, ranks, j, a
+        ):
+            swapped += 2
         elif ranks is None:
             state.codes[i], state.codes[j] = a, b
         else:

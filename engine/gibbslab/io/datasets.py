@@ -41,7 +41,8 @@ def load(name: str) -> Any:
         if boxes.empty:
             window = shapely.Polygon(_table(f"{name}.window"))
         else:
-            window = Box(*(np.array(boxes.at[sample, corner].split(), float) for corner in ("low", "high")))
+            low, high = (np.array(boxes.at[sample, corner].split(), float) for corner in ("low", "high"))
+            window = Box(low, high)
         # A note, but no warning: there is nothing for the user to mend.
         distinct = rows.drop_duplicates()
         twins = len(rows) - len(distinct)

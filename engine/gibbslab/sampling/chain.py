@@ -103,7 +103,7 @@ class Chain:
     def advance(
         self, steps: int, rng: np.random.Generator, open_count: bool = False, open_types: bool = False
     ) -> tuple[int, bool]:
-        """Take steps. Returns how many points were renewed (born, moved afar or swapped), and whether a clump has formed."""
+        """Take steps. Returns how many points were born, moved afar or swapped, and whether a clump has formed."""
         if self._swaps:
             return self._swap(steps, rng), False
         renewed, trapped, seed = 0, False, rng.bit_generator.random_raw(1)

@@ -7,7 +7,7 @@ import shapely
 from scipy.integrate import quad
 
 import gibbslab as gl
-from gibbslab.interactions.basis import Basis
+from gibbslab.interactions.orthogonal import BASES
 
 REFERENCE = json.loads(Path(__file__).with_name("series_fits.json").read_text())  # spatstat 3.0.3, basis coded in R
 SQUARE = gl.Box((0, 0), (1, 1))
@@ -49,7 +49,7 @@ def test_intervals_are_the_sandwichs_where_it_is_sound():
 @pytest.mark.parametrize("dim", [1, 2, 3])
 @pytest.mark.parametrize("kind", ["cosine", "haar", "bessel"])
 def test_bases_are_orthonormal(kind, dim):
-    basis = Basis(kind, 7, 0.5, 2.5, dim)
+    basis = BASES[kind](7, 0.5, 2.5, dim)
     r = basis.midpoints(4096)
     weights = (r - 0.5) ** (dim - 1 if kind == "bessel" else 0) * 2 / 4096
     assert (basis(r).T * weights) @ basis(r) == pytest.approx(np.eye(7), abs=1e-4)

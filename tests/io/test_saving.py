@@ -1,3 +1,4 @@
+import dataclasses
 import io
 import json
 import os
@@ -13,6 +14,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gibbslab as gl
+from gibbslab import saved_names
+from gibbslab.notes import Keyword
 
 pytestmark = pytest.mark.filterwarnings("ignore:The kernel estimator")  # the files are kept small
 WRITER = runpy.run_path(str(Path(__file__).with_name("write_saved_fits.py")))
@@ -116,10 +119,10 @@ def edited(data, name, change):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 2', "newer gibbslab.*Upgrade"),
-        ('"Basis"', '"os.system"', "does not know"),
-        ('"terms": 1', '"terms": 1, "knots": 3', "Basis with 'knots'.*newer"),
-        ('"is": "Parametric",', '"is": "Parametric", "robust": true,', "Parametric with 'robust'.*newer"),
+        ('"version": 2', '"version": 3', "newer gibbslab.*Upgrade"),
+        ('"strauss family"', '"os.system"', "does not know"),
+        ('"terms": 1', '"terms": 1, "knots": 3', "strauss family with 'knots'.*newer"),
+        ('"is": "parametric",', '"is": "parametric", "robust": true,', "parametric with 'robust'.*newer"),
         ('"terms": 1', '"terms": 1000000000', "do not match"),
         ('"hard_core": 0.0', '"hard_core": "none"', "is no float"),
         ('"high": [1.0, 1.0]', '"high": [0.5, 0.5]', "do not fit their window"),
@@ -159,3 +162,44 @@ def test_a_damaged_file_is_refused_or_unharmed(place, flip):
     except gl.InputError:
         return
     assert saved(loaded) == saved(gl.load(whole))
+
+
+def test_a_study_keeps_its_table_marks_and_periodic_box():
+    ring = gl.Box((0, 0), (1, 1), periodic=(True, False))
+    patterns = [gl.Pattern(xy := points(seed).points, ring, marks={"dbh": xy[:, 0]}) for seed in range(3)]
+    table = pd.DataFrame(
+        {
+            "arm": pd.Categorical(["low", "high", None], ["low", "high"], ordered=True),
+            "patient": ["a", None, "c"],
+            "age": pd.array([50, None, 61], "Int64"),
+            "smoker": pd.array([True, None, False], "boolean"),
+            "seen": pd.to_datetime(["2020-01-02", None, "2021-03-04"]),
+        }
+    )
+    for study in (gl.Samples(patterns, table), gl.Samples(patterns)):
+        loaded = gl.load(saved(gl.Parametric(reach=0.05).fit(study))).samples
+        pd.testing.assert_frame_equal(loaded.table, study.table, check_column_type=False)
+        pd.testing.assert_frame_equal(loaded[1].marks, patterns[1].marks)
+        assert loaded[2].window == ring
+
+
+def test_notes_keep_their_codes_and_remedies(fit):
+    note = gl.Note("Try ", Keyword("trend", "smooth"), " or ", Keyword("by"), code="c", severity="doubt", voids=True)
+    (loaded,) = gl.load(saved(dataclasses.replace(fit, remarks=(note,)))).remarks
+    assert (loaded, loaded.remedy, vars(loaded)) == (note, {"trend": "smooth"}, vars(note))
+
+
+def test_a_renamed_class_and_field_open_the_same_file(fit, monkeypatch):
+    data = saved(fit)
+    monkeypatch.setitem(saved_names.BY_NAME, "uncertainty", None)
+
+    @saved_names.saved_as("uncertainty", errors="effects")
+    @dataclasses.dataclass
+    class Spread:
+        curves: np.ndarray
+        errors: np.ndarray
+        dof: float
+        notes: tuple
+        cov: np.ndarray
+
+    assert type((loaded := gl.load(data)).uncertainty.value) is Spread and saved(loaded) == data

@@ -16,6 +16,7 @@ from ..inference.observations import shared_types
 from ..inference.pseudolikelihood import Pseudolikelihood
 from ..inference.samples import Data, NamedPatterns, as_samples
 from ..interactions.basis import Basis
+from ..interactions.broken_line import BrokenLine
 from ..progress import Progress, reporting, stage
 from ..results.bands import critical_value
 from ..results.curve_fit import CurveFit
@@ -121,7 +122,7 @@ def compare(
         both = fitted(quick, [pattern for group in groups for pattern in group.values()], 0, 0.2)
         common = estimator.replace(reach=both.reach, hard_core=both.hard_core)
         fits = fitted(common, groups[0], 0.2, 0.6), fitted(common, groups[1], 0.6, 1)
-        basis, r = Basis("values", _KNOTS, both.hard_core, both.reach, both.pattern.dim), both.distances(_DISTANCES)
+        basis, r = BrokenLine(_KNOTS, both.hard_core, both.reach, both.pattern.dim), both.distances(_DISTANCES)
         values = np.vstack([basis(r), np.average(basis(r), axis=0, weights=r ** (basis.dim - 1))])
         a, b = (_group(group, estimator.trend, basis, values, rng, executor) for group in groups)
         difference, error = a.curves - b.curves, np.sqrt(a.variance + b.variance)

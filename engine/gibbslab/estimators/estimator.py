@@ -6,8 +6,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..execution import Executor, Seed, generator, serial_blas
-from ..geometry import Pattern
 from ..inference.samples import Data, NamedPatterns, as_samples
+from ..notes import Note
 from ..progress import Progress, Report, reporting
 from ..settings import Settings
 
@@ -27,10 +27,8 @@ class Estimator(Settings):
         if len(samples) > 1 and not self.takes_samples:
             raise InputError(f"{type(self).__name__} fits one pattern at a time. Pick a sample, or use Smooth.")
         if not self.takes_types and any(len(pattern.type_names) > 1 for pattern in samples.values()):
-            note = f"{type(self).__name__} does not tell types apart, so they were pooled."
-            samples = {
-                k: Pattern._checked(p.points, p.window, None, p.unit, (*p.notes, note)) for k, p in samples.items()
-            }
+            note = Note(f"{type(self).__name__} does not tell types apart, so they were pooled.", code="pooled")
+            samples |= {name: one._with(types=None, notes=(*one.notes, note)) for name, one in samples.items()}
         with reporting(progress, "Fitting") as report, serial_blas():
             # The fit keeps a copy, which later changes to this estimator cannot reach.
             try:

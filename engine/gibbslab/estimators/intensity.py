@@ -20,6 +20,7 @@ from ..inference.trend import Trend, make_trends, trend_parameter
 from ..models.intensity_models import InhomogeneousPoisson
 from ..progress import Report
 from ..results.fit import Fit
+from ..saved_names import saved_as
 from ..statistics.block_choice import BlockCurve
 from ..statistics.blocks import Blocks
 from ..statistics.subsampling import Subsample, subsampled
@@ -28,6 +29,7 @@ from .estimator import Estimator
 _MOST_MISSING = 0.05  # of the window or the points may lack a covariate, as along the edge of a masked raster
 
 
+@saved_as("intensity fit")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class IntensityFit(Fit):
     """Intensity exp(θ₀ + θ·Z(u)). `subsample` holds θ̂ with its intervals and ellipsoids; `coef[0]` is θ₀ = log β."""
@@ -53,7 +55,17 @@ class IntensityFit(Fit):
     @property
     def trend(self) -> pd.DataFrame:
         """Each covariate's effect on the log intensity, per unit, with its subsampled and its Poisson 95% interval."""
-        return self.to_frame().iloc[1:]
+        return self.trend_table()
+
+    def trend_table(self, level: float = 0.95) -> pd.DataFrame:
+        """`trend` at any level.
+
+        Parameters
+        ----------
+        level : float
+            The intervals' confidence level.
+        """
+        return self.to_frame(level).iloc[1:]
 
     @property
     def block(self) -> float:
@@ -120,6 +132,7 @@ class IntensityFit(Fit):
         return f"{super()._heading()}, blocks of side {self.block:.4g}{f' {self.unit}' if self.unit else ''}"
 
 
+@saved_as("intensity")
 class Intensity(Estimator):
     """How the density of points follows covariates, with intervals that allow for clustering or repulsion."""
 

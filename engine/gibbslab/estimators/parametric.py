@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 import param
 
-from ..arrays import FloatArray
 from ..errors import InputError
 from ..execution import Executor, serial_blas
 from ..geometry import TIE
@@ -26,30 +25,23 @@ from ..inference.distances import (
 )
 from ..inference.linear import LinearFit, grid_parameter, linear_fit, solve_finite
 from ..inference.observations import shared_types
-from ..inference.profile import best_of, profile, profile_reach, stretched
+from ..inference.profile import best_of, profile, profile_reach
 from ..inference.pseudolikelihood import Pseudolikelihood
 from ..inference.samples import NamedPatterns
 from ..inference.trend import trend_parameter
 from ..interactions.basis import Basis
-from ..models.gibbs import GibbsModel
-from ..models.pairwise import DiggleGratton, HardCore, LennardJones, PiecewiseStrauss, Poisson, Strauss
-from ..models.triplets import Triplets
+from ..interactions.extended import Extended
+from ..interactions.families import FAMILIES, Steps
+from ..interactions.orthogonal import Cosine
+from ..models.pairwise import PiecewiseStrauss
 from ..progress import Report
 from ..results.curve_fit import WaldTest
 from ..results.fit import Between
+from ..saved_names import saved_as
 from .estimator import Estimator
 
-_FORMS = {  # each family's kind of basis and its number of coefficients
-    "strauss": ("steps", 1),
-    "piecewise_strauss": ("steps", 4),
-    "diggle_gratton": ("diggle_gratton", 1),
-    "lennard_jones": ("lennard_jones", 2),
-    "triplets": ("triplets", 1),
-    "hard_core": ("steps", 0),
-    "poisson": ("steps", 0),
-}
 
-
+@saved_as("parametric fit")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ParametricFit(LinearFit):
     profile: pd.DataFrame | None  # reach, hard_core, log_pseudolikelihood
@@ -57,7 +49,7 @@ class ParametricFit(LinearFit):
     _harmless_attraction: ClassVar[float] = 0.0
 
     def finding(self, between: Between = None) -> str:
-        if self.basis.kind != "triplets":
+        if self.basis.pairwise:
             return super().finding(between)
         gamma, (low, high) = self.phi(self.reach), self.interval(self.reach)
         verdict = "avoid triangles" if high < 1 else "favour triangles" if low > 1 else "show no interaction in threes"
@@ -72,43 +64,14 @@ class ParametricFit(LinearFit):
         model = re.sub(r"\d+\.\d{5,}", lambda number: f"{float(number[0]):.4g}", repr(self.model.replace(trend=None)))
         return f"{super()._heading()}\n{model}"
 
-    def _held(self) -> Estimator:
-        return (
-            super()
-            ._held()
-            .replace(radii=list(self.basis.marks) if self.estimator.family == "piecewise_strauss" else None)
-        )
 
-    def _pair_model(self, pair: int) -> GibbsModel:
-        return family_model(self.estimator.family, self.basis, self.curves[pair]) or super()._pair_model(pair)
-
-
-def family_model(family: str, basis: Basis, coef: FloatArray) -> GibbsModel | None:
-    """The family's member with these coefficients, or None if they lie outside the family."""
-    reach, core, gammas = basis.reach, basis.hard_core, np.exp(coef.clip(-700, 700)).tolist()
-    match family:
-        case "poisson" | "hard_core":
-            return HardCore(hard_core=core) if core else Poisson()
-        case "strauss":
-            return Strauss(gamma=gammas[0], reach=reach, hard_core=core)
-        case "piecewise_strauss":
-            return PiecewiseStrauss(radii=basis.marks, gammas=gammas, hard_core=core)
-        case "triplets":
-            return Triplets(gamma=gammas[0], reach=reach)
-        case "diggle_gratton" if coef[0] >= 0:
-            return DiggleGratton(kappa=coef[0], reach=reach, hard_core=core)
-        case "lennard_jones" if (coef > 0).all():
-            sigma, epsilon = basis.marks[0] * (coef[0] / coef[1]) ** (1 / 6), coef[1] ** 2 / (4 * coef[0])
-            return LennardJones(sigma=sigma, epsilon=epsilon, reach=reach, hard_core=core)
-    return None
-
-
+@saved_as("parametric")
 class Parametric(Estimator):
     """φ of a shape chosen in advance, fitted by pseudolikelihood."""
 
     takes_samples = takes_types = True
 
-    family = param.Selector(default="strauss", objects=list(_FORMS), doc="The model whose parameters are fitted.")
+    family = param.Selector(default="strauss", objects=list(FAMILIES), doc="The model whose parameters are fitted.")
     reach = reach_parameter("If not given, the profile pseudolikelihood chooses it.")
     trend = trend_parameter()
     hard_core = hard_core_parameter("estimated for the hard_core and diggle_gratton families, and otherwise 0.")
@@ -134,9 +97,9 @@ class Parametric(Estimator):
         grids = [self.grid] * len(samples) if self.grid else None
         likelihood = Pseudolikelihood(layout, basis, seed, grids, executor, report)
         solution = solve_finite(likelihood, basis.terms)
-        if any(family_model(self.family, basis, c) is None for c in solution.coef[layout.curve_columns(basis.terms)]):
+        if any(basis.member(c) is None for c in solution.coef[layout.curve_columns(basis.terms)]):
             notes.append(f"The best coefficients lie outside the {self.family} family, which does not suit this data.")
-        if self.family == "triplets":
+        if not basis.pairwise:
             notes.append("Triplets is not a pairwise model: its φ is the factor for each triangle, not for each pair.")
         return linear_fit(ParametricFit, likelihood, solution, notes, estimator=self, profile=table)
 
@@ -144,12 +107,12 @@ class Parametric(Estimator):
         self, samples: NamedPatterns, seed: int, notes: list[str], report: Report
     ) -> tuple[Basis, pd.DataFrame | None]:
         """The basis, with any reach and hard core that were not given found by profiling."""
-        (kind, terms), dim = _FORMS[self.family], next(iter(samples.values())).dim
+        family, dim = FAMILIES[self.family], next(iter(samples.values())).dim
         cores = self._hard_cores(samples)
-        if kind == "triplets" and (cores[0] or shared_types(samples)):
+        if not family.pairwise and (cores[0] or shared_types(samples)):
             raise InputError("The triplets family has no hard core and no types. Pool the types with .pool().")
-        marks = (float(smallest_distances(samples, 1)[0]),) if kind == "lennard_jones" else ()
-        bases = [Basis(kind, terms, core, np.inf, dim, marks) for core in cores]
+        bases: list[Basis] = [family.begin(core, dim, float(smallest_distances(samples, 1)[0])) for core in cores]
+        terms = bases[0].terms
         reach, table = self.reach, None
         if self.radii:
             if self.family != "piecewise_strauss":
@@ -159,7 +122,7 @@ class Parametric(Estimator):
                 raise InputError(
                     f"The last of the radii ({steps.reach:g}) is the reach, but reach={reach:g} was given."
                 )
-            return Basis(kind, len(steps.radii), cores[0], steps.reach, dim, tuple(steps.radii)), None
+            return Steps(len(steps.radii), cores[0], steps.reach, dim, tuple(steps.radii)), None
         if not terms:
             reach = reach or 1.001 * cores[0] or radius_for(samples, 1)
         if reach:
@@ -168,13 +131,13 @@ class Parametric(Estimator):
             table = profile_reach(excerpt(samples, 20_000), self.trend, bases, seed, report)
         elif len(bases) > 1:
             table = profile(
-                excerpt(samples, 20_000), self.trend, [stretched(b, reach) for b in bases], seed, report, reach
+                excerpt(samples, 20_000), self.trend, [b.stretched(reach) for b in bases], seed, report, reach
             )
         if table is None:
-            basis = stretched(bases[0], float(reach))
+            basis = bases[0].stretched(float(reach))
         else:
             best, at_limit = best_of(table)
-            basis = stretched(dataclasses.replace(bases[0], hard_core=float(best.hard_core)), float(best.reach))
+            basis = dataclasses.replace(bases[0], hard_core=float(best.hard_core)).stretched(float(best.reach))
             if not self.reach:
                 notes.append(
                     f"The reach was set to {basis.reach:.4g}, where the profile pseudolikelihood is highest. Intervals "
@@ -192,25 +155,8 @@ class Parametric(Estimator):
     def _hard_cores(self, samples: NamedPatterns) -> list[float]:
         if (given := given_hard_core(self.hard_core, samples)) is not None:
             return [given]
-        shares = {"hard_core": [1.0], "diggle_gratton": [0.0, 0.4, 0.6, 0.8, 0.9, 0.97]}.get(self.family)
+        shares = FAMILIES[self.family].hard_core_shares
         return (np.array(shares) * estimated_hard_core(samples)).tolist() if shares else [0.0]
-
-
-@dataclass(frozen=True, eq=False)
-class _Extended(Basis):
-    """A family's functions, followed by the combinations `mixing` of a series' that the family cannot make."""
-
-    family: Any = None
-    series: Any = None
-    mixing: Any = None
-
-    def __call__(self, r: FloatArray) -> FloatArray:
-        own = self.family(r)
-        return np.hstack([own, np.hstack([own, self.series(r)]) @ self.mixing])
-
-    @property
-    def jumps(self) -> tuple[float, ...]:
-        return (*self.family.jumps, *self.series.jumps)
 
 
 def test_form(fit: ParametricFit, series: LinearFit | None = None) -> WaldTest:
@@ -218,22 +164,13 @@ def test_form(fit: ParametricFit, series: LinearFit | None = None) -> WaldTest:
 
     The basis and number of terms are those of `series`, or else four cosines. The reach and hard core are the fit's.
     """
-    if not isinstance(fit, ParametricFit) or fit.basis.kind == "triplets":
+    if not isinstance(fit, ParametricFit) or not fit.basis.pairwise:
         raise InputError("test_form needs a Parametric fit of a pairwise family.")
-    kind, terms = (series.basis.kind, series.terms) if series else ("cosine", 4)
+    other = series.basis if series else Cosine(4, fit.hard_core, fit.reach, fit.basis.dim)
     reach = series.reach if series and not fit.terms else fit.reach
     if not fit.terms and not series and not fit.estimator.reach:
         raise InputError(f"The {fit.estimator.family} family has no reach to test up to. Give one, or a Series fit.")
-    other = Basis(kind, terms, fit.hard_core, reach, fit.basis.dim)
-    own, extra = fit.basis(other.midpoints(512)), other(other.midpoints(512))
-    shared = np.linalg.lstsq(own, extra)[0]
-    _, sizes, directions = np.linalg.svd(extra - own @ shared, full_matrices=False)
-    new = sizes > 1e-3 * np.linalg.norm(extra, 2)
-    if not new.any():
-        raise InputError("That series adds nothing to this family. Use more terms.")
-    mixing = np.vstack([-shared, np.eye(terms)]) @ directions[new].T / sizes[new] * 512**0.5
-    name = fit.basis.kind if fit.basis.kind != "steps" else "joined"
-    both = _Extended(name, fit.terms + int(new.sum()), fit.hard_core, reach, other.dim, (), fit.basis, other, mixing)
+    both = Extended.of(fit.basis, dataclasses.replace(other, hard_core=fit.hard_core, reach=reach))
     with serial_blas():
         likelihood = Pseudolikelihood(CoefficientLayout(dict(fit.samples), fit.estimator.trend, reach), both, seed=0)
         wider = linear_fit(LinearFit, likelihood, solve_finite(likelihood, both.terms), [], estimator=fit.estimator)

@@ -25,9 +25,10 @@ from ..inference.pseudolikelihood import Pseudolikelihood
 from ..inference.quadrature import paper_grid
 from ..inference.samples import NamedPatterns
 from ..inference.trend import trend_parameter
-from ..interactions.basis import Basis
+from ..interactions.orthogonal import BASES, Cosine
 from ..progress import Report
 from ..results.curve_fit import WaldTest
+from ..saved_names import saved_as
 from ..statistics.summaries import reach_from_k
 from .estimator import Estimator
 
@@ -35,6 +36,7 @@ _GRID_POINTS = 5000  # with more, 64 nodes a point cost too much
 _DRAWS = 20_000
 
 
+@saved_as("series fit")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SeriesFit(LinearFit):
     criterion: pd.DataFrame  # terms, caic, log_pseudolikelihood, usable
@@ -56,6 +58,7 @@ class SeriesFit(LinearFit):
         return super()._held().replace(terms=self.terms)
 
 
+@saved_as("series")
 class Series(Estimator):
     """log φ as a short series of orthogonal functions, fitted by pseudolikelihood."""
 
@@ -63,7 +66,7 @@ class Series(Estimator):
 
     basis = param.Selector(
         default="bessel",
-        objects=["bessel", "cosine", "haar"],
+        objects=list(BASES),
         doc="The shapes to build φ from: bessel or cosine for a smooth curve, haar for steps.",
     )
     reach = reach_parameter("If not given, it is chosen by the reach rule. Too large costs little; too small biases.")
@@ -91,7 +94,7 @@ class Series(Estimator):
         layout = CoefficientLayout(samples, self.trend, reach)
         gridded = self.grid or _suits_the_papers_grid(layout)
         grids = [self.grid or paper_grid(len(p), dim) for p in samples.values()] if gridded else None
-        basis = Basis(self.basis, self.terms or self.most_terms, hard_core, reach, dim)
+        basis = BASES[self.basis](self.terms or self.most_terms, hard_core, reach, dim)
         likelihood = Pseudolikelihood(layout, basis, seed, grids, executor, report)
         solutions = [solve_finite(likelihood, self.terms)] if self.terms else _sweep(likelihood, report)
         criterion = pd.DataFrame([_criterion(likelihood, solution) for solution in solutions])
@@ -127,7 +130,7 @@ class Series(Estimator):
             notes.append(f"The reach was set to {reach:.4g}, where Ripley's K is furthest from Poisson's.")
         else:
             # Cosines may jump at the reach, so that the profile feels where the interaction stops.
-            flexible = Basis("cosine", 4, hard_core, np.inf, next(iter(samples.values())).dim)
+            flexible = Cosine(4, hard_core, np.inf, next(iter(samples.values())).dim)
             profile = profile_reach(samples, self.trend, [flexible], seed, report)
             best, at_limit = best_of(profile)
             reach = float(best.reach)

@@ -107,4 +107,4 @@ def _middle(pattern: Pattern, share: float) -> Pattern:
     inside = part.contains(pattern.points)
     if not isinstance(window, Box):
         part = as_window(window.shape.intersection(part.shape))
-    return Pattern._checked(pattern.points[inside], part, None if pattern.types is None else pattern.types[inside])
+    return pattern._with(inside, window=part)

@@ -53,16 +53,13 @@ def solve(
     first = layout.start(terms)
     if start is not None:
         first[: len(start)] = start
-    values, columns = likelihood.basis(basis.midpoints(128))[:, :terms], layout.curve_columns(terms)
+    values, columns = basis.gauge(), layout.curve_columns(terms)
     penalty = np.diag(np.append(layout.trend_precision, np.zeros(columns.size)))
     for own, rare in zip(columns, _rare(likelihood), strict=True):
         if rare or restrain:  # a prior under which log φ has a spread of 1, or 3
-            shape = np.eye(terms) if basis.kind == "lennard_jones" else terms * values.T @ values / len(values)
-            penalty[np.ix_(own, own)] = shape / (1 if rare else 9)
+            penalty[np.ix_(own, own)] = basis.penalty() / (1 if rare else 9)
     solution = Solution(basis, maximise(likelihood, first, penalty), penalty, False)
     bread = solution.bread
-    if basis.kind in ("lennard_jones", "diggle_gratton"):  # these fall to −∞ by design: judge their coefficients
-        values = np.eye(terms) / 20
     separated = not solution.maximum.converged or any(
         np.abs(values @ solution.coef[own]).max() > 10
         or ((values @ bread[np.ix_(own, own)]) * values).sum(1).max() > 25

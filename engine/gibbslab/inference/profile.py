@@ -1,6 +1,5 @@
 """Profile pseudolikelihood, for the settings that do not enter log φ linearly."""
 
-import dataclasses
 from typing import Any
 
 import numpy as np
@@ -16,25 +15,17 @@ from .pseudolikelihood import Pseudolikelihood
 from .samples import NamedPatterns
 
 
-def stretched(basis: Basis, reach: float) -> Basis:
-    """The basis with another reach. Steps are equal parts of the range."""
-    if basis.kind not in ("steps", "triplets"):
-        return dataclasses.replace(basis, reach=reach)
-    ends = np.linspace(basis.hard_core, reach, basis.terms + 1)[1:]
-    return dataclasses.replace(basis, reach=reach, marks=tuple(ends.tolist()))
-
-
 def profile_reach(samples: NamedPatterns, trend: Any, bases: list[Basis], seed: int, report: Report) -> pd.DataFrame:
     """The profile of each basis over a coarse range of reaches, and then closely around the best."""
     core = max(basis.hard_core for basis in bases)
     limit = search_limit(samples, 20, core)
     least = min(max(smallest_distances(samples, 1)[0], 1.1 * core, limit / 25), limit / 2)
     reaches = np.linspace(max(least, 1.1 * core), limit, 25)
-    table = profile(samples, trend, [stretched(b, r) for b in bases for r in reaches], seed, report, limit)
+    table = profile(samples, trend, [b.stretched(r) for b in bases for r in reaches], seed, report, limit)
     best = best_of(table)[0]
     close = best.reach + (reaches[1] - reaches[0]) * np.arange(-7, 8) / 8
     basis = next(basis for basis in bases if basis.hard_core == best.hard_core)
-    near = [stretched(basis, r) for r in close if reaches[0] < r < limit and r != best.reach]
+    near = [basis.stretched(r) for r in close if reaches[0] < r < limit and r != best.reach]
     table = pd.concat([table, profile(samples, trend, near, seed, report, limit)])
     return table.sort_values(["hard_core", "reach"], ignore_index=True)
 

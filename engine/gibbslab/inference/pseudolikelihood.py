@@ -5,7 +5,7 @@ import numpy as np
 from ..arrays import FloatArray
 from ..execution import Executor, Resident
 from ..geometry import Box, ball_volume
-from ..geometry.distance_table import DistanceTable, tabulate
+from ..geometry.distance_table import DistanceTable
 from ..interactions.basis import Basis
 from ..progress import Report, silent
 from ..statistics.blocks import Blocks
@@ -37,8 +37,7 @@ class Pseudolikelihood:
     ) -> None:
         self.layout, self.basis, self.seed, self.grids, self.report = layout, basis, seed, grids, report
         layout.size(basis.terms)
-        binned, pieces = table is not None, 1 if basis.kind in ("haar", "steps", "triplets") else 4096
-        table = table or tabulate(basis, basis.hard_core, basis.reach, basis.jumps, pieces)
+        binned, table = table is not None, table or basis.table()
         total, plans = int(layout.counts.sum()), []
         seeds = np.random.default_rng(seed)
         for sample, (pattern, interior) in enumerate(zip(layout.patterns, layout.interiors, strict=True)):
@@ -61,7 +60,7 @@ class Pseudolikelihood:
                         table=table,
                         hard_core=basis.hard_core,
                         reach=basis.reach,
-                        triplets=basis.kind == "triplets",
+                        triplets=not basis.pairwise,
                         binned=binned,
                         columns=columns,
                         types=layout.type_count,
@@ -96,7 +95,7 @@ class Pseudolikelihood:
     @property
     def has_sandwich(self) -> bool:
         """The closed form needs a pairwise model, and all of a sample's pairs at hand."""
-        return not self.tiled and self.basis.kind != "triplets" and self.pair_counts().sum() * self.basis.terms < 2e7
+        return not self.tiled and self.basis.pairwise and self.pair_counts().sum() * self.basis.terms < 2e7
 
     def sandwich_terms(self, coef: FloatArray) -> FloatArray:
         return np.sum(self._tiles.ask(scoring.sandwich_terms, coef), axis=0)

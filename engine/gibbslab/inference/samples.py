@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError
-from ..geometry import Label, Neighbours, Pattern
+from ..geometry import Label, Neighbours, Pattern, Samples
 
 Data = Pattern | Sequence[Pattern] | Mapping[Any, Pattern]
 NamedPatterns = dict[Label, Pattern]
@@ -16,12 +16,15 @@ FEWEST_POINTS = 10
 
 
 def as_samples(data: Data) -> NamedPatterns:
-    """Patterns by name, checked to be alike and worth fitting. A list is named 0, 1, … and a lone pattern 0."""
-    if isinstance(data, Mapping):
-        samples = {name if isinstance(name, int) else str(name): pattern for name, pattern in data.items()}
-    else:
-        patterns: Any = data if isinstance(data, list | tuple) else [data]
-        samples = dict(enumerate(patterns))
+    """Patterns by name, checked to be alike and worth fitting. A list is named 0, 1, … and a lone pattern 0.
+
+    A study stays a `Samples`, with its table.
+    """
+    patterns: Any = data if isinstance(data, Mapping | list | tuple) else [data]
+    given = patterns if isinstance(patterns, Mapping) else dict(enumerate(patterns))
+    samples = {sample_name(key): pattern for key, pattern in given.items()}
+    if len(samples) < len(given):
+        raise InputError("Two samples have names that read the same. Give each its own.")
     if not all(isinstance(pattern, Pattern) for pattern in samples.values()):
         raise InputError("Give a Pattern, or a list or dict of them. Make one with gl.Pattern(xy) or gl.read(file).")
     count = sum(map(len, samples.values()))
@@ -37,7 +40,14 @@ def as_samples(data: Data) -> NamedPatterns:
             f"The points all lie on a line{' or a plane' if dim == 3 else ''}, so they are no pattern in {dim} "
             "dimensions. Give their positions along it as a pattern of fewer dimensions."
         )
-    return samples
+    return Samples(samples, data.table.set_axis(list(samples))) if isinstance(data, Samples) else samples
+
+
+def sample_name(key: Any) -> Label:
+    """The name of the sample under a user's key, such as those that `groupby` makes."""
+    if isinstance(key, tuple):
+        key = tuple(part.item() if isinstance(part, np.number | np.str_ | np.bool_) else part for part in key)
+    return key if isinstance(key, int) else str(key)
 
 
 def _is_flat(pattern: Pattern) -> bool:
@@ -51,6 +61,6 @@ def _is_flat(pattern: Pattern) -> bool:
 def check_neighbours(pattern: Pattern, reach: float) -> None:
     """Refuse a reach that takes in too many neighbours, before the pairs are listed."""
     if len(pattern) > limits.NEIGHBOURS:
-        count = Neighbours(pattern.points, reach).typical_count()
+        count = Neighbours(pattern.points, reach, pattern.window).typical_count()
         workable = reach * (0.9 * limits.NEIGHBOURS / max(count, 1)) ** (1 / pattern.dim)
         limits.enforce("NEIGHBOURS", count, "neighbours a point", f"Use a reach below about {workable:.3g}.")

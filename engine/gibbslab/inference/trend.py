@@ -12,6 +12,7 @@ import param
 from ..arrays import FloatArray
 from ..errors import InputError
 from ..geometry import Label, Pattern, Window, covariate_values
+from .samples import sample_name
 
 SHAPES = ("linear", "quadratic", "smooth")
 _SURFACE_SPREAD = 1.5  # the prior standard deviation of each spline coefficient of a smooth trend
@@ -102,7 +103,7 @@ def make_trends(setting: Any, samples: Mapping[Label, Pattern], reach: float = 0
             f"not {setting!r}."
         )
     names = tuple(map(str, setting))
-    covariates = [tuple(_of_sample(c, name, sample) for name, c in setting.items()) for sample in samples]
+    covariates = [tuple(of_sample(c, name, sample) for name, c in setting.items()) for sample in samples]
     windows = [pattern.window for pattern in samples.values()]
     return _standardised([Trend(w, names, covariates=c) for w, c in zip(windows, covariates, strict=True)])
 
@@ -121,12 +122,14 @@ def _spans(pattern: Pattern) -> float:
     return float(np.clip(len(pattern) / max(len(pattern.type_names), 1) / 50, 1, 25 if pattern.dim < 3 else 3))
 
 
-def _of_sample(covariate: Any, name: str, sample: Label) -> Any:
+def of_sample(covariate: Any, name: str, sample: Label) -> Any:
+    """One sample's covariate, where they may be given as a dict by sample."""
     if not isinstance(covariate, Mapping):
         return covariate
-    if sample not in covariate:
+    by_text = {str(sample_name(key)): own for key, own in covariate.items()}
+    if str(sample) not in by_text:
         raise InputError(f"Covariate {name!r} is given by sample, but not for sample {sample!r}.")
-    return covariate[sample]
+    return by_text[str(sample)]
 
 
 def _shaped(shape: str, pattern: Pattern, reach: float) -> Trend:

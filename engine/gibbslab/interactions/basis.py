@@ -1,28 +1,42 @@
-"""Functions of distance whose weighted sum is log φ."""
+"""An interaction: functions of distance whose weighted sum is log φ."""
 
-import functools
+import dataclasses
 from dataclasses import dataclass
+from typing import Any, ClassVar, Self
 
 import numpy as np
-from scipy.special import j0, j1, jn_zeros
 
-from ..arrays import FloatArray
-from ..geometry import TIE
+from ..arrays import FloatArray, IntArray
+from ..geometry import Pairs
+from ..geometry.distance_table import DistanceTable, tabulate
+from ..geometry.saturation import Neighbourhoods, Terms
+from ..models.gibbs import GibbsModel
+from ..models.pairwise import Pairwise
+
+_JUDGED_AT = 128  # distances, where a curve's size is measured
+_BAND_AT = 200  # distances, between which a simultaneous band counts the curve's crossings
 
 
 @dataclass(frozen=True)
 class Basis:
-    """`terms` functions on [hard_core, reach]. Called with m distances, it gives m × terms values."""
+    """`terms` functions on [hard_core, reach]. Called with m distances, it gives m × terms values.
 
-    kind: str
+    A subclass gives `_columns`, and overrides whatever else sets it apart. Fitting, bands and simulation are written
+    once for all of them.
+    """
+
     terms: int
     hard_core: float
     reach: float
     dim: int = 2
-    marks: tuple[float, ...] = ()  # distances that a kind needs: the ends of steps, or a length scale
+
+    kind: ClassVar[str]  # a label for people
+    pieces: ClassVar[int] = 4096  # straight ones that follow the functions closely enough, between their jumps
+    pairwise: ClassVar[bool] = True
+    attracts_by_form: ClassVar[bool] = False  # whether φ is above 1 near the reach whatever the data
 
     def __call__(self, r: FloatArray) -> FloatArray:
-        return _KINDS[self.kind](self, np.atleast_1d(np.asarray(r, float))[:, None])
+        return self._columns(np.atleast_1d(np.asarray(r, float))[:, None])
 
     @property
     def length(self) -> float:
@@ -30,18 +44,77 @@ class Basis:
 
     @property
     def jumps(self) -> tuple[float, ...]:
-        if self.kind == "haar":
-            return tuple(np.linspace(self.hard_core, self.reach, 2 ** (self.terms - 1).bit_length() + 1).tolist())
-        return self.marks if self.kind == "steps" else ()
+        """The distances at which the functions are not continuous."""
+        return ()
 
     def midpoints(self, count: int = 100) -> FloatArray:
         """The middles of `count` equal parts of the range."""
         return self.hard_core + (np.arange(count) + 0.5) * self.length / count
 
+    def band_distances(self) -> FloatArray:
+        """Distances close enough together that the curve does not stray between them."""
+        return self.midpoints(_BAND_AT)
+
+    def stretched(self, reach: float) -> Self:
+        """The same functions up to another reach."""
+        return dataclasses.replace(self, reach=reach)
+
+    def offset(self, r: FloatArray) -> FloatArray | None:
+        """Any part of log φ that no coefficient multiplies."""
+        return None
+
+    def log_phi(self, r: FloatArray, coef: FloatArray) -> FloatArray:
+        offset = self.offset(r)
+        return self(r) @ coef + (0 if offset is None else offset)
+
+    def table(self) -> DistanceTable:
+        """The functions, as compiled code reads them, followed by any offset."""
+
+        def columns(r: FloatArray) -> FloatArray:
+            return self(r) if (offset := self.offset(r)) is None else np.column_stack([self(r), offset])
+
+        return tabulate(columns, self.hard_core, self.reach, self.jumps, self.pieces)
+
+    def weigh(self, near: Neighbourhoods, pairs: Pairs, type_code: int, skip: IntArray) -> Terms:
+        """How much each neighbour of a place counts in log λ."""
+        return near.weigh(pairs, type_code, skip)
+
+    def gauge(self) -> FloatArray:
+        """Rows whose products with the coefficients are of ordinary size unless the fit has run off to infinity."""
+        return self(self.midpoints(_JUDGED_AT))
+
+    def penalty(self) -> FloatArray:
+        """The precision of a prior on the coefficients under which log φ has a spread of about 1."""
+        values = self(self.midpoints(_JUDGED_AT))
+        return self.terms * values.T @ values / len(values)
+
+    def member(self, coef: FloatArray) -> GibbsModel | None:
+        """The model of this form with these coefficients, or None if they lie outside the family."""
+        return self._free_form(coef)
+
+    def model(self, coef: FloatArray) -> GibbsModel:
+        """The process with these coefficients, at the default β."""
+        return self.member(coef) or self._free_form(coef)
+
+    def parameters(self, coef: FloatArray) -> FloatArray:
+        """The coefficients as a fit reports them."""
+        return coef
+
+    def settings(self) -> dict[str, Any]:
+        """The settings with which an estimator uses these very functions again."""
+        return {"reach": self.reach, "hard_core": self.hard_core}
+
+    def _columns(self, r: FloatArray) -> FloatArray:
+        """From a column of distances."""
+        raise NotImplementedError
+
+    def _free_form(self, coef: FloatArray) -> Pairwise:
+        return Pairwise(phi=Curve(self, coef), reach=self.reach, hard_core=self.hard_core)
+
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """φ(r) = exp(basis(r) · coef), as a function that a `Pairwise` model takes."""
+    """φ(r) for a basis and its coefficients, as a function that a `Pairwise` model takes."""
 
     basis: Basis
     coef: FloatArray
@@ -51,75 +124,7 @@ class Curve:
         return self.basis.jumps
 
     def __call__(self, r: FloatArray) -> FloatArray:
-        logs = interpolate(self.basis, self.coef, r) if self.basis.kind == "values" else self.basis(r) @ self.coef
-        return np.exp(logs.clip(-700, 700))
+        return np.exp(self.basis.log_phi(r, self.coef).clip(-700, 700))
 
     def __repr__(self) -> str:
         return f"<fitted φ with {self.basis.terms} coefficients>"
-
-
-def interpolate(basis: Basis, values: FloatArray, r: FloatArray) -> FloatArray:
-    return np.interp(r, basis.midpoints(basis.terms), values)
-
-
-def _cosine(basis: Basis, r: FloatArray) -> FloatArray:
-    k = np.arange(basis.terms)
-    return np.sqrt(np.where(k, 2, 1) / basis.length) * np.cos(k * np.pi * (r - basis.hard_core) / basis.length)
-
-
-def _haar(basis: Basis, r: FloatArray) -> FloatArray:
-    k = np.arange(basis.terms)
-    parts = 2.0 ** np.floor(np.log2(np.maximum(k, 1)))
-    position = ((r * (1 - TIE) - basis.hard_core) / basis.length).clip(1e-12, 1) * parts - (k - parts)
-    signs = ((position > 0) & (position <= 1)) * np.where(position <= 0.5, 1, -1)
-    return np.where(k, signs, 1) * np.sqrt(parts / basis.length)
-
-
-def _bessel(basis: Basis, r: FloatArray) -> FloatArray:
-    """√2 J_ν(α s / L) s^−ν / (L J_{ν+1}(α)) with ν = (d − 2) / 2, which is elementary in 1 and 3 dimensions."""
-    k, length = np.arange(1, basis.terms + 1), basis.length
-    position, sign = (r - basis.hard_core) / length, (-1.0) ** (k + 1)
-    if basis.dim == 1:
-        return sign * np.sqrt(2 / length) * np.cos((k - 0.5) * np.pi * position)
-    if basis.dim == 3:
-        return sign * np.sqrt(2 / length) * k * np.pi / length * np.sinc(k * position)
-    roots = _bessel_roots(basis.terms)
-    return np.sqrt(2) * j0(roots * position) / (length * j1(roots))
-
-
-@functools.cache
-def _bessel_roots(count: int) -> FloatArray:
-    return jn_zeros(0, count)
-
-
-def _steps(basis: Basis, r: FloatArray) -> FloatArray:
-    step = np.searchsorted(basis.marks, r * (1 - TIE)).clip(max=basis.terms - 1)
-    return (step == np.arange(basis.terms)).astype(float)
-
-
-def _values(basis: Basis, r: FloatArray) -> FloatArray:
-    """Straight lines between the values at the middles of equal bins."""
-    position = ((r - basis.hard_core) / basis.length * basis.terms - 0.5).clip(0, basis.terms - 1)
-    return (1 - np.abs(position - np.arange(basis.terms))).clip(0)
-
-
-def _diggle_gratton(basis: Basis, r: FloatArray) -> FloatArray:
-    return np.log(((r - basis.hard_core) / basis.length).clip(1e-9))
-
-
-def _lennard_jones(basis: Basis, r: FloatArray) -> FloatArray:
-    """In units of the smallest pair distance, and level well inside it, where no pair is and the powers overflow."""
-    sixth = np.maximum(r / basis.marks[0], 0.7) ** -6
-    return np.hstack([-(sixth**2), sixth])
-
-
-_KINDS = {
-    "cosine": _cosine,
-    "haar": _haar,
-    "bessel": _bessel,
-    "steps": _steps,
-    "values": _values,
-    "diggle_gratton": _diggle_gratton,
-    "lennard_jones": _lennard_jones,
-    "triplets": _steps,  # the design counts triangles in place of pairs
-}

@@ -14,8 +14,9 @@ from ..geometry.pattern import find_label
 from ..inference.samples import Data
 from ..interactions.basis import Basis, Curve
 from ..models.gibbs import GibbsModel
-from ..models.pairwise import Pairwise
 from ..models.simulation import ConditionalSimulation
+from ..saved_names import saved_as
+from ..statistics.subsampling import checked_level
 from .bands import critical_value, turning
 from .cautions import cautions
 from .doubts import doubts
@@ -29,6 +30,7 @@ class WaldTest(NamedTuple):
     p_value: float
 
 
+@saved_as("uncertainty")
 @dataclass(frozen=True, eq=False)
 class Uncertainty:
     curves: FloatArray  # pair of types × term × term
@@ -69,8 +71,18 @@ class CurveFit(InteractionFit):
     @property
     def trend(self) -> pd.DataFrame:
         """Each covariate's effect on log β, per unit, with its 95% interval."""
+        return self.trend_table()
+
+    def trend_table(self, level: float = 0.95) -> pd.DataFrame:
+        """`trend` at any level.
+
+        Parameters
+        ----------
+        level : float
+            The intervals' confidence level.
+        """
         table = self.effects.assign(std_error=self.uncertainty.value.effects)
-        half = critical_value(0.95, dof=self.uncertainty.value.dof) * table.std_error
+        half = critical_value(checked_level(level), dof=self.uncertainty.value.dof) * table.std_error
         table = table.assign(low=table.estimate - half, high=table.estimate + half)
         return table.set_index(list(self.effects.columns[:-1]))
 
@@ -132,14 +144,14 @@ class CurveFit(InteractionFit):
         return f"{super().summary()}\n\nEffects on log β:\n{self.trend.to_string(float_format='{:.4g}'.format)}"
 
     def _held(self) -> Any:
-        return self.estimator.replace(reach=self.reach, hard_core=self.hard_core)
+        return self.estimator.replace(**self.basis.settings())
 
     def _sample(self, sample: Label | None) -> tuple[int, Pattern]:
         name = next(iter(self.samples)) if sample is None else find_label(sample, self.samples, "sample")
         return list(self.samples).index(name), self.samples[name]
 
     def _pair_model(self, pair: int) -> GibbsModel:
-        return Pairwise(phi=Curve(self.basis, self.curves[pair]), reach=self.reach, hard_core=self.hard_core)
+        return self.basis.model(self.curves[pair])
 
     def _phi(self, r: FloatArray, pair: int) -> FloatArray:
         return Curve(self.basis, self.curves[pair])(r)
@@ -149,7 +161,7 @@ class CurveFit(InteractionFit):
         with serial_blas():
             spread = np.sqrt(((values @ known.curves[pair]) * values).sum(axis=1).clip(0))
             half = critical_value(level, self._angles[pair] if simultaneous else None, known.dof) * spread
-        centre = values @ self.curves[pair]
+        centre = self.basis.log_phi(r, self.curves[pair])
         return np.exp((centre - half).clip(-700, 700)), np.exp((centre + half).clip(-700, 700))
 
     @cached_property
@@ -159,7 +171,7 @@ class CurveFit(InteractionFit):
 
     @cached_property
     def _angles(self) -> list[FloatArray]:
-        values = self.basis(self.basis.midpoints(self.basis.terms if self.basis.kind == "values" else 200))
+        values = self.basis(self.basis.band_distances())
         return [turning(values, cov) for cov in self.uncertainty.value.curves]
 
     @cached_property

@@ -49,7 +49,7 @@ def doubts(fit: "CurveFit") -> Iterator[str]:
 def _attracts_to_the_end(fit: "CurveFit", pair: Between) -> bool:
     """Lennard-Jones does so by its form, whatever the data."""
     far = 0.85 * fit.reach
-    if fit.basis.kind == "lennard_jones" or fit.phi(far, pair) <= 1:
+    if fit.basis.attracts_by_form or fit.phi(far, pair) <= 1:
         return False
     return bool(fit.interval(far, 0.999, between=pair)[0] > 1)
 

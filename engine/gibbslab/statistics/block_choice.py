@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..arrays import FloatArray
 from ..geometry import Window
+from ..saved_names import saved_as
 from .blocks import Blocks, side_for
 
 Covariance = Callable[[Blocks, bool], tuple[FloatArray, Any]]  # like `Blocks.covariance`, with the sums supplied
@@ -18,6 +19,7 @@ _FEWEST_BLOCKS = 9
 _half_overlapping = functools.lru_cache(32)(functools.partial(Blocks, overlap=0.5))  # slow to lay out in a polygon
 
 
+@saved_as("block curve")
 @dataclass(frozen=True, eq=False)
 class BlockCurve:
     """`variances` (sides × components) from half-overlapping blocks of increasing `sides`."""

@@ -14,6 +14,7 @@ from ..arrays import FloatArray, frozen
 from ..errors import InputError
 from ..geometry import Pattern
 from ..geometry.grid import Grid
+from ..saved_names import saved_as
 from .block_choice import BlockCurve, Covariance
 from .blocks import Blocks
 from .shares import Statistic, rows_for, shares_of
@@ -51,6 +52,7 @@ class Ellipsoid:
         return self.centre[both] + (np.column_stack([np.cos(turn), np.sin(turn)]) * radii) @ axes.T
 
 
+@saved_as("subsample")
 @dataclass(frozen=True, eq=False, repr=False)
 class Subsample:
     """An `estimate` with p components, and its p × p covariance from blocks of side `block`.

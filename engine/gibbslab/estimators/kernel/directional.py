@@ -15,6 +15,7 @@ from ...models.anisotropic import Anisotropic
 from ...models.pairwise import Pairwise
 from ...results.curve_fit import WaldTest
 from ...results.finding import describe, stretches
+from ...saved_names import saved_as
 from ...statistics.subsampling import checked_level
 from .isolation import Isolation
 from .radial import ClearPairEstimator, ClearPairFit
@@ -22,6 +23,7 @@ from .radial import ClearPairEstimator, ClearPairFit
 _PAIRS_IN_A_RING = 20  # of the isotropy test
 
 
+@saved_as("directional kernel fit")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class DirectionalFit(ClearPairFit):
     """φ̂(t) = Ĥ(t) / (β̂ F̂(t)), the same at t and −t. Offsets have their coordinates along the last axis.
@@ -151,6 +153,7 @@ class DirectionalFit(ClearPairFit):
         return Anisotropic(base=base, stretch=stretch, angle=angle)
 
 
+@saved_as("directional kernel")
 class DirectionalKernel(ClearPairEstimator):
     """Like Kernel, but φ may depend on direction as well as distance. It needs large, sparse patterns."""
 

@@ -16,6 +16,7 @@ from ...models.pairwise import Pairwise
 from ...progress import Report, stage
 from ...results.cautions import cautions
 from ...results.fit import Between, Fit, InteractionFit
+from ...saved_names import saved_as
 from ...statistics.summaries import reach_from_k
 from ..estimator import Estimator
 from .isolation import Isolation, directions
@@ -79,6 +80,7 @@ class ClearPairFit(Fit):
         return f"{super()._heading()}{bandwidth}, {self.clear_pairs:,} clear pairs"
 
 
+@saved_as("kernel fit")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class KernelFit(ClearPairFit, InteractionFit):
     """φ̂(r) = R̂(r) / (β̂ Ĵ(r))."""
@@ -176,6 +178,7 @@ class ClearPairEstimator(Estimator):
         )
 
 
+@saved_as("kernel")
 class Kernel(ClearPairEstimator):
     """Smooths the distances of pairs that have no other point within the reach. It needs sparse patterns."""
 

@@ -16,6 +16,7 @@ from scipy import special
 from ...arrays import FloatArray
 from ...geometry import ball_volume
 from ...progress import Report, stage
+from ...saved_names import saved_as
 from ...statistics.blocks import Blocks
 from .isolation import Isolation, directions
 
@@ -24,6 +25,7 @@ _SHELLS = (256, 32, 12)  # that cut up the ball of offsets, by the number of coo
 NARROWEST = (1 / 200, 1 / 16, 1 / 6)  # the bandwidths that time and memory allow, likewise
 
 
+@saved_as("kernel curve")
 @dataclass(frozen=True, eq=False)
 class KernelCurve:
     """φ̂ on a lattice of distances from 0 to 1, or of offsets from −1 to 1 on each axis. NaN where there is none."""

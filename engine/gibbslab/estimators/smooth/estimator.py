@@ -24,6 +24,7 @@ from ...results.activity import common_fields
 from ...results.bands import exceedance, widened
 from ...results.curve_fit import CurveFit, Uncertainty, WaldTest
 from ...results.fit import Deferred
+from ...saved_names import saved_as
 from ..estimator import BROKE_DOWN, Estimator
 from .chains import ChainReader
 from .local import Analysis, Estimate, Frame
@@ -46,6 +47,7 @@ _CHAIN_WORK = 60_000  # beyond which the chains take too long
 _FEW_CHAINS, _MANY_CHAINS = 24, 96
 
 
+@saved_as("smooth fit")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SmoothFit(CurveFit):
     method: str  # the one that was used
@@ -68,6 +70,7 @@ class SmoothFit(CurveFit):
         return WaldTest(float(largest.max()), None, float(min(len(chances) * np.min(chances), 1)))
 
 
+@saved_as("smooth")
 class Smooth(Estimator):
     """φ of any shape, by penalised maximum likelihood, with nothing to choose."""
 

@@ -11,7 +11,8 @@ from ...inference.coefficients import CoefficientLayout
 from ...inference.distances import estimated_hard_core, excerpt, radius_for, search_limit, smallest_distances
 from ...inference.observations import shared_types
 from ...inference.samples import NamedPatterns
-from ...interactions.basis import Basis, Curve
+from ...interactions.basis import Curve
+from ...interactions.broken_line import BrokenLine
 from ...progress import Report
 from ...results.cautions import is_planted, rounding
 from ...sampling.chain import pair_columns
@@ -48,7 +49,7 @@ class Extent(NamedTuple):
 
 def frame_for(samples: NamedPatterns, trend: Any, hard_core: float, extent: Extent) -> Frame:
     dim = next(iter(samples.values())).dim
-    return Frame(CoefficientLayout(samples, trend, *extent), Basis("values", BINS, hard_core, extent.reach, dim))
+    return Frame(CoefficientLayout(samples, trend, *extent), BrokenLine(BINS, hard_core, extent.reach, dim))
 
 
 def find_reach(samples: NamedPatterns, trend: Any, hard_core: float, seed: int, report: Report) -> tuple[Extent, float]:

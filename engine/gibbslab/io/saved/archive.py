@@ -11,14 +11,17 @@ import numpy as np
 
 from ...errors import InputError
 from ...geometry import Covariate, Pattern, Raster
+from ...inference.trend import of_sample
+from ...notes import Note
 from ...results.curve_fit import CurveFit
 from ...results.fit import Fit
 from ..export import replacing
 from ..files.sources import fetch, open_zip, parsing, read_member
 from ..formats import read_npy
+from .format_1 import upgraded
 from .values import Decoder, Encoder
 
-FORMAT, VERSION = "gibbslab fit", 1
+FORMAT, VERSION = "gibbslab fit", 2
 _INDEX = "fit.json"
 
 
@@ -64,7 +67,7 @@ def load(source: Any) -> Any:
                 f"{file.name} was saved by a newer gibbslab, in version {index['version']} of the format; this one "
                 f"reads up to version {VERSION}. Upgrade gibbslab to open it."
             )
-        fit = Decoder(take_array)(index["fit"])
+        fit = Decoder(take_array)(upgraded(index["fit"]) if index["version"] == 1 else index["fit"])
         if not (isinstance(fit, Fit) and fit.samples and all(isinstance(p, Pattern) for p in fit.samples.values())):
             raise ValueError("it holds no fit")
         if isinstance(fit, CurveFit) and fit.curves.shape != (len(fit.pairs), fit.basis.terms):
@@ -92,7 +95,7 @@ def _without_functions(fit: Fit) -> Fit:
 
     def stored(name: str, covariate: Covariate, patterns: Mapping[Any, Pattern]) -> Any:
         if isinstance(covariate, Mapping):
-            return {sample: stored(name, covariate[sample], {sample: pattern}) for sample, pattern in patterns.items()}
+            return {key: stored(name, of_sample(covariate, name, key), {key: one}) for key, one in patterns.items()}
         if isinstance(covariate, Raster):
             return covariate
         if hasattr(covariate, "dims"):
@@ -104,8 +107,9 @@ def _without_functions(fit: Fit) -> Fit:
         return Raster.of(covariate, windows.pop(), name=name).filled()
 
     estimator = fit.estimator.replace(trend={name: stored(name, each, fit.samples) for name, each in trend.items()})
-    note = (
+    note = Note(
         f"On saving, the function for {', '.join(sampled)} was replaced by its values on a grid over the window. "
-        "The estimates are unchanged, but a new fit with these settings may differ slightly."
+        "The estimates are unchanged, but a new fit with these settings may differ slightly.",
+        code="covariate_sampled",
     )
     return dataclasses.replace(fit, estimator=estimator, remarks=(*fit.remarks, note) if sampled else fit.remarks)

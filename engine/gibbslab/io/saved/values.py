@@ -1,4 +1,4 @@
-"""A fit's values as JSON and plain arrays, and back. Nothing is ever made but the classes listed here."""
+"""A fit's values as JSON and plain arrays, and back. Nothing is ever made but plain values and `saved_as` classes."""
 
 import dataclasses
 import math
@@ -12,30 +12,11 @@ import pandas as pd
 import shapely
 
 from ...errors import InputError
-from ...estimators.intensity import Intensity, IntensityFit
-from ...estimators.kernel.directional import DirectionalFit, DirectionalKernel
-from ...estimators.kernel.radial import Kernel, KernelFit
-from ...estimators.kernel.smoothing import KernelCurve
-from ...estimators.parametric import Parametric, ParametricFit
-from ...estimators.series import Series, SeriesFit
-from ...estimators.smooth import Smooth, SmoothFit
-from ...geometry import Box, Pattern, Raster, Region, Window
-from ...interactions.basis import Basis
-from ...results.curve_fit import Uncertainty
+from ...geometry import Box, Pattern, Raster, Region, Samples, Window
+from ...notes import Keyword, Note
 from ...results.fit import Deferred
+from ...saved_names import BY_CLASS, BY_NAME, SavedForm
 from ...settings import Settings
-from ...statistics.block_choice import BlockCurve
-from ...statistics.subsampling import Subsample
-
-# A file holds these names and those of their fields, so renaming one needs a new version of the format.
-_CLASSES: dict[str, type] = {
-    kind.__name__: kind
-    for kind in (
-        *(Smooth, Series, Parametric, Kernel, DirectionalKernel, Intensity),
-        *(SmoothFit, SeriesFit, ParametricFit, KernelFit, DirectionalFit, IntensityFit),
-        *(Basis, BlockCurve, KernelCurve, Raster, Subsample, Uncertainty),
-    )
-}
 
 
 class Encoder:
@@ -51,7 +32,7 @@ class Encoder:
                 return self(value.item())
             case float() if not math.isfinite(value):
                 return {"is": "float", "value": str(value)}
-            case None | bool() | int() | float() | str():
+            case None | bool() | int() | float() | str() if not isinstance(value, Note):
                 return value
             case list():
                 return [self(item) for item in value]
@@ -64,38 +45,50 @@ class Encoder:
         return {"is": kind, **{name: self(part) for name, part in parts.items()}}
 
     def _parts(self, value: Any) -> tuple[str, dict[str, Any]]:
+        if form := BY_CLASS.get(type(value)):
+            return form.name, {form.renamed.get(name, name): getattr(value, name) for name in _fields(form.cls)}
         match value:
+            case Note():
+                parts = list(value.parts)
+                return "note", {"parts": parts, "code": value.code, "severity": value.severity, "voids": value.voids}
+            case Keyword():
+                advised = {} if value.value is ... else {"value": value.value}
+                return "keyword", {"name": value.name, "text": str(value), **advised}
             case tuple():
                 return "tuple", {"items": list(value)}
+            case Samples():
+                return "samples", {"patterns": dict(value), "table": value.table}
             case Mapping():
                 return "dict", {"keys": list(value), "values": list(value.values())}
             case np.ndarray() if value.ndim == 1:
                 codes, names = pd.factorize(value.astype(object), use_na_sentinel=False)
-                return "labels", {"names": list(names), "codes": codes.astype(np.int32)}
+                return "labels", {"names": list(map(_cell, names)), "codes": codes.astype(np.int32)}
+            case pd.CategoricalDtype():
+                return "categories", {"names": list(map(_cell, value.categories)), "ordered": value.ordered}
             case pd.DataFrame():
                 index = value.index
+                numbered = index.equals(pd.RangeIndex(len(value))) and not index.name and not value.columns.empty
                 levels = [index.get_level_values(level).to_numpy() for level in range(index.nlevels)]
-                return "DataFrame", {
-                    "columns": {name: column.to_numpy() for name, column in value.items()},
-                    "dtypes": [str(dtype) for dtype in value.dtypes],
-                    "index": None if index.equals(pd.RangeIndex(len(value))) and not index.name else levels,
+                return "table", {
+                    "columns": {name: column.to_numpy(_plain_dtype(column)) for name, column in value.items()},
+                    "dtypes": [dtype if dtype == "category" else str(dtype) for dtype in value.dtypes],
+                    "index": None if numbered else levels,
                     "index_names": list(index.names),
                 }
             case Deferred():
-                return "Deferred", {"value": value.value}
+                return "deferred", {"value": value.value}
             case Box():
-                return "Box", {"low": value.low.tolist(), "high": value.high.tolist()}
+                return "box", {"low": value.low.tolist(), "high": value.high.tolist(), "periodic": list(value.periodic)}
             case Region():
-                return "Region", {"wkb": np.frombuffer(value.shape.wkb, np.uint8)}
+                return "region", {"wkb": np.frombuffer(value.shape.wkb, np.uint8)}
+            case Raster():
+                return "raster", {name: getattr(value, name) for name in _fields(Raster)}
             case Pattern():
                 self._patterns.append(value)
-                return "Pattern", {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-        name = type(value).__name__
-        if _CLASSES.get(name) is not type(value):
-            raise InputError(f"A {name} cannot be saved: only gibbslab's own fits can. Export it with write_csv.")
-        if isinstance(value, Settings):
-            return name, value.settings()
-        return name, {field.name: getattr(value, field.name) for field in dataclasses.fields(_CLASSES[name])}
+                return "pattern", {name: getattr(value, name) for name in _fields(Pattern)}
+        raise InputError(
+            f"{type(value).__name__} is not gibbslab's own, and code is never saved. Export the fit with write_csv."
+        )
 
 
 class Decoder:
@@ -114,30 +107,55 @@ class Decoder:
         match stored["is"]:
             case "float":
                 return float(parts["value"])
+            case "note":
+                return Note(*parts.pop("parts"), **parts)
+            case "keyword":
+                return _SpelledKeyword.of(**parts)
+            case "raster":
+                return Raster(**parts)
             case "tuple":
                 return tuple(parts["items"])
             case "dict":
                 return dict(zip(parts["keys"], parts["values"], strict=True))
+            case "samples":
+                return Samples(**parts)
+            case "categories":
+                return pd.CategoricalDtype(parts["names"], parts["ordered"])
             case "array":
                 return self._take_array(parts["file"])
             case "labels":
                 return np.fromiter(parts["names"], object)[parts["codes"]]
-            case "DataFrame":
+            case "table":
                 return _frame(**parts)
-            case "Deferred":
+            case "deferred":
                 return Deferred(None, parts["value"])
-            case "Box":
+            case "box":
                 return Box(**parts)
-            case "Region":
+            case "region":
                 return Region(shapely.from_wkb(parts["wkb"].tobytes()))
-            case "Pattern":
+            case "pattern":
                 self._patterns.append(_pattern(**parts))
                 return self._patterns[-1]
             case "same pattern":
                 return self._patterns[parts["number"]]
-            case name if name in _CLASSES:
-                return _instance(_CLASSES[name], parts)
+            case name if name in BY_NAME:
+                return _instance(BY_NAME[name], parts)
         raise _unknown(f"a {stored['is']!r:.60}")
+
+
+class _SpelledKeyword(Keyword):
+    """A keyword that reads as it did when it was saved."""
+
+    text: str
+
+    @classmethod
+    def of(cls, text: str, name: str, value: Any = ...) -> Keyword:
+        keyword = cls(name, value)
+        keyword.text = text
+        return keyword
+
+    def __str__(self) -> str:
+        return self.text
 
 
 def _unknown(part: str) -> InputError:
@@ -147,10 +165,19 @@ def _unknown(part: str) -> InputError:
     )
 
 
-def _frame(columns: dict[Any, Any], dtypes: list[str], index: list[Any] | None, index_names: list[Any]) -> pd.DataFrame:
-    frame = pd.DataFrame(columns)
-    frame = frame.astype({name: object for name, dtype in zip(columns, dtypes, strict=True) if dtype == "object"})
-    frame = frame.astype({name: str for name, dtype in zip(columns, dtypes, strict=True) if dtype == "str"})
+def _cell(value: Any) -> Any:
+    """A cell of a user's table may hold anything. What is neither a number nor missing is kept as its text."""
+    if pd.isna(value) is True:
+        return None
+    return value if isinstance(value, str | int | float | np.number | np.bool_) else str(value)
+
+
+def _plain_dtype(column: pd.Series) -> type | None:
+    return None if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf" else object
+
+
+def _frame(columns: dict[Any, Any], dtypes: list[Any], index: list[Any] | None, index_names: list[Any]) -> pd.DataFrame:
+    frame = pd.DataFrame(columns, index and range(len(index[0]))).astype(dict(zip(columns, dtypes, strict=True)))
     if index is None:
         return frame
     levels = pd.MultiIndex.from_arrays(index, names=index_names)
@@ -164,16 +191,26 @@ def _pattern(points: Any, window: Window, types: Any, unit: str | None, notes: A
         isinstance(n, str) for n in (*notes, unit or "")
     ):
         raise ValueError("its points' types or notes are not in order")
+    if more.get("marks") is not None and len(more["marks"]) != len(points):
+        raise ValueError("its marks do not match its points")
     return Pattern._checked(points, window, types, unit, notes, **more)
 
 
-def _instance(kind: Any, parts: dict[str, Any]) -> Any:
-    fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
-    if extra := sorted(set(parts) - ({field.name for field in fields} or set(kind.param))):
-        raise _unknown(f"a {kind.__name__} with {extra[0]!r:.60}")
-    for field in fields:
-        expected = typing.get_origin(field.type) or field.type
-        checkable = isinstance(expected, type) and expected not in (Any, types.UnionType) and field.name in parts
-        if checkable and not isinstance(parts[field.name], (int, float) if expected is float else expected):  # type: ignore[arg-type]
-            raise ValueError(f"its {field.name} is no {getattr(expected, '__name__', expected)}")
-    return kind(**parts)
+def _fields(cls: Any) -> dict[str, Any]:
+    """A saved class's fields or settings, with their types where those are declared."""
+    if dataclasses.is_dataclass(cls):
+        return {field.name: field.type for field in dataclasses.fields(cls)}
+    return dict.fromkeys([n for n in cls.param if n != "name"] if issubclass(cls, Settings) else cls._fields, Any)
+
+
+def _instance(form: SavedForm, stored: dict[str, Any]) -> Any:
+    fields, current = _fields(form.cls), {old: new for new, old in form.renamed.items()}
+    parts = {current.get(name, name): part for name, part in stored.items()}
+    for name, part in parts.items():
+        if name not in fields:
+            raise _unknown(f"a {form.name} with {name!r:.60}")
+        expected = typing.get_origin(fields[name]) or fields[name]
+        checkable = isinstance(expected, type) and expected not in (Any, types.UnionType)
+        if checkable and not isinstance(part, (int, float) if expected is float else expected):
+            raise ValueError(f"its {name} is no {expected.__name__}")
+    return form.cls(**parts)

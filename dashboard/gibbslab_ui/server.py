@@ -4,10 +4,12 @@ import contextlib
 import logging
 import socket
 import warnings
+from collections.abc import Collection
 from typing import Any
-from urllib.parse import quote
+from urllib.parse import quote, urlsplit
 
 import panel as pn
+import psutil
 from bokeh.document import Document
 from tornado.websocket import WebSocketClosedError
 
@@ -21,6 +23,7 @@ from .views.parts import Text
 from .workbench import FIRST_EXAMPLE, PAGES, Workbench, origin_of
 
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")
+_EVERYWHERE = ("0.0.0.0", "::", "")
 _SLOWEST_LOAD = 300_000  # milliseconds, after which Bokeh refuses the page's token anyway
 
 
@@ -85,10 +88,18 @@ def _worth_logging(record: logging.LogRecord) -> bool:
 
 
 def serve(
-    file: Any = None, port: int = 5006, show: bool = True, address: str = "localhost", scheduler: str | None = None
+    file: Any = None,
+    port: int = 5006,
+    show: bool = True,
+    address: str = "localhost",
+    scheduler: str | None = None,
+    origins: Collection[str] = (),
 ) -> None:
-    """Serve the dashboard until Ctrl-C. Every visitor starts from `file`, which is a path or an example's name."""
-    origin = origin_of(file)
+    """Serve the dashboard until Ctrl-C. Every visitor starts from `file`, which is a path or an example's name.
+
+    `origins` are further names, as HOST or HOST:PORT, by which browsers ask for the page.
+    """
+    origin, allowed = origin_of(file), _origins(address, port, origins)
     if file is not None:
         Recipe(origin).inspect()  # refuses what is no table at all; doubts about columns are settled on the page
     with connect(scheduler) if scheduler else contextlib.nullcontext() as executor:
@@ -97,7 +108,7 @@ def serve(
                 {"/": lambda: visit(origin, executor)},
                 port=port,
                 address=address,
-                websocket_origin=_origins(address, port),
+                websocket_origin=allowed,
                 title="gibbslab",
                 show=False,
                 start=False,
@@ -110,16 +121,33 @@ def serve(
                 f"Cannot listen on {address}, port {port} ({problem.strerror}). Choose another with --port."
             ) from None
         server.start()
-        print(f"gibbslab is at http://{address}:{server.port}/ (Ctrl-C stops it)", flush=True)
+        host = socket.gethostname() if address in _EVERYWHERE else address
+        print(f"gibbslab is at http://{host}:{server.port}/ (Ctrl-C stops it)", flush=True)
         if show:
             server.io_loop.add_callback(server.show, "/")
         with contextlib.suppress(KeyboardInterrupt):
             server.io_loop.start()
 
 
-def _origins(address: str, port: int) -> list[str]:
+def _origins(address: str, port: int, extra: Collection[str]) -> list[str]:
     """The names by which a browser may ask for the page. Other sites' pages cannot connect."""
-    names = {"localhost", "127.0.0.1"} | (
-        set() if address in _LOOPBACK else {address, socket.gethostname(), socket.getfqdn()}
-    )
-    return [f"{name}:{port or '*'}" for name in names]
+    names = {"localhost", "127.0.0.1"}
+    if address not in _LOOPBACK:
+        names |= {socket.gethostname(), socket.getfqdn(), *(_own_addresses() if address in _EVERYWHERE else [address])}
+    own_port = port or "*"
+    allowed = [f"{name.lower()}:{own_port}" for name in names if ":" not in name]  # Bokeh cannot match IPv6 numbers
+    for text in extra:
+        try:
+            parts = urlsplit(text if "//" in text else f"//{text}")
+            host, ports = parts.hostname, [parts.port] if parts.port else [80, own_port]
+        except ValueError:
+            host = None
+        if not host or ":" in host:
+            raise gl.InputError(f"--allow-origin takes a host, such as lab.example.org or lab:8080, not {text!r}.")
+        allowed += [f"{host}:{one}" for one in ports]  # to Bokeh, an origin with no port has 80, even by HTTPS
+    return allowed
+
+
+def _own_addresses() -> list[str]:
+    """The IPv4 addresses of this machine's network interfaces."""
+    return [one.address for each in psutil.net_if_addrs().values() for one in each if one.family == socket.AF_INET]

@@ -1,36 +1,18 @@
 """Each command gives what the library gives, and bad input ends with one line and exit status 2."""
 
-import io
-import shlex
 import socket
 import subprocess
 import sys
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import gibbslab as gl
-from gibbslab_ui.cli import main
 from gibbslab_ui.cli.options import flag, parse, settings_of
 
 SQUARE = gl.Box((0, 0), (1, 1))
 STRAUSS = "-e parametric --family strauss"
-
-
-@pytest.fixture
-def shell(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def run(line, status=0):
-        with pytest.raises(SystemExit) as end:
-            main(shlex.split(line))
-        out, err = capsys.readouterr()
-        assert end.value.code == status, err
-        return SimpleNamespace(out=out, err=err, table=lambda: pd.read_csv(io.StringIO(out)))
-
-    return run
 
 
 @pytest.fixture
@@ -112,6 +94,13 @@ def test_windows(shell, window, dim):
 def test_values_are_never_run(tmp_path):
     text = f"__import__('pathlib').Path({str(tmp_path / 'ran')!r}).touch()"
     assert parse(text) == text and not (tmp_path / "ran").exists()
+
+
+def test_a_plot_takes_its_format_from_its_name(shell, tmp_path):
+    for name, start in {"a.svg": b"<?xml", "a.PDF": b"%PDF", "a.png": b"\x89PNG"}.items():
+        shell(f"summarise swedishpines --plot {name} --plot-width 50.8")
+        assert (tmp_path / name).read_bytes().startswith(start)
+    assert b'width="144pt"' in (tmp_path / "a.svg").read_bytes()
 
 
 def test_reading_options(shell, tmp_path):
@@ -209,6 +198,9 @@ def test_plots_open_offline(shell, tmp_path, line):
         ("fit longleaf --nonsense", "No such option"),
         ("fit", "Missing argument"),
         ("fit longleaf bei", "only source"),
+        ("fit longleaf --plot phi.jpg", ".svg or .pdf or .png or .html"),
+        ("fit longleaf --sample a", "one pattern"),
+        ("serve --allow-origin lab:port", "--allow-origin takes"),
         ("fit longleaf --out table.xlsx", "CSV"),
         ("fit longleaf -e 'Series(20)'", "need their names"),
         ("summarise longleaf --r nan", "numbers"),
@@ -234,9 +226,30 @@ def test_bad_input_ends_with_one_line(shell, tmp_path, line, cause):
     assert done.out == "" and done.err.count("\n") == 1 and cause in done.err
 
 
-def test_an_error_names_only_options_that_would_help(shell):
-    assert shell("simulate strauss --gamma 3 --reach 0.1", 2).err.endswith("In the shell: --n.\n")
-    assert "In the shell" not in shell("detect determinantal", 2).err
+@pytest.mark.parametrize("estimator", ["intensity", "parametric --reach 5"])
+def test_the_trend_is_shown_at_the_level_asked_for(shell, estimator):
+    shell(f"fit longleaf -e {estimator} --trend linear --save pines.gibbs")
+    usual, half = (shell(f"fit pines.gibbs --show trend --level {level}").table() for level in (0.95, 0.5))
+    ratio = (half.high - half.low) / (usual.high - usual.low)
+    assert ratio.tolist() == pytest.approx([0.674 / 1.96] * 2, rel=0.2) and half.estimate.equals(usual.estimate)
+
+
+@pytest.mark.parametrize(
+    ("line", "idle"),
+    [
+        (f"fit swedishpines {STRAUSS} --reach 0.7 --show beta", "--up-to 1 --level 0.5"),
+        ("subsample longleaf --show blocks", "--level 0.5"),
+        ("points longleaf", "--plot-width 80 --overlay --samples"),
+        ("simulate poisson", "--pixel-size 2"),
+        ("detect strauss --window 1x1 --runs 1", "--dim 3"),
+        ("study", "--runs 3 --each-run --plot a.pdf"),
+    ],
+)
+def test_no_option_is_ignored_in_silence(shell, line, idle):
+    plain, more = shell(line), shell(f"{line} {idle}")
+    named = ", ".join(word for word in idle.split() if word.startswith("--"))
+    assert "no effect" not in plain.err and more.out == plain.out
+    assert more.err == f"{plain.err}Note: {named} had no effect on this result.\n"
 
 
 def test_names_may_be_typed_loosely(shell):
@@ -268,4 +281,4 @@ def test_only_plots_pay_for_importing_panel():
     imported = {
         row.split("|")[-1].strip() for row in subprocess.run(line, capture_output=True, text=True).stderr.splitlines()
     }
-    assert "gibbslab" in imported and not imported & {"panel", "holoviews", "bokeh", "distributed"}
+    assert "gibbslab" in imported and not imported & {"panel", "holoviews", "bokeh", "matplotlib", "distributed"}

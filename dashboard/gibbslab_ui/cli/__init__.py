@@ -9,6 +9,7 @@ import click
 import gibbslab as gl
 
 from .checking import check, residuals
+from .console import tolerate_any_encoding
 from .describing import examples, points, subsample, summarise
 from .fitting import compare, fit
 from .serving import serve
@@ -20,7 +21,9 @@ class Shell(click.Group):
 
     def main(self, *arguments: Any, **settings: Any) -> NoReturn:  # type: ignore[override]
         status: Any
-        settings["standalone_mode"] = False
+        # On Windows click would take `--sample "treated*"` for a pattern of files. `sources` expands those that are.
+        settings |= {"standalone_mode": False, "windows_expand_args": False}
+        tolerate_any_encoding()
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", gl.DataWarning)  # each is a note too, and is shown as one
@@ -30,7 +33,7 @@ class Shell(click.Group):
             status = 0
         except click.ClickException as error:
             _fail(error.format_message())
-        except (gl.InputError, gl.UnstableModelError) as error:
+        except gl.InputError as error:
             _fail(str(error))
         except OSError as error:
             _fail(f"{error.filename}: {error.strerror}." if error.filename else str(error))
@@ -49,7 +52,7 @@ def _fail(message: str) -> NoReturn:
 
 
 @click.group("gibbslab", cls=Shell, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
-@click.version_option(package_name="gibbslab")
+@click.version_option(gl.__version__)
 def main() -> None:
     """At which distances do your points repel or attract each other, and how sure can you be?
 

@@ -1,13 +1,14 @@
 """`gibbslab check` and `gibbslab residuals`."""
 
-from typing import Any
-
 import click
 
 import gibbslab as gl
 
+from .command import Subcommand
+from .console import say, summary_of
 from .describing import distances, summary_options
-from .results import Subcommand, deliver, executor_for, level_option, output_options, say, work_options
+from .options import Options
+from .results import deliver, executor_for, level_option, output_options, work_options
 from .sources import data_options, estimator_options, obtain_fit
 
 
@@ -27,7 +28,7 @@ from .sources import data_options, estimator_options, obtain_fit
 @work_options
 @estimator_options
 @data_options
-def check(**options: Any) -> None:
+def check(options: Options) -> None:
     """Test whether a fit reproduces its data, by a global envelope.
 
     Takes a saved fit (.gibbs), or data to fit first. A rejected model is a result, so the exit status is still 0.
@@ -40,7 +41,7 @@ def check(**options: Any) -> None:
         settings = options["summary"], options["simulations"], options["composite"], options["seed"]
         result = gl.check(fit, *settings, r=distances(options), executor=executor, **named)
     deliver(result, result.to_frame().assign(p_value=result.p_value), options)
-    say(result.summary(), fit.notes)
+    say(summary_of(result), fit.notes)
 
 
 @click.command(cls=Subcommand)
@@ -51,7 +52,7 @@ def check(**options: Any) -> None:
 @work_options
 @estimator_options
 @data_options
-def residuals(**options: Any) -> None:
+def residuals(options: Options) -> None:
     """Map where a fit expects too many points, or too few.
 
     Takes a saved fit (.gibbs), or data to fit first.
@@ -60,4 +61,4 @@ def residuals(**options: Any) -> None:
         fit = obtain_fit(options, executor)
     result = gl.residuals(fit, options["smoothing"], options["of_sample"], options["of_type"])
     deliver(result, result.to_frame(), options)
-    say(result.summary(), fit.notes)
+    say(summary_of(result), fit.notes)

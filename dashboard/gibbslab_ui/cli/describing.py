@@ -8,9 +8,11 @@ import pandas as pd
 
 import gibbslab as gl
 
+from .command import Subcommand
+from .console import say
 from .options import Options, numbers, together
-from .results import Subcommand, deliver, level_option, output_options, say
-from .sources import data_options, read_pattern, read_samples
+from .results import deliver, level_option, output_options
+from .sources import data_options, load, read_pattern
 
 distance_options = together(
     click.option("--r", metavar="R,R,...", help="The distances at which to give the result."),
@@ -39,7 +41,7 @@ def distances(options: Options) -> Any:
 @click.option("--correction", help="isotropic, translation, km, border or none.")
 @output_options
 @data_options
-def summarise(**options: Any) -> None:
+def summarise(options: Options) -> None:
     """Estimate K, L, the pair correlation, G, F or J."""
     pattern = read_pattern(options)
     settings = options["summary"], distances(options), options["correction"], options["between"]
@@ -62,30 +64,34 @@ def summarise(**options: Any) -> None:
 @level_option
 @output_options
 @data_options
-def subsample(**options: Any) -> None:
+def subsample(options: Options) -> None:
     """Put block-subsampled intervals on the intensity or on K."""
     if options["statistic"] == "intensity" and distances(options) is not None:
         raise gl.InputError("Distances are for --statistic K.")
     settings = options["statistic"], options["block"], options["overlap"]
     result = gl.subsample(read_pattern(options), *settings, r=distances(options), corrected=options["corrected"])
-    estimate = result.to_frame(options["level"])
-    covariance = pd.DataFrame(result.cov, estimate.index, list(result.names))
-    tables = {"estimate": estimate, "covariance": covariance, "blocks": result.block_curve()}
-    deliver(result, tables[options["show"]], options)
+    tables = {
+        "estimate": lambda: result.to_frame(options["level"]),
+        "covariance": lambda: pd.DataFrame(result.cov, result.to_frame().index, list(result.names)),
+        "blocks": result.block_curve,
+    }
+    deliver(result, tables[options["show"]](), options)
     say(repr(result).strip("<>"), result.notes)
 
 
 @click.command(cls=Subcommand)
 @output_options
 @data_options
-def points(**options: Any) -> None:
+def points(options: Options) -> None:
     """Show how a file is read: its points, window and notes."""
-    samples = read_samples(options)
-    first = next(iter(samples.values()))
-    frames = (pattern.to_frame().assign(sample=name) for name, pattern in samples.items())
-    deliver(first, pd.concat(frames, ignore_index=True) if len(samples) > 1 else first, options)
-    for name, pattern in samples.items():
-        say(f"{name}: {pattern!r}", pattern.notes)
+    data = load(options)
+    if len(data.samples) == 1:
+        deliver(data.sample(), data.sample(), options)
+    else:
+        frames = (pattern.to_frame().assign(sample=name) for name, pattern in data.samples.items())
+        deliver(data.samples, pd.concat(frames, ignore_index=True), options)
+    lines = (f"{data.recipe.title if data.single else name}: {pattern!r}" for name, pattern in data.samples.items())
+    say("\n".join(lines), data.notes)
 
 
 @click.command()

@@ -9,19 +9,13 @@ import pandas as pd
 
 import gibbslab as gl
 
+from ..loading import Recipe, pick
+from .command import Subcommand
+from .console import say, summary_of
 from .describing import distance_options, distances
 from .options import Options
-from .results import Subcommand, deliver, executor_for, level_option, output_options, say, target_option, work_options
-from .sources import (
-    data_options,
-    estimator_options,
-    is_example,
-    is_saved_fit,
-    make_estimator,
-    obtain_fit,
-    pick,
-    read_samples,
-)
+from .results import deliver, executor_for, level_option, output_options, target_option, work_options
+from .sources import data_options, estimator_options, is_saved_fit, make_estimator, obtain_fit, recipe_of
 
 
 def _curve(result: Any, options: Options) -> pd.DataFrame:
@@ -53,10 +47,10 @@ def _tests(result: Any, options: Options) -> pd.DataFrame:
 
 _TABLES: dict[str, tuple[str, Callable[[Any, Options], Any]]] = {  # the attribute that each needs, and the table
     "estimate": ("to_frame", _curve),
-    "summary": ("summary", lambda result, options: result.summary()),
+    "summary": ("summary", lambda result, options: summary_of(result)),
     "overview": ("overview", lambda result, options: result.overview(options["level"])),
     "beta": ("beta", lambda result, options: pd.Series(result.beta).to_frame("beta")),
-    "trend": ("trend", lambda result, options: result.trend),
+    "trend": ("trend", lambda result, options: result.trend_table(options["level"])),
     "coefficients": ("coef", _coefficients),
     "criterion": ("criterion", lambda result, options: result.criterion),
     "profile": ("profile", lambda result, options: result.profile),
@@ -81,13 +75,15 @@ _TABLES: dict[str, tuple[str, Callable[[Any, Options], Any]]] = {  # the attribu
 @work_options
 @estimator_options
 @data_options
-def fit(**options: Any) -> None:
+def fit(options: Options) -> None:
     """Estimate the interaction function, or open a saved fit.
 
     Writes φ with its pointwise (low, high) and simultaneous (band_low, band_high) limits.
     """
     if options["out"] and is_saved_fit(options["out"]):
-        options |= {"save": options["out"], "out": None}
+        if options["save"]:
+            raise gl.InputError("--out and --save both name a saved fit. Give --out a CSV file, or leave it out.")
+        options.update(save=options["out"], out=None)
     with executor_for(options) as executor:
         result = obtain_fit(options, executor)
         if options["save"]:
@@ -98,7 +94,7 @@ def fit(**options: Any) -> None:
             raise gl.InputError(f"This fit by {result.estimator.key()} has no {options['show']} to show.")
         deliver(result, table, options)
         if options["show"] != "summary":
-            say(result.summary())
+            say(summary_of(result))
 
 
 @click.command(cls=Subcommand)
@@ -109,26 +105,26 @@ def fit(**options: Any) -> None:
 @work_options
 @estimator_options
 @data_options
-def compare(**options: Any) -> None:
+def compare(options: Options) -> None:
     """Compare the interaction in two groups of samples.
 
     -a and -b name samples (* is a wildcard), an example's groups, or values of the --group-column.
     """
-    options["samples"] = True
-    first, second = (_group(options[name], options) for name in ("first", "second"))
+    recipe = recipe_of(options, split=True)
+    first, second = (_group(options[name], recipe, options["group_column"]) for name in ("first", "second"))
     shared = set(options["first"]) & set(options["second"]) if options["group_column"] else first.keys() & second.keys()
     if shared:
         raise gl.InputError(f"{next(iter(shared))!r} is in both groups.")
-    estimator = make_estimator(options, first)
+    estimator = make_estimator(options, recipe.load())
     with executor_for(options) as executor:
         result = gl.compare(first, second, estimator, options["seed"], options["progress"], executor)
     deliver(result, result.to_frame().assign(p_value=result.p_value), options)
-    say(result.summary())
+    say(summary_of(result))
 
 
-def _group(names: Sequence[str], options: Options) -> dict[Any, gl.Pattern]:
-    if column := options["group_column"]:
-        return read_samples(options | {"where": [*options["where"], *(f"{column}={name}" for name in names)]})
-    source = options["sources"][0]
-    groups = (gl.datasets.info(source).groups if is_example(source) else None) or {}
-    return pick(read_samples(options), [sample for name in names for sample in groups.get(name, [name])])
+def _group(names: Sequence[str], recipe: Recipe, column: str | None) -> dict[Any, gl.Pattern]:
+    if column:
+        where = {**recipe.options.get("where", {}), column: list(names)}
+        return recipe.replace(options={**recipe.options, "where": where}).load().samples
+    groups = (gl.datasets.info(recipe.example).groups if recipe.example else None) or {}
+    return pick(recipe.load().samples, [sample for name in names for sample in groups.get(name, [name])])

@@ -12,14 +12,30 @@ import param
 
 import gibbslab as gl
 
+from .console import flag
+
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
-Options = dict[str, Any]
 
 _SHELL_HELP = {  # for settings that in Python may be functions
     "trend": "How density varies from place to place: linear, quadratic or smooth. For rasters, use --covariate.",
     "phi": "Control points (r, φ), such as '(0,0),(0.04,1.3),(0.08,1)'.",
 }
+
+
+class Options(dict[str, Any]):
+    """A command's options, which remember those that were `used`, so that none is ignored in silence.
+
+    Read an option with `[]` where its value takes effect, and with `.get` merely to look.
+    """
+
+    def __init__(self, values: Mapping[str, Any]) -> None:
+        super().__init__(values)
+        self.used: set[str] = set()
+
+    def __getitem__(self, name: str) -> Any:
+        self.used.add(name)
+        return super().__getitem__(name)
 
 
 def together(*decorators: Decorator) -> Decorator:
@@ -44,10 +60,6 @@ class Filed(click.Option):
 def options_under(heading: str) -> Callable[..., Decorator]:
     """`click.option` for one part of the help."""
     return functools.partial(click.option, cls=Filed, heading=heading)
-
-
-def flag(name: str) -> str:
-    return f"--{name.replace('_', '-')}"
 
 
 def setting_options(base: Any, skip: Collection[str] = ()) -> Decorator:
@@ -85,10 +97,10 @@ def settings_of(kind: Any) -> dict[str, Any]:
     return {"phi" if name == "curve" else name: kind.param[name] for name in kind.param if name != "name"}
 
 
-def given_settings(options: Mapping[str, Any]) -> Options:
+def given_settings(options: Options) -> dict[str, Any]:
     """The values of the `setting_options` that were used."""
-    used = {name: text for name, text in options.items() if name.startswith("setting_") and text is not None}
-    return {name.removeprefix("setting_"): parse(text) for name, text in used.items()}
+    given = [name for name, text in options.items() if name.startswith("setting_") and text is not None]
+    return {name.removeprefix("setting_"): parse(options[name]) for name in given}
 
 
 def build(base: Any, text: str, settings: Mapping[str, Any]) -> Any:

@@ -2,7 +2,9 @@
 
 import click
 
-from .results import Subcommand, scheduler_option
+from .command import Subcommand
+from .options import Options
+from .results import scheduler_option
 
 
 @click.command(cls=Subcommand)
@@ -10,9 +12,15 @@ from .results import Subcommand, scheduler_option
 @click.option("--port", type=click.IntRange(0, 65535), default=5006, show_default=True)
 @click.option("--address", default="localhost", show_default=True, help="The address to listen on.")
 @click.option("--browser/--no-browser", default=True, help="Open the page in a browser.")
+@click.option(
+    "--allow-origin",
+    multiple=True,
+    metavar="HOST[:PORT]",
+    help="Another name by which browsers ask for the page, such as a proxy's. Repeatable.",
+)
 @scheduler_option
-def serve(file: str | None, port: int, address: str, browser: bool, scheduler: str | None) -> None:
+def serve(options: Options) -> None:
     """Open the dashboard."""
     from .. import server
 
-    server.serve(file, port, browser, address, scheduler)
+    server.serve(*(options[name] for name in ("file", "port", "browser", "address", "scheduler", "allow_origin")))

@@ -8,9 +8,11 @@ import pandas as pd
 
 import gibbslab as gl
 
-from .options import Options, build, find_kind, flag, given_settings, setting_options, settings_of, spelled, together
-from .results import Subcommand, deliver, executor_for, output_options, say, seed_options, target_option, work_options
-from .sources import PIXEL_HELP, WINDOW_HELP, is_saved_fit, read_covariates, read_window
+from .command import Subcommand
+from .console import flag, say
+from .options import Options, build, find_kind, given_settings, setting_options, settings_of, spelled, together
+from .results import deliver, executor_for, output_options, seed_options, target_option, work_options, write
+from .sources import PIXEL_HELP, WINDOW_HELP, is_saved_fit, read_window
 
 _MODELS = f"The models are: {', '.join(gl.Model.kinds())}."
 
@@ -26,7 +28,7 @@ runs_options = together(
 )
 
 
-def _model(options: Options, settings: Options) -> tuple[Any, float | None]:
+def _model(options: Options, settings: dict[str, Any]) -> tuple[Any, float | None]:
     """The model or the saved fit, and the --intensity unless that is one of the model's own settings."""
     name, intensity = options["model"], options["intensity"]
     if is_saved_fit(name):
@@ -52,15 +54,15 @@ def _model(options: Options, settings: Options) -> tuple[Any, float | None]:
 @output_options
 @seed_options
 @model_options
-def simulate(**options: Any) -> None:
+def simulate(options: Options) -> None:
     """Simulate a model, or a saved fit (.gibbs).
 
     MODEL is a name, with its settings as options, or its Python: "Strauss(gamma=0.2)". A saved fit is simulated at its
     observed count in its own window, unless --window, --n or --intensity say otherwise.
     """
-    window, settings = read_window(options["window"] or "1x1", options["pixel_size"]), given_settings(options)
+    window, settings = read_window(options["window"] or "1x1", options), given_settings(options)
     if options["trend"]:
-        settings |= read_covariates([f"trend={options['trend']}"], {}, window)
+        settings["trend"] = gl.read_raster(options["trend"], window=window)
     model, intensity = _model(options, settings)
     asked = {"n": options["n"], "edges": options["edges"], "sweeps": options["sweeps"], "intensity": intensity}
     asked = {name: value for name, value in asked.items() if value is not None}
@@ -86,15 +88,17 @@ def simulate(**options: Any) -> None:
 @output_options
 @work_options
 @model_options
-def detect(**options: Any) -> None:
+def detect(options: Options) -> None:
     """Find how much area it takes to detect an interaction.
 
     MODEL is as for simulate: a model or a saved fit.
     """
     model, intensity = _model(options, given_settings(options))
     named = {} if options["runs"] is None else {"runs": options["runs"]}
-    named |= {"intensity": intensity, "dim": options["dim"], "rng": options["seed"], "progress": options["progress"]}
+    named |= {"intensity": intensity, "rng": options["seed"], "progress": options["progress"]}
     windows = [read_window(text) for text in options["windows"]] or None
+    if not (windows or isinstance(model, gl.Fit)):
+        named["dim"] = options["dim"]
     estimator = options["estimator"] and build(gl.Estimator, options["estimator"], {})
     with executor_for(options) as executor:
         _report(gl.detectability(model, windows, estimator, executor=executor, **named), options)
@@ -109,14 +113,14 @@ def detect(**options: Any) -> None:
 @target_option("--checkpoint", help="Keep each finished run in this file, and carry on from it.")
 @output_options
 @work_options
-def study(name: str | None, **options: Any) -> None:
+def study(options: Options) -> None:
     """Run a study of the papers, or your own.
 
     With a NAME, --model, --window and --estimator keep only those parts of it. With neither, lists the studies.
     """
-    if name is None and not (options["models"] or options["windows"] or options["estimators"]):
+    if (name := options["name"]) is None and not (options["models"] or options["windows"] or options["estimators"]):
         listed = [(key, named.runs, named.title) for key, named in gl.studies.NAMED.items()]
-        deliver(None, pd.DataFrame(listed, columns=["study", "runs", "title"]), options | {"plot": None})
+        write(pd.DataFrame(listed, columns=["study", "runs", "title"]), options["out"])
         return
     chosen = _own_study(options) if name is None else _named_study(name, options)
     if options["runs"] is not None:

@@ -1,6 +1,7 @@
 """From files and names on the command line to patterns, windows, covariates and fits."""
 
-import fnmatch
+import glob
+import os
 import re
 from collections.abc import Collection, Sequence
 from pathlib import Path
@@ -9,7 +10,9 @@ from typing import Any
 import click
 
 import gibbslab as gl
+from gibbslab.notes import Keyword
 
+from ..loading import Data, File, Recipe
 from .options import Options, assignments, build, given_settings, numbers, options_under, setting_options, together
 
 WINDOW_HELP = "A box (XMIN,YMIN,XMAX,YMAX, or sides such as 2x1; 1 to 3 dimensions), WKT, or an outline or mask file"
@@ -26,10 +29,21 @@ _READING = {
     "encoding": "The text's encoding.",
 }
 
+_NO_COLUMN = dict.fromkeys(("none", "None", "false", "False"), False)
+_WORDS: dict[str, dict[str, Any]] = {"z": _NO_COLUMN, "type": _NO_COLUMN, "separator": {"tab": "\t", "\\t": "\t"}}
+_ESTIMATES = ("box", "convex", "concave")
+
 _reading_option, _choosing_option = options_under("Reading the data"), options_under("Samples and types")
 
+
+def _expanded(context: click.Context, argument: click.Parameter, sources: Sequence[str]) -> list[str]:
+    """Patterns such as *.csv as the files that they match, since Windows' shells pass them on as typed."""
+    paths = map(os.path.expanduser, sources)
+    return [one for path in paths for one in ([] if os.path.exists(path) else sorted(glob.glob(path))) or [path]]
+
+
 data_options = together(
-    click.argument("sources", nargs=-1, required=True, metavar="FILE_OR_EXAMPLE..."),
+    click.argument("sources", nargs=-1, required=True, callback=_expanded, metavar="FILE_OR_EXAMPLE..."),
     _reading_option("--window", help=f"{WINDOW_HELP}; or box, convex or concave to estimate it."),
     _reading_option("--pixel-size", type=float, help=PIXEL_HELP),
     *(_reading_option(f"--{name}", help=text) for name, text in _READING.items()),
@@ -64,13 +78,12 @@ def is_saved_fit(source: str) -> bool:
     return source.lower().endswith(".gibbs")
 
 
-def is_example(source: str) -> bool:
-    return source in gl.datasets.names() and not Path(source).is_file()
-
-
-def read_window(text: str, pixel_size: float | None = None) -> Any:
-    """A box from its numbers, or a window from a file or WKT."""
-    return _box(text) or gl.read_window(text, 1 if pixel_size is None else pixel_size)
+def read_window(text: str, options: Options | None = None) -> Any:
+    """A box from its numbers, or a window from a file or WKT, scaled by any --pixel-size among `options`."""
+    if box := _box(text):
+        return box
+    pixel = options["pixel_size"] if options else None
+    return gl.read_window(text, 1 if pixel is None else pixel)
 
 
 def _box(text: str) -> gl.Box | None:
@@ -84,118 +97,104 @@ def _box(text: str) -> gl.Box | None:
     return gl.Box(values[: len(values) // 2], values[len(values) // 2 :])
 
 
-def read_samples(options: Options) -> dict[Any, gl.Pattern]:
-    """The patterns that `data_options` describe, by name."""
-    samples = _read(options["sources"], options)
-    if options["sample"]:
-        samples = pick(samples, options["sample"])
+def recipe_of(options: Options, split: bool = False) -> Recipe:
+    """What `data_options` describe. With `split`, a table is read as samples."""
     merged: dict[str, list[str]] = {}
     for new, old in assignments(options["merge"], "--merge"):
         merged.setdefault(new, []).append(old)
-    known = dict.fromkeys(str(name) for pattern in samples.values() for name in pattern.type_names)
-    for name in (*options["select"], *(old for olds in merged.values() for old in olds)):
-        if name not in known and name not in merged:
-            types = f"The types are: {', '.join(known)}" if known else "Name the column of types with --type"
-            raise gl.InputError(f"There is no type {name!r}. {types}.")
-    samples = {name: _retyped(pattern, merged, options["select"]) for name, pattern in samples.items()}
-    return {name: pattern.pool() if options["pool"] else pattern for name, pattern in samples.items()}
+    recipe = Recipe(
+        _origin(options["sources"]),
+        samples=options["sample"],
+        types=options["select"],
+        merged=merged,
+        pooled=options["pool"],
+        covariates={name: File(file) for name, file in _covariates(options.get("covariate", ())).items() if file},
+    )
+    if (window := options["window"]) is not None:
+        window = window if window in _ESTIMATES else _box(window) or File(window)
+        recipe = recipe.replace(window=window, mask_pixel=options["pixel_size"] if isinstance(window, File) else None)
+    keywords = _reading_keywords(options)
+    if not recipe.is_table:
+        if keywords:
+            source = options["sources"][0]
+            raise gl.InputError(
+                Keyword(next(iter(keywords))), f" is for reading a table, and {source} is already a pattern."
+            )
+        return recipe
+    if options["samples"] or split or recipe.samples or len(recipe.files) > 1:
+        keywords.setdefault("by", None)
+    if options["overlay"]:
+        if "by" in keywords:
+            raise gl.InputError("--overlay makes one pattern of one file, so it cannot go with several samples.")
+        keywords["overlay"] = True
+    return recipe.replace(options=keywords)
+
+
+def _origin(sources: Sequence[str]) -> str | tuple[File, ...]:
+    for source in sources:
+        is_example = source in gl.datasets.names() and not Path(source).is_file()
+        if (is_example or is_saved_fit(source)) and len(sources) > 1:
+            raise gl.InputError(f"{source} must be the only source. Only tables can be read together, as samples.")
+        if is_example:
+            return source
+        if not Path(source).exists():
+            raise gl.InputError(f"There is no file {source!r}. The examples are: {', '.join(gl.datasets.names())}.")
+    return tuple(map(File, sources))
+
+
+def _reading_keywords(options: Options) -> dict[str, Any]:
+    keywords = {name: options[name] for name in _READING if options[name] is not None}
+    for name, meanings in _WORDS.items():
+        if name in keywords:
+            keywords[name] = meanings.get(keywords[name], keywords[name])
+    for column, value in assignments(options["where"], "--where"):
+        keywords.setdefault("where", {}).setdefault(column, []).append(value)
+    if options["by"]:
+        keywords["by"] = list(dict.fromkeys(options["by"]))
+    return keywords
+
+
+def _covariates(texts: Collection[str]) -> dict[str, str | None]:
+    """Each --covariate's name and file. An example's own has no file."""
+    files: dict[str, str | None] = {}
+    for name, named, file in (text.partition("=") for text in texts):
+        files |= {name: file} if named else {Path(name).stem: name} if Path(name).is_file() else {name: None}
+    return files
+
+
+def load(options: Options, split: bool = False) -> Data:
+    data = recipe_of(options, split).load()
+    if data.single and data.recipe.samples:
+        raise gl.InputError(f"{options['sources'][0]} is one pattern, so --sample has none to pick from.")
+    return data
 
 
 def read_pattern(options: Options) -> gl.Pattern:
-    samples = read_samples(options)
-    if len(samples) > 1:
-        raise gl.InputError(f"This takes one pattern. Pick one with --sample: {', '.join(map(str, samples))}.")
-    return next(iter(samples.values()))
+    data = load(options)
+    if len(data.samples) > 1:
+        raise gl.InputError(f"This takes one pattern. Pick one with --sample: {', '.join(map(str, data.samples))}.")
+    return data.sample()
 
 
-def pick(samples: dict[Any, gl.Pattern], wanted: Collection[str]) -> dict[Any, gl.Pattern]:
-    """The samples with these names, which may hold wildcards."""
-    names = []
-    for text in wanted:
-        found = [n for n in samples if str(n) == text] or [n for n in samples if fnmatch.fnmatchcase(str(n), text)]
-        if not found:
-            raise gl.InputError(f"There is no sample {text!r}. The samples are: {', '.join(map(str, samples))}.")
-        names += found
-    return {name: samples[name] for name in names}
-
-
-def _read(sources: Sequence[str], options: Options) -> dict[Any, gl.Pattern]:
-    window = options["window"]  # a file goes to the reader as it is, which projects it along with the points
-    if window is not None and (_box(window) or options["pixel_size"] is not None):
-        window = read_window(window, options["pixel_size"])
-    keywords = {name: options[name] for name in _READING if options[name] is not None}
-    for name, word, meaning in (("z", "none", False), ("separator", "tab", "\t"), ("separator", "\\t", "\t")):
-        if keywords.get(name) == word:
-            keywords[name] = meaning
-    for column, value in assignments(options["where"], "--where"):
-        keywords.setdefault("where", {}).setdefault(column, []).append(value)
-    if len(sources) == 1 and (is_example(sources[0]) or is_saved_fit(sources[0])):
-        if unused := [*keywords, *(["window"] if window else []), *(["by"] if options["by"] else [])]:
-            raise gl.InputError(f"--{unused[0]} is for reading a table, and {sources[0]} is already a pattern.")
-        data = gl.datasets.load(sources[0]) if is_example(sources[0]) else gl.load(sources[0]).samples
-        return {sources[0]: data} if isinstance(data, gl.Pattern) else dict(data)
-    for source in sources:
-        if is_example(source) or is_saved_fit(source):
-            raise gl.InputError(f"{source} must be the only source. Only tables can be read together, as samples.")
-        if not Path(source).exists():
-            raise gl.InputError(f"There is no file {source!r}. The examples are: {', '.join(gl.datasets.names())}.")
-    if len(sources) == 1 and not (options["samples"] or options["by"] or options["sample"]):
-        return {sources[0]: gl.read(sources[0], window, overlay=options["overlay"], **keywords)}
-    if options["overlay"]:
-        raise gl.InputError("--overlay makes one pattern of one file, so it cannot go with several samples.")
-    return gl.read_samples(
-        list(sources) if len(sources) > 1 else sources[0], options["by"] or None, window=window, **keywords
-    )
-
-
-def _retyped(pattern: gl.Pattern, merged: dict[str, list[str]], selected: Collection[str]) -> gl.Pattern:
-    """A sample need not hold every type."""
-    if merged and pattern.type_names:
-        held = set(map(str, pattern.type_names))
-        pattern = pattern.pool({new: [old for old in olds if old in held] for new, olds in merged.items()})
-    if not selected:
-        return pattern
-    frame, names = pattern.to_frame(), [name for name in pattern.type_names if str(name) in selected]
-    kept = frame.type.isin(names).to_numpy() if names else slice(0)
-    types = pattern.types[kept] if pattern.types is not None and len(selected) > 1 else None
-    return gl.Pattern(pattern.points[kept], pattern.window, types, pattern.unit, pattern.notes)
-
-
-def read_covariates(texts: Collection[str], own: dict[str, Any], window: Any) -> dict[str, Any]:
-    """Rasters by name. A plain image or array is stretched over the window's bounding box."""
-    covariates = {}
-    for text in texts:
-        name, named, file = text.partition("=")
-        if not named and name in own:
-            covariates[name] = own[name]
-        elif named or Path(name).is_file():
-            covariates[name if named else Path(name).stem] = gl.read_raster(file or name, window=window)
-        else:
-            others = f", or one of: {', '.join(own)}" if own else ""
-            raise gl.InputError(f"There is no covariate {name!r}. Give --covariate NAME=FILE{others}.")
-    return covariates
-
-
-def make_estimator(options: Options, samples: dict[Any, gl.Pattern]) -> gl.Estimator:
+def make_estimator(options: Options, data: Data) -> gl.Estimator:
     """The estimator that `estimator_options` describe."""
-    settings, source = given_settings(options), options["sources"][0]
-    if options["covariate"]:
+    settings = given_settings(options)
+    if names := _covariates(options["covariate"]):
         if "trend" in settings:
             raise gl.InputError("Give either --trend or --covariate, not both.")
-        own = gl.datasets.covariates(source) if is_example(source) else {}
-        settings["trend"] = read_covariates(options["covariate"], own, next(iter(samples.values())).window)
+        if unknown := [name for name in names if name not in data.covariates]:
+            others = f", or one of: {', '.join(data.covariates)}" if data.covariates else ""
+            raise gl.InputError(f"There is no covariate {unknown[0]!r}. Give --covariate NAME=FILE{others}.")
+        settings["trend"] = {name: data.covariates[name] for name in names}
     return build(gl.Estimator, options["estimator"] or "smooth", settings)
 
 
 def obtain_fit(options: Options, executor: Any) -> Any:
     """A saved fit as it is, unless an option asks for something else; otherwise a new fit of the data."""
-    sources = options["sources"]
-    changes = ("estimator", "covariate", "sample", "select", "merge", "pool", "window", "where", "by", *_READING)
-    saved = len(sources) == 1 and is_saved_fit(sources[0])
-    if saved and not (given_settings(options) or any(options[name] for name in changes)):
-        return gl.load(sources[0])
-    if saved and not options["estimator"]:
-        raise gl.InputError("A saved fit is used as it is. To fit its points afresh, name an --estimator.")
-    samples = read_samples(options)
-    data = samples if len(samples) > 1 else next(iter(samples.values()))
-    return make_estimator(options, samples).fit(data, options["seed"], options["progress"], executor)
+    data = load(options)
+    if is_saved_fit(options["sources"][0]) and not options["estimator"]:
+        if data.fit is None or given_settings(options) or options["covariate"]:
+            raise gl.InputError("A saved fit is used as it is. To fit its points afresh, name an --estimator.")
+        return data.fit
+    patterns = data.samples if len(data.samples) > 1 else data.sample()
+    return make_estimator(options, data).fit(patterns, options["seed"], options["progress"], executor)

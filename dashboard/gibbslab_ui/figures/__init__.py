@@ -15,7 +15,7 @@ import gibbslab as gl
 from gibbslab.notes import Keyword
 
 FORMATS = ("svg", "pdf", "png")
-_SIDES = (30, 1000)  # mm: less leaves no room inside the labels, and more takes gigabytes as a PNG
+SIDES = (30, 1000)  # mm: less leaves no room inside the labels, and more takes gigabytes as a PNG
 _drawing = threading.Lock()  # matplotlib's settings and fonts are shared by all threads
 
 
@@ -57,8 +57,8 @@ def save_figure(
         )
     for name, side in (("width", width), ("height", height)):
         known = isinstance(side, numbers.Real) and math.isfinite(side)
-        if side is not None and not (known and _SIDES[0] <= side <= _SIDES[1]):
-            raise gl.InputError(Keyword(name), f" is in mm, from {_SIDES[0]} to {_SIDES[1]:,}, not {side!r}.")
+        if side is not None and not (known and SIDES[0] <= side <= SIDES[1]):
+            raise gl.InputError(Keyword(name), f" is in mm, from {SIDES[0]} to {SIDES[1]:,}, not {side!r}.")
     with _drawing:
         from .sheet import picture
 

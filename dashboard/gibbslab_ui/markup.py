@@ -17,6 +17,14 @@ LOGO = (
     '<circle cx="3.5" cy="19.5" r="2.4"/></svg>'
 )
 
+_VERDICTS = {  # the words for each, and the path of its icon
+    "found": ("Interaction found", "M5 17c4 0 3-9 7-9s2 4 7 4"),
+    "none seen": ("No interaction seen", "M7 12h10"),
+    "cannot tell": ("Cannot tell", "M9 9.5a3 3 0 1 1 4.5 2.6c-1 .6-1.5 1-1.5 2M12 17.5v.1"),
+    "passes": ("The model passes", "M7 12.5l3.5 3.5l6.5-7.5"),
+    "rejected": ("The model is rejected", "M8 8l8 8M16 8l-8 8"),
+}
+
 
 @functools.cache
 def stylesheet(name: str) -> str:
@@ -36,10 +44,27 @@ def heading(title: str, explanation: str = "") -> str:
 
 
 def callout(kind: str, text: str) -> str:
-    """A "finding", "warning", "error" or "empty" box, with a paragraph for each line."""
+    """A "finding", "warning", "advice", "error" or "empty" box, with a paragraph for each line."""
     role = "alert" if kind == "error" else "status"
     lines = "".join(tag("p", line) for line in for_page(text).splitlines())
     return f'<div class="{kind}" role="{role}">{lines}</div>' if lines else ""
+
+
+def verdict(kind: str, finding: str, doubts: Iterable[str] = (), title: str = "", preview: bool = False) -> str:
+    """A finding under its verdict's colour, icon and `title`, then the `doubts`. With no verdict it is a plain box."""
+    warnings = "".join(callout("warning", doubt) for doubt in doubts)
+    if kind not in _VERDICTS:
+        return callout("finding", finding) + warnings
+    usual, path = _VERDICTS[kind]
+    icon = f'<svg viewBox="0 0 24 24" aria-hidden="true"><path d="{path}"/></svg>'
+    words = tag("h3", (title or usual) + " (a quick preview)" * preview) + "".join(
+        tag("p", line) for line in for_page(finding).splitlines()
+    )
+    return f'<div class="verdict {kind.replace(" ", "-")}" role="status">{icon}<div>{words}</div></div>{warnings}'
+
+
+def note(text: str) -> str:
+    return tag("p", for_page(text), f"note {getattr(text, 'severity', '')}")
 
 
 def notes(sentences: Iterable[str]) -> str:
@@ -61,7 +86,7 @@ def table(frame: pd.DataFrame, most: int = 200, taken: Collection[object] = (), 
     return f'<div class="table"><table>{row("th", shown.columns)}{rows}</table></div>{hint(rest)}'
 
 
-def results(frame: pd.DataFrame, most: int = 200) -> str:
+def results(frame: pd.DataFrame, most: int = 200, digits: int = 3) -> str:
     """One of the engine's tables, with its headings as words and each `x_se` as a ± after its `x`."""
     shown = frame if isinstance(frame.index, pd.RangeIndex) else frame.reset_index()
     for name in [name for name in shown if f"{name}_se" in shown]:
@@ -69,7 +94,8 @@ def results(frame: pd.DataFrame, most: int = 200) -> str:
         cells = [_cell(x, 3) + f" ± {_cell(e, 2)}" * (e > 0) for x, e in zip(shown[name], errors, strict=True)]
         shown = shown.assign(**{name: cells}).drop(columns=errors.name)
     words = {"std_error": "Standard error", "low": "95% from", "high": "to", "component": "Quantity"}
-    return table(shown.rename(columns=lambda name: words.get(name) or _sentence(str(name))), most)
+    words |= {"p_value": "p-value", "q_value": "q-value"}
+    return table(shown.rename(columns=lambda name: words.get(name) or _sentence(str(name))), most, digits=digits)
 
 
 def _sentence(name: str) -> str:

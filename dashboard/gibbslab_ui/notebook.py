@@ -20,10 +20,15 @@ _loaded_by: dict[str, Any] = {}  # the cell, and the run of it, whose output hol
 
 
 def plot(thing: Any, between: Any = None) -> Any:
-    """A HoloViews plot of a pattern, raster, model, fit, check, summary, subsample, comparison or study.
+    """A HoloViews plot of any result.
 
-    A list or dict of fits and models is drawn on one pair of axes, and one of patterns side by side. With types, a
-    fit gives the grid of all curves, and `between` picks one.
+    Parameters
+    ----------
+    thing
+        A pattern, raster, model, fit, check, summary, subsample, comparison or study. A list or dict of fits and
+        models is drawn on one pair of axes, and one of patterns side by side.
+    between : pair of types, optional
+        The one curve to draw. Without it, a result with types shows all its pairs.
     """
     _load_scripts()
     return draw(thing, between)
@@ -34,8 +39,16 @@ def explore(
 ) -> Workbench:
     """The dashboard, inline. Its `.fit` is the current result.
 
-    `data` is a pattern, a list or dict of them, a fit, a file or an example's name. With a `page`, such as "What if",
-    only that page is shown.
+    Parameters
+    ----------
+    data : optional
+        A pattern, samples, a fit, a file or an example's name.
+    estimator : Estimator, optional
+        By default `Smooth`, with the question and the subjects that suit the data.
+    page : str, optional
+        The one page to show, such as "What if".
+    executor : optional
+        Where fits, checks and studies run, such as a Dask client.
     """
     _load_scripts()
     state = State(executor)

@@ -21,7 +21,7 @@ def envelope_chart(check: Any) -> Plot:
     layers = [
         band(table.r, table.low - shift, table.high - shift, f"{check.level:.0%} envelope of the simulations"),
         _line(table.r, table.central - shift, "Their mean", color=BLUE, line_dash=[4, 3], line_width=1.5),
-        _line(table.r, table.observed - shift, "Your data", color="#1c2733"),
+        _line(table.r, table.observed - shift, "Data", color="#1c2733"),
         *([styled(outside, color=ORANGE, size=7)] if table.outside.any() else []),
     ]
     return chart(layers, distance_label(check.unit), _summary_label(check), padding=(0, 0.06))
@@ -31,7 +31,7 @@ def summary_chart(summary: Any) -> Plot:
     shift = summary.r * (summary.name == "L")
     layers = [
         _line(summary.r, summary.poisson - shift, "Points that ignore each other", color=MUTED, line_dash=[4, 3]),
-        _line(summary.r, summary.values - shift, "Your data", color=BLUE),
+        _line(summary.r, summary.values - shift, "Data", color=BLUE),
     ]
     return chart(layers, distance_label(summary.unit), _summary_label(summary), padding=(0, 0.06))
 

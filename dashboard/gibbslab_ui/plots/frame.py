@@ -1,9 +1,11 @@
 """What all plots share: colours, axes, tools and type."""
 
 import functools
+import threading
 from collections.abc import Iterable
 from typing import Any
 
+import colorcet
 import holoviews as hv
 import holoviews.plotting.bokeh  # registers the options used here
 from bokeh.models import BoxZoomTool, DataRange1d, HoverTool, WheelZoomTool
@@ -17,14 +19,33 @@ PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#3
 BLUE, ORANGE, GREEN = PALETTE[:3]
 SHORT = "%.3g"  # for ticks, which would otherwise read 3.000e-4
 FONT = "system-ui, sans-serif"
+COLOUR_BAR = {
+    "colorbar": True,
+    "cformatter": SHORT,
+    "colorbar_opts": {"width": 10, "bar_line_color": None, "major_tick_line_color": None, "title_standoff": 8}
+    | {"title_text_font_style": "normal", "title_text_color": MUTED, "major_label_text_color": MUTED},
+}
+_styling = threading.Lock()  # HoloViews numbers each new style as the highest so far plus one
 
 
 def colour(index: int) -> str:
-    return PALETTE[index % len(PALETTE)]
+    """Past the palette come Glasbey's colours, each as far as can be from all before it."""
+    more = colorcet.b_glasbey_category10[len(PALETTE) :]
+    return PALETTE[index] if index < len(PALETTE) else str(more[(index - len(PALETTE)) % len(more)])
+
+
+def type_colours(types: Iterable[Any]) -> dict[str, str]:
+    """Each type's colour, by its `plain` name. Give all the types of a study, so that every plot agrees."""
+    return {name: colour(index) for index, name in enumerate(dict.fromkeys(map(plain, types)))}
+
+
+def pair_name(pair: Any) -> str:
+    return f"{pair[0]} with {pair[1]}"
 
 
 def styled(element: Plot, **options: Any) -> Plot:
-    return element.opts(backend="bokeh", **options)
+    with _styling:
+        return element.opts(backend="bokeh", **options)
 
 
 def hover(**fields: str) -> dict[str, Any]:

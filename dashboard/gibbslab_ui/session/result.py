@@ -136,3 +136,4 @@ class Extra:
     finding: str = ""
     notes: tuple[str, ...] = ()
     table: pd.DataFrame | None = field(default=None, repr=False)
+    asked: bool = True  # or else a page worked it out by itself, and the report leaves it out

@@ -142,7 +142,7 @@ class CheckPage(Page):
             options = {"sample": sample} if len(fit.samples) > 1 else {}
             found = gl.residuals(fit, **options)
             code = f"residuals = {call('gl.residuals', Code('fit'), **options)}"
-            return Extra("Residuals", found, code, result, "", found.notes)
+            return Extra("Residuals", found, code, result, "", found.notes, asked=False)
 
         def show(extra: Extra) -> None:
             self.state.keep("residuals", extra)

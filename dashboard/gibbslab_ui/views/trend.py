@@ -138,7 +138,8 @@ class TrendPage(Page):
             self._ground.show(maps.raster_map(raster, label, pattern), raster)
             code = f"ground = {call('fit.activity', **options)}"
             self.state.keep(
-                "ground", Extra("The trend", raster, code, result, result.trend_finding, (), result.effects)
+                "ground",
+                Extra("The trend", raster, code, result, result.trend_finding, (), result.effects, asked=False),
             )
 
         self._mapping.start("Mapping the trend", lambda run: fit.activity(**options), show)
@@ -156,6 +157,7 @@ class TrendPage(Page):
             self._blocking.refuse(problem)
             return
         options = {"block": settings.block, "overlap": settings.overlap}
+        asked = settings.settings() != BlockSettings().settings()
 
         def work(run: Run) -> tuple[Any, ...]:
             if settings.statistic == "trend":
@@ -165,7 +167,7 @@ class TrendPage(Page):
                 found = gl.subsample(pattern, settings.statistic, **options)
                 code = call("gl.subsample", Code(written), settings.statistic, **options)
             code = f"blocks = {code}\nprint(blocks.summary())"
-            extra = Extra("Intervals from blocks", found, code, result, "", found.notes, found.to_frame())
+            extra = Extra("Intervals from blocks", found, code, result, "", found.notes, found.to_frame(), asked)
             return extra, found.blocks.corners, found.blocks.block, found.block_curve()
 
         def show(outcome: tuple[Any, ...]) -> None:

@@ -229,7 +229,8 @@ class WhatIfPage(Page):
             self._show_curves()
             simulate = call("model.simulate", scenario.window_code, rng=self._seed, n=scenario.count)
             code = f"model = {scenario.written}\nsimulated = {simulate}  # like the live pattern, but another draw"
-            self.state.keep("what-if", Extra("What if", model, code, scenario.basis))
+            asked = self._source.value != _FIT or self._start is None or scenario.written != self._start.written
+            self.state.keep("what-if", Extra("What if", model, code, scenario.basis, asked=asked))
 
         self._estimating.start("Estimating", work, show)
 

@@ -19,6 +19,10 @@ _FLAT = (
 )
 
 
+class NoSpread(InputError):
+    """The points are too few, or too much in line, to have a window."""
+
+
 def estimate_window(points: FloatArray, kind: str = "box") -> tuple[Window, list[Note]]:
     """A box or hull around distinct, finite points, and the notes that say so.
 
@@ -28,7 +32,7 @@ def estimate_window(points: FloatArray, kind: str = "box") -> tuple[Window, list
         raise InputError(f"A window is estimated as 'box', 'convex' or 'concave', not {kind!r}.")
     low, high = np.array([(axis.min(initial=np.inf), axis.max(initial=-np.inf)) for axis in points.T]).T
     if not (high > low).all():
-        raise InputError(_FLAT)
+        raise NoSpread(_FLAT)
     with np.errstate(over="ignore"):
         margin = (high - low) / (len(points) - 1)
         box = Box(low - margin, high + margin)
@@ -98,7 +102,7 @@ def _hull(points: FloatArray, box: Box, kind: str) -> Window:
         chosen = np.random.default_rng(0).choice(len(local), min(len(local), _ENOUGH), replace=False)
         shape, count = _alpha_shape(local[chosen]), len(chosen)
     if shape.area < 1e-9 * (box.sides / size).prod():
-        raise InputError(_FLAT)
+        raise NoSpread(_FLAT)
     # With v of n points on its boundary, a hull misses about v/n of the window (Efron; Ripley and Rasson).
     # A concave one, which has more points on its boundary, was found by simulation to miss about 0.6 v/n.
     on_edge = min((shapely.get_num_coordinates(shape) - 1) * (1 if kind == "convex" else 0.6), count / 2)
@@ -116,7 +120,7 @@ def _alpha_shape(points: FloatArray) -> shapely.Geometry:
     """The Delaunay triangles, without those around an empty disc that is too large to be chance."""
     triangles = shapely.get_parts(shapely.delaunay_triangles(shapely.multipoints(points)))
     if not len(triangles):
-        raise InputError(_FLAT)
+        raise NoSpread(_FLAT)
     corners = shapely.get_coordinates(triangles).reshape(-1, 4, 2)
     sides = np.linalg.norm(np.diff(corners, axis=1), axis=2)
     radius = sides.prod(axis=1) / (4 * shapely.area(triangles)).clip(1e-300)

@@ -15,11 +15,12 @@ from ..caching import cached_property
 from ..errors import InputError, warned
 from ..notes import Keyword, Note
 from .coincidence import first_at_each_place
-from .outline import estimate_window
+from .outline import NoSpread, estimate_window
+from .raster import unmasked
 from .window import Window, WindowLike, as_window
 
 Label = str | int  # the name of a type or a sample
-_WINDOW_NOTES = ("estimated_window", "unfilled_window", "window_source", "window_in_pixels")
+WINDOW_NOTES = ("estimated_window", "unfilled_window", "window_source", "window_in_pixels", "window_unit")
 _LEFT_OUT = ("missing_coordinates", "outside_window", "coincident")
 _MANY_LEFT_OUT = 0.05  # of the points; a smaller loss moves φ by less than its usual error
 
@@ -105,7 +106,7 @@ class Pattern:
         if not np.isfinite(xyz).all():
             complete = np.asarray(np.isfinite(xyz).all(axis=1))
             if not complete.any():
-                raise InputError("There are no points: every row has a missing coordinate.")
+                raise NoSpread("There are no points: every row has a missing coordinate.")
             keep(complete, "missing_coordinates", "had missing coordinates and were left out.")
         if not isinstance(window, str):
             keep(_inside(xyz, window), "outside_window", "were outside the window and were left out.")
@@ -212,7 +213,7 @@ class Pattern:
         if window.dim != self.dim:
             raise InputError(f"The points have {self.dim} coordinates, but the window has {window.dim} dimensions.")
         inside = window.contains(self.points)
-        notes = [note for note in self.notes if note.code not in _WINDOW_NOTES] + guesses
+        notes = [note for note in self.notes if note.code not in WINDOW_NOTES] + guesses
         if not inside.all():
             text = f"{(~inside).sum():,} of {len(self):,} points were outside the chosen window and were left out."
             notes.append(Note(text, code="outside_window"))
@@ -300,7 +301,7 @@ def _part(values: Any, chosen: BoolArray | slice) -> Any:
 def _coordinates(points: Any, window: Window | None) -> FloatArray:
     limits.enforce("POINTS", len(points) if hasattr(points, "__len__") else 0, "points", "Take a part of the data.")
     try:
-        xyz = points.to_numpy(float, na_value=np.nan) if isinstance(points, pd.DataFrame) else np.asarray(points, float)
+        xyz = points.to_numpy(float, na_value=np.nan) if isinstance(points, pd.DataFrame) else unmasked(points)
     except (TypeError, ValueError) as error:
         raise InputError(f"Coordinates must be numbers, in rows of equal length: {error}.") from None
     if xyz.size == 0:

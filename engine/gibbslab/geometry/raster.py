@@ -78,6 +78,11 @@ class Raster:
         return f"Raster({' × '.join(map(str, self.values.shape))} cells on {self.box!r})"
 
 
+def unmasked(values: Any) -> FloatArray:
+    """An array of floats, with NaN where it was masked."""
+    return np.ma.filled(values.astype(float), np.nan) if np.ma.isMaskedArray(values) else np.asarray(values, float)
+
+
 def covariate_values(covariate: Covariate, points: FloatArray, name: str, allow_missing: bool = False) -> FloatArray:
     """A covariate at n × d points, checked to be one finite number for each."""
     if hasattr(covariate, "dims"):

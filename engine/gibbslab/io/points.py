@@ -1,6 +1,7 @@
 """The functions that read users' points."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import PurePath
 from typing import Any, NamedTuple
 
@@ -8,31 +9,57 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..geometry import Label, Pattern, Window, outline
+from ..geometry import Label, Pattern, Samples, Window, outline
 from ..geometry.pattern import find_label, warn_of
 from ..notes import Keyword, Message, Note
+from . import successive
 from .files.sources import is_file
 from .formats import open_tables
-from .reader import Request, TableReader, type_columns
-from .tables import splitting
+from .reader import Columns, Request, TableReader
+from .tables import attributes, columns, splitting
 from .tables.columns import listed
 from .tables.coordinates import Column, Height, choose_axes, stated_units
 from .tables.table import FileOptions
 from .windows import Outline, read_outline
 
 
-class Inspection(NamedTuple):
-    """What `read` would make of a file: its first rows, the columns it would take, and those it could."""
-
+class _Inspection(NamedTuple):
     table: pd.DataFrame
     x: str | None
     y: str | None
     z: str | None
     unit: str | None
-    types: list[str]  # columns that may hold types, the likeliest first
-    samples: list[str]  # the columns by which `read_samples` would split it; empty for a single sample
+    types: list[str]
+    samples: list[str]
     sheets: list[str]
     notes: list[Note]
+
+
+class Inspection(_Inspection):
+    """What `read` would make of a file.
+
+    Attributes
+    ----------
+    table : DataFrame
+        The first rows.
+    x, y, z, unit : str or None
+        The columns of coordinates that would be taken, and their unit.
+    types : list of str
+        Columns that may hold types, the likeliest first.
+    marks : list of str
+        Columns of numbers that may be marks.
+    samples : list of str
+        The columns by which `read_samples` would split the rows; empty for a single sample.
+    sheets : list of str
+        The tables in the file, if there are several.
+    notes : list of Note
+        What would be assumed, or why it cannot be read.
+    """
+
+    @property
+    def marks(self) -> list[str]:
+        taken = (self.x, self.y, self.z, *self.samples, *self.types)
+        return [name for name in attributes.mark_columns(self.table) if name not in taken]
 
 
 def read(
@@ -44,45 +71,72 @@ def read(
     type: Column = None,
     where: Mapping[Any, Any] | None = None,
     *,
+    marks: Columns = None,
     unit: str | None = None,
+    pixel_size: Any = None,
     overlay: bool = False,
     sheet: str | int | None = None,
     separator: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Pattern:
-    """One pattern from a path, bytes, an open file, a DataFrame or an array. Its `notes` say what was assumed.
+    """One pattern from a file, a table, an array or an AnnData. Its `notes` say what was assumed.
 
-    window: a Box, a shapely polygon, anything that `read_window` opens, or "box", "convex" or "concave" to estimate it.
-    x, y, z: the columns of coordinates, by name or position, where they are not found. `z=False` reads a map in 2-D.
-    type: the column of the points' types. Without it, the pattern has none.
-    where: the rows to keep, as `{column: value}` or `{column: [values]}`.
-    unit: the coordinates' unit, whatever the file says. "degrees" means longitude and latitude.
-    overlay: read as one pattern a table that seems to hold several images, plots or times.
-    sheet: which sheet of a workbook, layer of a GeoPackage or file in a zip.
-    separator, decimal, encoding: how a text is written, where that cannot be found out.
+    Parameters
+    ----------
+    source : path, bytes, file, DataFrame, array, AnnData or ase.Atoms
+        The points. A file's format is found from its content.
+    window : optional
+        A Box, a shapely polygon, anything that `read_window` opens, or "box", "convex" or "concave" to estimate it.
+    x, y, z : str or int, optional
+        The columns of coordinates, by name or by position from 0, where they are not found. `z=False` gives 2-D.
+    type : str or int, optional
+        The column of the points' types. Without it a table gives none, but AnnData, spatstat's patterns and
+        trajectories give their own, unless it is False.
+    where : dict, optional
+        The rows to keep, as `{column: value}`, `{column: [values]}` or a range such as `{column: "10:50:5"}`.
+    marks : str or list, optional
+        The columns of numbers to keep as marks, such as diameters.
+    unit : str, optional
+        The coordinates' unit, whatever the file says. "degrees" means longitude and latitude.
+    pixel_size : float or one for each axis, optional
+        The side of a pixel, in `unit` or else in µm. Points and windows that are in pixels are multiplied by it.
+    overlay : bool
+        Read as one pattern a table that seems to hold several images, plots or times.
+    sheet : str or int, optional
+        Which sheet of a workbook, layer of a GeoPackage, object of an R file or file in a zip.
+    separator, decimal, encoding : str, optional
+        How a text is written, where that cannot be found out.
+
+    Returns
+    -------
+    Pattern
     """
-    request = Request(x, y, z, type, where, unit, FileOptions(sheet, separator, decimal, encoding))
+    options = FileOptions(sheet, separator, decimal, encoding)
+    request = Request(x, y, z, options, type, where, unit, marks, pixel_size)
     tables = request.tables(source)
     if len(tables) > 1:
-        ways = Message("Pick one with ", Keyword("sheet"), ", or take each as a sample with read_samples")
-        raise InputError(f"The file holds several tables of points: {listed(tables)}. ", ways, ".")
-    reader = TableReader(next(iter(tables.values())), request, by=None)
-    if reader.by and not overlay:
-        raise splitting.overlay_error(reader.rows, reader.by)
-    if reader.by:
+        ways = Message("Pick one with ", Keyword("sheet", next(iter(tables))), ", or take each as a sample with ")
+        raise InputError(f"The file holds several tables of points: {listed(tables)}. ", ways, "read_samples.")
+    given = _window_argument(window)
+    reader = TableReader(next(iter(tables.values())), replace(request, windows=[given]))
+    positions, *others = reader.parts.values()
+    if others and not overlay:
+        raise splitting.overlay_error(reader.picked(), reader.by, reader.where)
+    if others:
+        positions = np.arange(len(reader.rows.points))
         reader.rows.notes.append(Note(f"Rows that differ in {listed(reader.by)} were read as one.", code="pooled"))
     elif not overlay:
         reader.doubt_overlay()
-    reader.project([given := _window_argument(window)])
-    pattern = reader.pattern(reader.rows, given)
+    reader.project()
+    pattern = reader.pattern(positions, given)
     warn_of(pattern.notes)
     return pattern
 
 
 def read_samples(
     source: Any,
-    by: Column | Sequence[Column] = None,
+    by: Columns = None,
     window: Any = None,
     x: Column = None,
     y: Column = None,
@@ -90,53 +144,92 @@ def read_samples(
     type: Column = None,
     where: Mapping[Any, Any] | None = None,
     *,
+    marks: Columns = None,
     unit: str | None = None,
+    pixel_size: Any = None,
     sheet: str | int | None = None,
     separator: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
-) -> dict[Label, Pattern]:
+) -> Samples:
     """A pattern for each image, plot or time in a table, or for each sheet, or for each of a list of files.
 
-    by: the column or columns that name the samples, where they are not found.
-    window: one for all samples, or a dict with one for each. An estimated window is each sample's own.
-    The other arguments are those of `read`.
+    Parameters
+    ----------
+    source : as for `read`, or a list of files
+        The points.
+    by : str or list, optional
+        The column or columns that name the samples, where they are not found.
+    window : as for `read`, or a dict of those by sample
+        An estimated window is each sample's own.
+    x, y, z : str or int, optional
+        The columns of coordinates, by name or by position from 0, where they are not found. `z=False` gives 2-D.
+    type : str or int, optional
+        The column of the points' types. Without it a table gives none, but AnnData, spatstat's patterns and
+        trajectories give their own, unless it is False.
+    where : dict, optional
+        The rows to keep, as `{column: value}`, `{column: [values]}` or a range such as `{column: "10:50:5"}`.
+    marks : str or list, optional
+        The columns of numbers to keep as marks, such as diameters.
+    unit : str, optional
+        The coordinates' unit, whatever the file says. "degrees" means longitude and latitude.
+    pixel_size : float or one for each axis, optional
+        The side of a pixel, in `unit` or else in µm. Points and windows that are in pixels are multiplied by it.
+    sheet : str or int, optional
+        Which sheet of a workbook, layer of a GeoPackage, object of an R file or file in a zip.
+    separator, decimal, encoding : str, optional
+        How a text is written, where that cannot be found out.
+
+    Returns
+    -------
+    Samples
+        A dict of patterns, whose `table` has the columns that are constant within each sample.
     """
-    request = Request(x, y, z, type, where, unit, FileOptions(sheet, separator, decimal, encoding))
-    several = isinstance(source, list | tuple) and source and all(map(is_file, source))
-    tables = [table for each in (source if several else [source]) for table in request.tables(each).items()]
     own_windows = isinstance(window, Mapping) and "type" not in window  # GeoJSON is a dict too
     windows = {name: _window_argument(each) for name, each in (window if own_windows else {"": window}).items()}
+    options = FileOptions(sheet, separator, decimal, encoding)
+    request = Request(x, y, z, options, type, where, unit, marks, pixel_size, by, list(windows.values()))
+    several = isinstance(source, list | tuple) and source and all(map(is_file, source))
+    tables = [table for each in (source if several else [source]) for table in request.tables(each).items()]
     patterns: dict[Label, Pattern] = {}
     failures: dict[Label, InputError] = {}
+    described, notes = [], []
     for title, table in tables:
-        reader = TableReader(table, request, by)
+        reader, parts = TableReader(table, request, describe=True), {}
         if not reader.by:
             reader.doubt_overlay()
-        reader.project(list(windows.values()))
+        reader.project()
         title = PurePath(title).stem if "." in title[-8:] and title[-1].isalpha() else title
-        parts = splitting.split(reader.rows, reader.by) if reader.by else {title: np.arange(len(reader.rows.points))}
-        for name, positions in parts.items():
-            name = f"{title} / {name}" if reader.by and len(tables) > 1 else name
+        for label, positions in reader.parts.items():
+            name = title if not reader.by else f"{title} / {label}" if len(tables) > 1 else label
             while name in patterns:
                 name = f"{name} (another)"
             given = windows[find_label(name, windows, "window's sample") if own_windows else ""]
             try:
-                patterns[name] = reader.pattern(reader.rows.take(positions), given)
+                patterns[name], parts[name] = reader.pattern(positions, given), positions
             except InputError as error:
                 failures[name] = InputError(f"Sample {name!r}: ", error.message)
-                if np.isfinite(reader.rows.points[positions]).all(axis=1).sum() > 3 or isinstance(given, Outline):
+                if not isinstance(error, outline.NoSpread):
                     raise failures[name] from None
+        if parts:
+            described.append(reader.sample_table(parts).set_axis(list(parts)))
+            times = [name for name in reader.by if columns.is_time(name)]
+            if len(times) == 1 and len(parts) > 1:
+                prefix = f"{title} / " if len(tables) > 1 else ""
+                notes += successive.review(patterns, described[-1], times[0], reader.by, reader.where, prefix)
     if not patterns:
         raise next(iter(failures.values()))
+    about = pd.concat(described)
+    if len(patterns) == len(tables) > 1 and all(table.trajectory for _, table in tables):  # a file for each frame
+        notes += successive.review(patterns, about, None, [], {})
     if failures:
         text = f"{len(failures)} sample(s) had too few points for a window and were left out: {listed(failures)}."
-        note = Note(text, code="samples_left_out", severity="caution")
-        patterns = {
-            n: Pattern._checked(p.points, p.window, p.types, p.unit, [*p.notes, note]) for n, p in patterns.items()
-        }
-    warn_of(dict.fromkeys(note for pattern in patterns.values() for note in pattern.notes))
-    return patterns
+        notes.append(Note(text, code="samples_left_out", severity="caution"))
+    if notes:
+        patterns = {name: pattern._with(notes=[*pattern.notes, *notes]) for name, pattern in patterns.items()}
+    samples = Samples(patterns, about)
+    warn_of(samples.notes)
+    return samples
 
 
 def inspect(
@@ -150,25 +243,56 @@ def inspect(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Inspection:
-    """Look into a file before reading it. Only a file with no table in it is an error; other trouble is a note."""
-    request = Request(x, y, z, None, None, None, FileOptions(sheet, separator, decimal, encoding))
+    """Look into a file before reading it. Only a file with no table in it is an error; other trouble is a note.
+
+    Parameters
+    ----------
+    source : as for `read`
+        The file.
+    x, y, z : str or int, optional
+        The columns of coordinates, where they are not found.
+    sheet : str or int, optional
+        Which sheet of a workbook, layer of a GeoPackage, object of an R file or file in a zip.
+    separator, decimal, encoding : str, optional
+        How a text is written, where that cannot be found out.
+
+    Returns
+    -------
+    Inspection
+        The first rows as `table`, the columns `x`, `y` and `z` and their `unit`, the columns that may hold `types`,
+        `marks` and `samples`, the file's `sheets`, and `notes`.
+    """
+    request = Request(x, y, z, FileOptions(sheet, separator, decimal, encoding))
     table = next(iter(request.tables(source).values()))
     sheets = list(open_tables(source, request.options))
-    axes, unit, by, notes = [], None, [], []
+    axes, unit, by, notes, types = [], None, [], [], attributes.type_columns(table)
     try:
         found = choose_axes(table, x, y, z)[0]
         axes, unit = list(found.names), stated_units(table, found)[0]
-        reader = TableReader(table, request, by=None)
-        axes, unit, by, notes = axes[: reader.rows.points.shape[1]], reader.rows.unit, reader.by, reader.rows.notes
+        reader = TableReader(table, request)
+        axes, unit, notes = axes[: reader.rows.points.shape[1]], reader.rows.unit, reader.rows.notes
+        by, types = reader.by, [*filter(None, [reader.type]), *reader.type_columns]
     except InputError as error:
         notes.append(Note(error.message, code="unreadable", severity="doubt"))
     x, y, z = (*axes, None, None, None)[:3]
-    types = [name for name in type_columns(table) if name not in (*axes, *by)]
+    types = [name for name in types if name not in axes]
     return Inspection(table.head, x, y, z, unit, types, by, sheets if len(sheets) > 1 else [], notes)
 
 
 def estimate_window(points: Any, kind: str = "box") -> Window:
-    """A window around points or a pattern: a "box", or their "convex" or "concave" hull, slightly widened."""
+    """A window around points, widened by the gap to be expected between the outer ones and the true edge.
+
+    Parameters
+    ----------
+    points : array or Pattern
+        One row for each point.
+    kind : {"box", "convex", "concave"}
+        A box, or in 2-D a hull.
+
+    Returns
+    -------
+    Window
+    """
     pattern = Pattern._cleaned(points.points if isinstance(points, Pattern) else points, kind)
     warn_of(pattern.notes)
     return pattern.window

@@ -36,6 +36,7 @@ class Outline(NamedTuple):
     crs: Any = None
     notes: Sequence[Note] = ()
     in_pixels: bool = False
+    presumed: bool = False  # whether only GeoJSON's standard says that it is in degrees
 
     def on_plane(self, points_crs: Any = None, plane: Any = None) -> Window:
         """The window on the `plane` that its points went to. With no system of its own, it is in theirs."""
@@ -70,9 +71,14 @@ def read_window(source: Any, pixel_size: float = 1.0) -> Window:
     if not 0 < pixel_size < np.inf:
         raise InputError(Keyword("pixel_size"), f" must be above 0, not {pixel_size}.")
     window = read_outline(source).on_plane()
+    return scaled(window, np.full(window.dim, pixel_size))
+
+
+def scaled(window: Window, factors: FloatArray) -> Window:
+    """The window with each axis stretched from the origin."""
     if isinstance(window, Box):
-        return Box(window.low * pixel_size, window.high * pixel_size)
-    return Region(shapely.transform(window.shape, lambda xy: xy * pixel_size))
+        return Box(window.low * factors[: window.dim], window.high * factors[: window.dim], window.periodic)
+    return Region(shapely.transform(window.shape, lambda xy: xy * factors[:2]))
 
 
 def read_outline(source: Any) -> Outline:
@@ -165,14 +171,16 @@ def _from_features(found: features.Features) -> Outline:
 
 def _from_vertices(table: Table) -> Outline:
     """Rings end where a column names another, at a blank or missing row, or on coming back to their start."""
-    if table.window is not None:
-        return Outline(table.window)
+    if len(stored := set(table.windows.values())) == 1 and (window := stored.pop()):
+        return Outline(window)
     by_key = {columns.key(name): name for name in table.names}
     ends = [[by_key.get(axis + end) or by_key.get(end + axis) for axis in "xyz"] for end in ("min", "max")]
     if ends[0][0] and len(table.head) == 1:
         mark = decimal_mark(table.head, table.head, table.separator)
         return Outline(Box(*([to_numbers(table.head[name], mark).values[0] for name in end if name] for end in ends)))
     axes = choose_axes(table)[0]
+    if axes.far_ends or axes.polar or table.exact:
+        raise InputError("The file holds objects, and no one outline.")
     labels = [name for name in table.names if _RING.fullmatch(columns.key(name))]
     rows = load_rows(table, axes, labels, None, None)
     crs = projection.LONGITUDE_LATITUDE if axes.degrees or rows.unit == columns.DEGREES else None

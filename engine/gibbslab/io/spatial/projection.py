@@ -37,6 +37,25 @@ def could_be_degrees(points: FloatArray) -> bool:
     return bool((np.maximum(low, -high) > 0.25 * (high - low)).any())
 
 
+def look_like_degrees(points: FloatArray) -> bool:
+    """A patch of a degree or two at most, and far from 0°, 0°."""
+    some = points[:: len(points) // 1000 + 1]
+    some = some[np.isfinite(some).all(axis=1)]
+    if len(some) < 2 or not in_degree_range(some):
+        return False
+    return bool(np.ptp(some, axis=0).max() < min(2, np.abs(some[0]).max() / 20) and np.abs(some[0]).max() > 5)
+
+
+def name_of(crs: Any) -> str:
+    """A coordinate system as its code, or else as its definition."""
+    return str(_crs(crs).to_string())
+
+
+def walk(degrees: FloatArray, bearings: FloatArray, metres: FloatArray) -> FloatArray:
+    """Where one gets from each place by going so far along a bearing from true north."""
+    return np.column_stack(_pyproj().Geod(ellps="WGS84").fwd(*degrees.T, bearings, metres)[:2])
+
+
 def is_geographic(crs: Any) -> bool:
     return crs is not None and (crs is LONGITUDE_LATITUDE or bool(_crs(crs).is_geographic))
 

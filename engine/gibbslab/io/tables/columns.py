@@ -1,5 +1,6 @@
 """What a column's name says about it: a coordinate and its unit, a type, or a sample."""
 
+import itertools
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
@@ -27,6 +28,9 @@ _UNITS = {
     DEGREES: "°|deg|degrees?|dd",
 }
 
+METRES = {"Å": 1e-10, "nm": 1e-9, "µm": 1e-6, "mm": 1e-3, "cm": 0.01, "dm": 0.1, "m": 1.0, "km": 1e3}
+METRES |= {"inch": 0.0254, "ft": 0.3048}
+
 # Words for the two or three axes, best first, each with whether other words may come with it.
 _AXES = [
     (("x", "y", "z"), True),
@@ -53,29 +57,39 @@ _NOT_POSITION = re.compile(
 )
 _ID = "(id|name|number|num|no|nr|nb|index|idx|label|code)?"
 _TYPE = re.compile(
-    "(cell|tree|point|object)?(phenotype|type|classification|class|species|sp|spp|taxon|marks?|latin|cluster|kind)"
-    f"{_ID}|(category|genus|label|marker|channel|counter|gene|featurename|group)"
+    f"(cell|tree|point|object)?(type|classification|class|species|sp|spp|taxon|marks?|latin|cluster|kind){_ID}"
+    f"|.*(phenotype|celltype)(cluster)?{_ID}|classifierlabel|mnemonic|leiden|louvain"
 )
+_PERHAPS_TYPE = re.compile("category|genus|label|marker|channel|counter|gene|featurename|group")
 _SAMPLE = re.compile(
     f"(metadata|source)?(sample|image|img|plot|slide|frame|timepoint|file|replicate|rep|well|census|slice|scene|subject"
-    f"|patient|animal|mouse|specimen|pattern|core|stand){_ID}|filename.*|(position)?t|time(index|step)?"
+    f"|patient|animal|mouse|specimen|pattern|core|stand){_ID}|filename.*|imagelocation|(position)?t|time(index|step)?"
 )
 # These may be samples that lie on top of each other, or only districts of one map.
+_DATE = re.compile(f"(exact|survey|census|sampling|obs|observation|measurement|event|visit)?(date|day){_ID}")
+_PART_OF_PLOT = re.compile(f"(tile|quadrat|subplot|transect|block){_ID}")
 _DISTRICT = re.compile(
-    f"(metadata)?(fov|roi|region|field|fieldofview|site|section|tile|quadrat|subplot|transect|block|series|year|day|date"
-    f"|survey|visit|run|experiment|condition|treatment|donor|embryo|library|parcell?[ae]|placette|fläche|bild){_ID}"
+    f"(metadata)?(fov|roi|region|analysisregion|field|fieldofview|site|section|tma|tmaspot|punch|series|year|survey"
+    f"|visit|run|batch|experiment|condition|treatment|donor|embryo|library|parcell?[ae]|placette|fläche|bild){_ID}"
     f"|.+(sample|image|plot|slide|frame|timepoint|replicate|(?<!s)core){_ID}|.+(census|annotation|file)(id|name|number)"
-    "|annotationid|origident|time(s|sec|min|h|hours?|days?)"
+    f"|annotationid|origident|time(s|sec|min|h|hours?|days?)|.*[xy]tile"
+    f"|(metadata)?({_DATE.pattern}|{_PART_OF_PLOT.pattern})"
 )
+_TIME = re.compile(f".*(frame|time|step|census|year|visit|survey|date|day).*|(position)?t{_ID}")
 _WITHIN_IMAGE = re.compile(f"(.*frame|time|t|slice|channel){_ID}|time(s|sec)")
 _BARE = re.compile(r"(v|var|x|coordsx|c|col|column|field|dim|coord)?\d")
 
 
 class Axes(NamedTuple):
-    """The columns that hold x, y and perhaps z."""
+    """The columns that hold x, y and perhaps z.
+
+    With `far_ends` they are one corner of each object's box. If `polar`, they are a distance and a bearing.
+    """
 
     names: tuple[str, ...]
     degrees: bool = False
+    far_ends: tuple[str, ...] = ()
+    polar: bool = False
 
 
 def key(name: object) -> str:
@@ -94,7 +108,7 @@ def find_column(wanted: object, names: Sequence[str], argument: str) -> str:
         return str(wanted)
     if isinstance(wanted, int) and not isinstance(wanted, bool) and 0 <= wanted < len(names):
         return names[wanted]
-    for spelled in (key, lambda name: "".join(_words(name)[0])):
+    for spelled in (key, _stem):
         if len(alike := [name for name in names if spelled(name) == key(wanted)]) == 1:
             return alike[0]
     raise InputError(f"There is no column {wanted!r} for ", Keyword(argument), f". There are {listed(names, 40)}.")
@@ -117,7 +131,7 @@ def coordinate_columns(names: Sequence[str]) -> list[Axes]:
     found: dict[tuple[str, ...], tuple[tuple[int, ...], Axes]] = {}
     spelled: dict[str, list[str]] = {}
     for name in names:
-        spelled.setdefault("".join(_words(name)[0]), []).append(name)
+        spelled.setdefault(_stem(name), []).append(name)
     for place, name in enumerate(names):
         for rank, (axes, free) in enumerate(_AXES):
             for before, after, plain in _around(axes[0], _words(name)[0], free):
@@ -127,12 +141,20 @@ def coordinate_columns(names: Sequence[str]) -> list[Axes]:
                     stem, unlike = before + after, max(_unlike(name, other) for other in chosen[1:])
                     order = (not free, not plain, rank, bool(stem), not re.search("^g$|global", stem), *unlike, place)
                     found.setdefault(chosen, (order, Axes(chosen, axes[1].startswith("lat"))))
-    return [axes for _, axes in sorted(found.values())] or _array_axes(names)
+    return [axes for _, axes in sorted(found.values())] or _array_axes(names) or _glued_axes(names) or _box_axes(names)
+
+
+def polar_columns(names: Sequence[str]) -> tuple[str, ...]:
+    """A distance and a compass bearing, if there are both."""
+    bearings = [name for name in names if re.search("azimut|bearing|compass|^azi?m?$", _stem(name))]
+    distances = [name for name in names if re.search("distan[cz]|dist$|^dist(to|from)|^hd$", _stem(name))]
+    distances.sort(key=lambda name: ("slope" in key(name), not re.search("^h|stem|tree", key(name))))
+    return (distances[0], bearings[0]) if bearings and distances else ()
 
 
 def is_lone_x(name: str) -> bool:
     """Whether this could name the only coordinate of points on a line."""
-    return bool(_POSITION.fullmatch(re.sub("x(?!l|is)", "", "".join(_words(name)[0]), count=1)))
+    return bool(_POSITION.fullmatch(re.sub("x(?!l|is)", "", _stem(name), count=1)))
 
 
 def degree_axis(name: str) -> int | None:
@@ -147,8 +169,21 @@ def is_bare(name: str) -> bool:
     return bool(_BARE.fullmatch(key(name)))
 
 
-def is_type(name: str) -> bool:
-    return bool(_TYPE.fullmatch(key(name)))
+def is_type(name: str, surely: bool = False) -> bool:
+    return bool(_TYPE.fullmatch(key(name)) or (not surely and _PERHAPS_TYPE.fullmatch(key(name))))
+
+
+def is_date(name: str) -> bool:
+    return bool(_DATE.fullmatch(_without_brackets(name)))
+
+
+def is_time(name: str) -> bool:
+    return bool(_TIME.fullmatch(_without_brackets(name)))
+
+
+def is_part_of_plot(name: str) -> bool:
+    """Whether this column's groups tile one map, so that the bare ground between them was mapped too."""
+    return bool(_PART_OF_PLOT.fullmatch(_without_brackets(name)))
 
 
 def is_sample(name: str) -> bool:
@@ -173,11 +208,16 @@ def _without_brackets(name: str) -> str:
     return key(re.sub(r"[(\[].*", "", name))
 
 
+def _stem(name: str) -> str:
+    return "".join(_words(name)[0])
+
+
 @lru_cache(4096)
 def _words(name: str) -> tuple[tuple[str, ...], str | None]:
     """A name's words, and apart from them its unit."""
     text = unicodedata.normalize("NFKC", name[:200])
     words = re.findall(r"[^\W_]+|°", re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=^[xyz])(?=[A-Z][a-z])", " ", text).casefold())
+    words = words[:1] if len(set(words)) == 1 else words  # CODEX writes X.X
     for at in range(len(words) - 1, 0, -1):
         if unit := unit_named(words[at]):
             return (*words[: at - (at > 1 and words[at - 1] == "in")], *words[at + 1 :]), unit
@@ -208,4 +248,29 @@ def _array_axes(names: Sequence[str]) -> list[Axes]:
         numbered = sorted((name for name in names if re.fullmatch(rf"{stem}[012]", key(name))), key=key)
         if len(numbered) > 1 and key(numbered[0]).endswith("0"):
             return [Axes(tuple(reversed(numbered)))]
+    return []
+
+
+def _glued_axes(names: Sequence[str]) -> list[Axes]:
+    """Any word with the axis stuck to it, as in Xfield and Yfield."""
+    stems, found = {_stem(name): name for name in names}, []
+    for stem in stems:
+        for shape in ("{}" + stem[1:], stem[:-1] + "{}"):
+            spelled = [shape.format(axis) for axis in "xyz"]
+            if spelled[0] == stem and spelled[1] in stems and not _NOT_POSITION.search(shape.format("")):
+                found.append(Axes(tuple(stems[one] for one in spelled if one in stems)))
+    return found
+
+
+def _box_axes(names: Sequence[str]) -> list[Axes]:
+    """The two ends of a bounding box along each axis, as in XMin, XMax, YMin and YMax."""
+    stems = {_stem(name): name for name in names}
+    for stem, (near, far) in itertools.product(stems, (("min", "max"), ("start", "end"))):
+        for x in re.finditer("x", stem) if near in stem else ():
+            lows = [stem[: x.start()] + axis + stem[x.end() :] for axis in "xyz"]
+            lows = [low for low in lows if low in stems and low.replace(near, far) in stems]
+            if len(lows) > 1 and lows[0] == stem:
+                return [
+                    Axes(tuple(map(stems.__getitem__, lows)), far_ends=tuple(stems[s.replace(near, far)] for s in lows))
+                ]
     return []

@@ -4,7 +4,7 @@ import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from ...arrays import BoolArray, FloatArray, IntArray
 from ...errors import InputError
 from ...notes import Keyword, Message, Note
 from . import columns
-from .cells import Numbers, decimal_mark, is_missing, is_number, texts, to_numbers
+from .cells import Numbers, decimal_mark, is_missing, is_number, texts, to_labels, to_numbers
 from .columns import X_AND_Y, X_Y_AND_Z, Axes, find_column, listed
 from .footers import check_subtotals, end_of_data
 from .table import Table
@@ -22,8 +22,10 @@ Column = str | int | None
 Height = Column | Literal[False]
 
 NAME_THEM = Message(" Name them with ", X_AND_Y, ".")
+# ImageJ labels each row with its image and then, after a colon, with its own outline or slice.
+OUTLINE_NAME = re.compile(r":\d{4,}(?:-\d{4,}){1,2}(?:-\d+)?(?=:|$)")
 Z_OFF = Keyword("z", False)
-_FILL_VALUES = (-999, -9999, -99999)
+FILL_VALUES = (-999, -9999, -99999)
 _PAIRED_FILL_VALUES = (-1, -9, -99)  # these could be real, so they count only if every coordinate has them
 
 
@@ -35,9 +37,23 @@ class PointRows:
     columns: pd.DataFrame
     unit: str | None
     notes: list[Note] = field(default_factory=list)
+    _labels: dict[str, pd.Categorical] = field(default_factory=dict, init=False)
 
     def take(self, chosen: BoolArray | IntArray) -> Self:
         return replace(self, points=self.points[chosen], columns=self.columns.iloc[chosen], notes=list(self.notes))
+
+    def labels(self, name: str) -> pd.Categorical:
+        """A column as names."""
+        if name not in self._labels:
+            cells = self.columns[name]
+            if any(OUTLINE_NAME.search(cell) for cell in texts(cells.iloc[:1])):
+                cells = cells.astype(str).str.replace(OUTLINE_NAME, "", regex=True)
+            self._labels[name] = to_labels(cells)
+        return self._labels[name]
+
+    def put(self, name: str, values: Any) -> None:
+        self.columns = self.columns.assign(**{name: values})
+        self._labels.pop(name, None)
 
 
 def choose_axes(table: Table, x: Column = None, y: Column = None, z: Height = None) -> tuple[Axes, list[Note]]:
@@ -66,6 +82,8 @@ def choose_axes(table: Table, x: Column = None, y: Column = None, z: Height = No
             notes.append(_choice("Only x was named, so the points lie on a line. For 2-D, give ", X_AND_Y, "."))
         elif "y" in given:
             raise InputError("Give both ", X_AND_Y, f". The columns are {listed(names, 40)}.")
+        elif polar := columns.polar_columns(names):
+            axes = Axes(polar, polar=True)
         else:
             axes = _unnamed_axes(table, notes)
     if z is not None:
@@ -85,6 +103,9 @@ def load_rows(table: Table, axes: Axes, others: Sequence[str], decimal: str | No
     wanted = list(dict.fromkeys([*table.names[:2], *names, *others]))  # the first two may say "Total"
     frame = _load_clean(table, wanted, names, decimal)
     frame = table.load(wanted) if frame is None else frame
+    if table.exact and all(frame[name].dtype.kind in "fiu" for name in names) and len(frame):
+        points = np.stack([frame[name].to_numpy(float, na_value=np.nan) for name in names]).T
+        return PointRows(points, frame, unit or stated_units(table, axes)[0], list(table.notes))
     mark = decimal or decimal_mark(frame[names], table.head, table.separator)
     numbers = [to_numbers(frame[name], mark, decimal is not None) for name in names]
     # Each coordinate lies in one piece of memory, as most of the work goes column by column.
@@ -106,7 +127,7 @@ def load_rows(table: Table, axes: Axes, others: Sequence[str], decimal: str | No
     check_subtotals(rows.points, rows.columns[[name for name in table.names[:2] if name not in names]])
     _blank_fill_values(rows)
     for name, axis in zip(names, rows.points.T, strict=True):
-        if len(names) > 1 and len(axis) > 8 and axis[0] in (0, 1) and (np.diff(axis) == 1).all():
+        if len(names) > 1 and not axes.polar and len(axis) > 8 and axis[0] in (0, 1) and (np.diff(axis) == 1).all():
             doubt = f"Column {name!r} only counts the rows, but was taken as a coordinate. Choose others with "
             rows.notes.append(Note(doubt, X_AND_Y, ".", code="row_numbers", severity="doubt"))
     rows.unit = unit or _stated_unit(table, axes, numbers, rows)
@@ -117,16 +138,29 @@ def stated_units(table: Table, axes: Axes) -> list[str | None]:
     """Each coordinate's unit, from its name, a row of units, or a column called Unit."""
     column = next((name for name in table.names if columns.key(name) in ("unit", "units")), None)
     shared = columns.unit_named(texts(table.head[column])[0]) if column and len(table.head) else None
-    return [columns.unit_of(name) or table.units.get(name) or shared for name in axes.names]
+    units = [columns.unit_of(name) or table.units.get(name) or shared for name in axes.names]
+    return [units[0]] * len(units) if axes.polar else units
+
+
+def numbers_in(table: Table, rows: PointRows, name: str, decimal: str | None) -> FloatArray:
+    """Another column as numbers, with NaN where it is missing. Any other text is an error."""
+    cells = rows.columns[name]
+    cells = cells.astype(float) if cells.dtype.kind == "b" and not cells.hasnans else cells
+    mark = decimal or decimal_mark(cells.to_frame(), table.head, table.separator)
+    values, wrong, _ = to_numbers(cells, mark, decimal is not None)
+    if wrong.any():
+        place = f"Row {cells.index[wrong.argmax()]} has {str(cells.iloc[wrong.argmax()])[:60]!r} in column {name!r}"
+        raise InputError(f"{place}, which is not a number. Correct or empty the cell, or choose another column.")
+    return np.where(np.isin(values, FILL_VALUES), np.nan, values)
 
 
 def _blank_fill_values(rows: PointRows) -> None:
     """Mark as missing a number such as -9999 that is the only negative one in its column."""
     for axis in rows.points.T:
         lowest = np.fmin.reduce(axis)
-        if lowest not in (*_FILL_VALUES, *_PAIRED_FILL_VALUES) or not ((axis < 0) == (filled := axis == lowest)).all():
+        if lowest not in (*FILL_VALUES, *_PAIRED_FILL_VALUES) or not ((axis < 0) == (filled := axis == lowest)).all():
             continue
-        if lowest in _FILL_VALUES:
+        if lowest in FILL_VALUES:
             axis[filled] = np.nan
         elif rows.points.shape[1] > 1 and (rows.points[filled, :2] == lowest).all():
             rows.points[filled] = np.nan
@@ -138,6 +172,7 @@ def _blank_fill_values(rows: PointRows) -> None:
 
 def _stated_unit(table: Table, axes: Axes, numbers: list[Numbers], rows: PointRows) -> str | None:
     units = [n.unit or unit for n, unit in zip(numbers, stated_units(table, axes), strict=True)]
+    units = units[:1] if axes.polar else units
     if len(units) == 3 and (columns.DEGREES in units or not np.fmax.reduce(z := rows.points[:, 2]) > np.fmin.reduce(z)):
         units.pop()
     if len(stated := set(filter(None, units))) > 1:

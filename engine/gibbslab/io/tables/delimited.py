@@ -282,4 +282,4 @@ def _ppdata(header: re.Match[bytes], text: bytes) -> Table:
         notes.append(Note(f"The header says {int(header[1])} points, but the file holds {len(points)}.", code="header"))
     window = Box(*np.sort(np.reshape(sides, (2, 2))).T / scale)
     frame = pd.DataFrame(points / scale, columns=["x", "y"])
-    return frame_table(frame, notes=notes, axes=Axes(("x", "y")), window=window)
+    return frame_table(frame, notes=notes, axes=Axes(("x", "y")), windows={1: window})

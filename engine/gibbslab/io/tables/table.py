@@ -11,6 +11,7 @@ import pandas as pd
 from ... import limits
 from ...errors import InputError
 from ...geometry import Window
+from ...geometry.raster import unmasked
 from ...notes import Keyword, Note
 from .columns import Axes
 
@@ -49,12 +50,25 @@ class Table:
     load_clean: Callable[[list[str], list[str], str], pd.DataFrame | None] | None = None  # a short cut for text
     axes: Axes | None = None  # where the format itself says which columns are coordinates
     crs: Any = None
-    window: Window | None = None
+    windows: dict[int, Window | None] = field(default_factory=dict)  # by the number of the first row that each holds
+    type: str | None = None  # these three are likewise columns that the format itself marks out
+    marks: tuple[str, ...] = ()
+    by: tuple[str, ...] | None = None  # empty if the format says that there is just one sample
+    exact: bool = False  # whether every row is sure to be a point: no totals, footers or codes for a missing value
+    trajectory: bool = False
     cut_doubt: Note | None = None  # to be raised unless the last row proves to be a footer
 
     @property
     def names(self) -> list[str]:
         return list(self.head.columns)
+
+    def window_of(self, numbers: pd.Index) -> Window | None:
+        """The window that the file gives these rows, if they share one."""
+        if not self.windows:
+            return None
+        windows, starts = list(self.windows.values()), list(self.windows)
+        found = {windows[at - 1] for at in np.unique(np.searchsorted(starts, numbers, side="right"))}
+        return found.pop() if len(found) == 1 else None
 
 
 def column_names(header: Iterable[object]) -> list[str]:
@@ -83,7 +97,7 @@ def frame_table(frame: pd.DataFrame, **details: Any) -> Table:
 
 def array_table(values: Any) -> Table:
     try:
-        array = np.asarray(values)
+        array: Any = unmasked(values) if np.ma.isMaskedArray(values) else np.asarray(values)
     except ValueError:
         raise InputError("The rows have different lengths. Give each point the same number of coordinates.") from None
     if array.dtype.names and array.ndim == 1 and all(array[name].ndim == 1 for name in array.dtype.names):

@@ -1,0 +1,120 @@
+"""The columns besides the coordinates: types, marks, whether a stem is alive, and what is known of a whole sample."""
+
+import re
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...arrays import IntArray
+from ...errors import InputError
+from ...geometry import Label
+from ...notes import Keyword, Note
+from . import columns
+from .cells import is_missing, is_number, texts
+from .columns import key, listed
+from .coordinates import PointRows, numbers_in
+from .table import Table
+
+_MOST_NAMES = 30  # in the first rows of a column that is taken for types by its values alone
+_STATUS = re.compile(
+    r"(df|tree|stem|plant|live)?(status|state|condition|vitality|fate)(code|cd)?|(is)?(alive|live|dead)"
+)
+_ALIVE = re.compile(r"a|l|(alive|live|living|healthy)\b.*")
+_DEAD = re.compile(r"d|(.*\W)?(dead|snag|stump)\b.*")
+_YES, _NO = ("1", "true", "t", "yes", "y"), ("0", "false", "f", "no", "n")
+_IDENTIFIER = re.compile("(.*(id|tag|index|number)|label|column1)")
+
+
+def type_columns(table: Table) -> list[str]:
+    """By the first rows: columns named as types are, the surest first, and then others with a few names that repeat."""
+    named, others = [], []
+    for name in table.names:
+        if not columns.is_type(name) and is_number(str(table.head[name].iloc[0]) if len(table.head) else ""):
+            continue
+        cells = [cell for cell in texts(table.head[name]) if not is_missing(cell)]
+        if columns.is_type(name) and cells and len(set(cells)) <= max(0.8 * len(cells), 3):
+            named.append(name)
+        elif 1 < len(set(cells)) <= min(_MOST_NAMES, len(cells) / 2) and not any(map(is_number, cells)):
+            others.append(name)
+    return sorted(named, key=lambda name: not columns.is_type(name, surely=True)) + others
+
+
+def starts_constant(table: Table, name: str) -> bool:
+    return len(set(texts(table.head[name]))) == 1
+
+
+def mark_columns(head: pd.DataFrame) -> list[str]:
+    """Columns of numbers that may be measurements."""
+    found = []
+    for name in head:
+        cells = {cell for cell in texts(head[name]) if not is_missing(cell)}
+        if len(cells) > 1 and all(map(is_number, cells)) and not _IDENTIFIER.fullmatch(key(name)):
+            found.append(name)
+    return found
+
+
+def alike_types(types: pd.Categorical) -> list[Note]:
+    spellings = pd.Series(types.categories.astype(str))
+    alike = spellings[spellings.str.normalize("NFKC").str.casefold().str.rstrip(".").duplicated(keep=False)]
+    text = f"The types {listed(alike)} are spelled nearly alike, but were kept apart."
+    return [Note(text, code="alike_types", severity="caution")] if len(alike) else []
+
+
+def status_columns(table: Table) -> list[str]:
+    """Columns that say which stems are alive."""
+    named = (name for name in table.names if _STATUS.fullmatch(key(name)))
+    return [name for name in named if any(_lives(name, cell) is not None for cell in set(texts(table.head[name])))]
+
+
+def dead_stems(rows: PointRows, name: str, where: Mapping[str, Any]) -> list[Note]:
+    """A caution if dead stems stand among the living."""
+    labels = rows.labels(name)
+    lives = {label: _lives(name, str(label)) for label in labels.categories}
+    alive = [label for label in lives if lives[label]]
+    if not alive or False not in lives.values():
+        return []
+    count, others = np.count_nonzero(~labels.isin(alive) & labels.notna()), listed(n for n in lives if not lives[n])
+    sign = f"{count:,} of {len(labels):,} rows seem to be dead or gone ({others} in {name!r}), but were read as points."
+    advice = Keyword("where", {**where, name: alive if alive[1:] else alive[0]})
+    return [Note(sign, " For the living alone, give ", advice, ".", code="dead_stems", severity="caution")]
+
+
+def constant_at_first(table: Table, by: Sequence[str]) -> list[str]:
+    """The columns that, in the first rows, hold one value for each sample. Only these are worth loading whole."""
+    cells = {name: texts(table.head[name]) for name in table.names}
+    samples = list(zip(*(cells[name] for name in by if name in cells), strict=True)) or [()] * len(table.head)
+    return [name for name in cells if len(set(zip(samples, cells[name], strict=True))) == len(set(samples))]
+
+
+def sample_table(table: Table, rows: PointRows, names: Sequence[str], parts: Mapping[Label, IntArray]) -> pd.DataFrame:
+    """A row for each sample, with those of these columns that are constant within every one."""
+    order, sizes = np.concatenate(list(parts.values())), [*map(len, parts.values())]
+    firsts = rows.take(np.array([positions[0] for positions in parts.values()]))
+    found = {}
+    for name in names:
+        codes = rows.labels(name).codes[order]
+        own = codes[np.cumsum(sizes) - sizes]
+        if (own >= 0).any() and (codes == np.repeat(own, sizes)).all():
+            labels = firsts.labels(name)
+            found[name] = values = pd.Series(labels.astype(object)).infer_objects()
+            # Ages and weights become numbers, but names such as 007 stay text.
+            if values.dtype == object and any(re.search(r"\d[.,]\d", str(label)) for label in labels.categories):
+                with suppress(InputError):
+                    numbers = pd.Series(numbers_in(table, firsts, name, None))
+                    found[name] = numbers if numbers.nunique() == values.nunique() else values
+    return pd.DataFrame(found, index=range(len(parts)))
+
+
+def _lives(column: str, cell: str) -> bool | None:
+    """None if the cell does not say."""
+    name, cell = key(column), cell.lower()
+    if name.endswith(("live", "dead")) and cell in _YES + _NO:
+        return (cell in _YES) != name.endswith("dead")
+    if name == "statuscd":  # the codes of the United States' forest inventory
+        return {"1": True, "2": False}.get(cell)
+    if len(cell) == 1 and not re.search("status|vitality", name):  # conditions A to D are no such thing
+        return None
+    return True if _ALIVE.fullmatch(cell) else False if _DEAD.fullmatch(cell) else None

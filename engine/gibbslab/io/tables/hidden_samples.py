@@ -1,0 +1,96 @@
+"""Doubts about rows that look like several samples, although no column's name says so."""
+
+import itertools
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...notes import Keyword, Message, Note
+from . import arrangement, columns
+from .arrangement import BLOCK
+from .cells import is_missing, is_number, texts
+from .columns import listed
+from .coordinates import PointRows
+from .splitting import By, determines
+from .table import Table
+
+_MOST_TRIED = 5  # columns for each kind of sign, as each must be loaded whole
+
+
+def block_suspects(table: Table, taken: Sequence[str]) -> list[str]:
+    """Columns of any name whose first rows come in a few long runs, as in files that were joined."""
+    found = []
+    for name in table.names:
+        cells = [] if name in taken or columns.is_type(name) else texts(table.head[name])
+        if len(cells) >= 2 * BLOCK and len(set(cells[:BLOCK])) == 1:
+            runs = [cell for cell, _ in itertools.groupby(cells)]
+            measured = re.fullmatch(r"[-+\d]*[.,]\d*|0", runs[0])  # or a flag: both often start with a run of zeros
+            if len(runs) == len(set(runs)) and not (measured or is_missing(runs[0])):
+                found.append(name)
+    return found[:_MOST_TRIED]
+
+
+def mixed_suspects(table: Table, taken: Sequence[str]) -> list[str]:
+    """Columns of any name whose first rows hold a few names or whole numbers in any order, those of names first."""
+    found = {}
+    for name in table.names:
+        if name not in taken and not columns.is_type(name):
+            labels = {cell for cell in set(texts(table.head[name])) if not is_missing(cell)}
+            few = 1 < len(labels) <= len(table.head) / 5
+            if few and not any(re.fullmatch(r"[-+\d]*[.,]\d*[1-9]\d*", label) for label in labels):
+                found[name] = all(map(is_number, labels))
+    return sorted(found, key=found.__getitem__)[:_MOST_TRIED]
+
+
+def block_doubts(rows: PointRows, candidates: Sequence[str], type: str | None) -> list[Note]:
+    """A doubt if the rows come in blocks that lie on top of each other."""
+    for name in candidates:
+        labels = rows.labels(name)
+        if arrangement.are_overlaid_blocks(rows.points, labels.codes) and not determines(rows, [type], name):
+            names = listed(labels.categories, 4)
+            return [_overlaid(f"The rows come in blocks by {name!r} ({names}), which lie on top of each other.", name)]
+    return []
+
+
+def mixed_doubts(rows: PointRows, candidates: Sequence[str], type: str | None) -> list[Note]:
+    """A doubt if points keep apart from their own group only.
+
+    Samples that cluster, or do not interact, cannot be told from an attribute such as the species or the sex.
+    """
+    for name in arrangement.avoiding_their_own(rows.points, {name: rows.labels(name).codes for name in candidates}):
+        if not determines(rows, [type], name):
+            sign = f"Points keep apart from those with the same {name!r} ({listed(rows.labels(name).categories, 4)})"
+            return [_overlaid(f"{sign} more than from the others, as in patterns that lie on top of each other.", name)]
+    return []
+
+
+def section_doubts(rows: PointRows) -> list[Note]:
+    """A doubt about overlaid blocks that are parted by blank rows, comments, or headings such as "Plot B"."""
+    numbers, first = rows.columns.index, rows.columns.iloc[:, 0]
+    starts = np.zeros(len(numbers), bool)
+    if numbers[-1] - numbers[0] >= len(numbers):
+        starts[1:] = np.diff(numbers) > 1
+    if first.dtype.kind not in "fiu" and len(unplaced := np.flatnonzero(np.isnan(rows.points[:-1, 0]))[:1000]):
+        for at, cell, below in zip(unplaced, texts(first.iloc[unplaced]), texts(first.iloc[unplaced + 1]), strict=True):
+            word = re.split(r"[\W\d_]", cell)[0]
+            starts[at] |= len(word) > 1 and columns.is_sample(word) and not below.startswith(word)
+    if not (starts.any() and arrangement.are_overlaid_blocks(rows.points, np.cumsum(starts))):
+        return []
+    sign = f"The table breaks at row {numbers[starts.argmax()]}, and its parts lie on top of each other."
+    return [Note(f"{sign} If they are samples, name them in a column.", code="overlaid", severity="doubt")]
+
+
+def with_islands(unfilled: Note, rows: PointRows, candidates: Sequence[str]) -> Note:
+    """The doubt about a window that is partly bare, with better advice if a column names the filled parts."""
+    for name in candidates:
+        if arrangement.are_islands(rows.points, rows.labels(name).codes):
+            sign = f"The points do not fill the estimated box, but lie in islands by {name!r}. Ground between them that"
+            advice = Message(" was not mapped will look like attraction: take each as a sample with ", By("by", name))
+            return Note(sign, advice, ".", code=unfilled.code, severity=unfilled.severity)
+    return unfilled
+
+
+def _overlaid(sign: str, name: str) -> Note:
+    samples, types = Message(" If they are separate samples, use ", By("by", name)), Keyword("type", name)
+    return Note(sign, samples, "; if they are types, give ", types, ".", code="overlaid", severity="doubt")

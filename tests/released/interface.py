@@ -32,7 +32,7 @@ def members(value, prefix):
     for name in cls.param if issubclass(cls, param.Parameterized) else ():
         if name != "name" and cls.param[name].owner.__module__.startswith("gibbslab"):
             yield f"{prefix}.{name}", []
-            for choice in cls.param[name].objects if type(cls.param[name]) is param.Selector else ():
+            for choice in cls.param[name].objects if isinstance(cls.param[name], param.Selector) else ():
                 yield f"{prefix}.{name}={choice}", []
 
 

@@ -1,7 +1,8 @@
 """The orthogonal series estimator of Ba, Coeurjolly and Cuevas-Pacheco."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,8 @@ import param
 from scipy.special import chdtrc
 
 from ..arrays import FloatArray
-from ..execution import Executor
-from ..inference.coefficients import CoefficientLayout
+from ..execution import Executor, Seed
+from ..inference.coefficients import CoefficientLayout, dependence
 from ..inference.distances import (
     check_reach,
     estimated_hard_core,
@@ -18,34 +19,42 @@ from ..inference.distances import (
     given_hard_core,
     hard_core_parameter,
     reach_parameter,
+    search_limit,
 )
-from ..inference.linear import LinearFit, Solution, grid_parameter, linear_fit, sandwich, solve, solve_finite
-from ..inference.profile import best_of, profile_reach
+from ..inference.linear import Solution, grid_parameter, sandwich, solve, solve_finite
+from ..inference.profile import AT_LIMIT, SEARCHED_POINTS, Profile, best_of
 from ..inference.pseudolikelihood import Pseudolikelihood
 from ..inference.quadrature import paper_grid
-from ..inference.samples import NamedPatterns
+from ..inference.samples import FEWEST_POINTS, Data, NamedPatterns
 from ..inference.trend import trend_parameter
 from ..interactions.orthogonal import BASES, Cosine
-from ..progress import Report
+from ..models.pairwise import saturation_parameter
+from ..notes import Note
+from ..progress import Progress, Report
 from ..results.curve_fit import WaldTest
+from ..results.linear_fit import LinearFit, linear_fit
 from ..saved_names import saved_as
-from ..statistics.summaries import reach_from_k
+from ..statistics.summaries import reach_from_k, reach_from_l
 from .estimator import Estimator
 
 _GRID_POINTS = 5000  # with more, 64 nodes a point cost too much
 _DRAWS = 20_000
+_L_NEIGHBOURS = 12  # within the longest reach that the L rule may give
+_BEYOND_L = 1.5  # L is furthest from Poisson's where φ has done most of its work, which is short of where it ends
 
 
 @saved_as("series fit")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SeriesFit(LinearFit):
+    """The result of `Series`. With random nodes `criterion` also holds the logistic likelihood, which cAIC uses."""
+
     criterion: pd.DataFrame  # terms, caic, log_pseudolikelihood, usable
     candidates: Mapping[int, FloatArray]  # for each number of terms tried, log β and the curve's coefficients
     profile: pd.DataFrame | None
 
-    def test_no_interaction(self) -> WaldTest:
-        """The Wald test, set against those of pure noise whose K was chosen in the same way."""
-        test, tried, pairs = super().test_no_interaction(), len(self.criterion), len(self.pairs)
+    def _test_as_chosen(self) -> WaldTest:
+        """The test, set against those of pure noise whose K was chosen in the same way."""
+        test, tried, pairs = super()._test_as_chosen(), len(self.criterion), len(self.pairs)
         if tried == 1:
             return test
         gains = np.random.default_rng(0).chisquare(pairs, (_DRAWS, tried)).cumsum(axis=1)
@@ -72,26 +81,33 @@ class Series(Estimator):
     reach = reach_parameter("If not given, it is chosen by the reach rule. Too large costs little; too small biases.")
     terms = param.Integer(None, bounds=(1, 64), doc="The number of shapes, K. If not given, cAIC chooses it.")
     trend = trend_parameter()
+    saturation = saturation_parameter()
     hard_core = hard_core_parameter("n / (n + 1) times the smallest distance.")
     reach_rule = param.Selector(
-        default="k",
-        objects=["k", "profile"],
+        default="l",
+        objects=["l", "k", "profile"],
         precedence=1,
-        doc="k: where Ripley's K is furthest from Poisson's. profile: the best pseudolikelihood.",
+        doc="l: half as far again as where Besag's L is furthest from Poisson's. k: where Ripley's K is, as in the "
+        "paper. profile: the best pseudolikelihood.",
     )
     most_terms = param.Integer(15, bounds=(1, 64), precedence=1, doc="The largest K that cAIC tries.")
     grid = grid_parameter("If not given, 64 nodes a point, or random nodes where those would be slow or biased.")
 
+    if TYPE_CHECKING:
+
+        def fit(self, data: Data, rng: Seed = 0, progress: Progress = None, executor: Executor = None) -> SeriesFit: ...
+
     def _fit(self, samples: NamedPatterns, rng: np.random.Generator, report: Report, executor: Executor) -> SeriesFit:
-        notes: list[str] = []
+        notes: list[Note] = []
         seed, dim = int(rng.integers(2**63)), next(iter(samples.values())).dim
         hard_core = given_hard_core(self.hard_core, samples)
         if hard_core is None:
             hard_core = estimated_hard_core(samples)
-            notes.append(f"The hard core was set to {hard_core:.4g}, just under the smallest distance.")
+            text = f"The hard core was set to {hard_core:.4g}, just under the smallest distance."
+            notes.append(Note(text, code="hard_core_chosen"))
         reach, profile = self._reach(samples, hard_core, seed, notes, report)
         check_reach(reach, hard_core)
-        layout = CoefficientLayout(samples, self.trend, reach)
+        layout = CoefficientLayout(samples, self.trend, reach, saturation=self.saturation)
         gridded = self.grid or _suits_the_papers_grid(layout)
         grids = [self.grid or paper_grid(len(p), dim) for p in samples.values()] if gridded else None
         basis = BASES[self.basis](self.terms or self.most_terms, hard_core, reach, dim)
@@ -100,16 +116,9 @@ class Series(Estimator):
         criterion = pd.DataFrame([_criterion(likelihood, solution) for solution in solutions])
         best = int(criterion.caic.where(criterion.usable, np.inf).argmin())
         if len(solutions) > 1:
-            notes.append(
-                f"cAIC chose K = {solutions[best].basis.terms}. The intervals ignore that choice and the terms left "
-                "out, so they are too narrow."
-            )
-        if criterion.usable.any() and not criterion.usable.all():
-            left_out = ", ".join(map(str, criterion.terms[~criterion.usable]))
-            notes.append(
-                f"K = {left_out} were left out of the choice: with too few pairs at some distances, a coefficient runs "
-                "off to infinity (separation)."
-            )
+            text = "The intervals ignore that choice and the terms left out, so they are too narrow."
+            notes.append(Note(f"cAIC chose K = {solutions[best].basis.terms}. {text}", code="terms_chosen"))
+        notes += _left_out(solutions) if criterion.usable.any() else []
         candidates = {
             s.basis.terms: np.append(s.coef[: layout.counts.size], s.coef[layout.curve_columns(s.basis.terms)])
             for s in solutions
@@ -118,29 +127,30 @@ class Series(Estimator):
         return linear_fit(SeriesFit, likelihood, solutions[best], notes, estimator=self, **fields)
 
     def _reach(
-        self, samples: NamedPatterns, hard_core: float, seed: int, notes: list[str], report: Report
+        self, samples: NamedPatterns, hard_core: float, seed: int, notes: list[Note], report: Report
     ) -> tuple[float, pd.DataFrame | None]:
         if self.reach:
             return float(self.reach), None
-        samples, profile = excerpt(samples, 20_000), None
-        if self.reach_rule == "k":
-            found = [reach_from_k(pattern.pool()) for pattern in samples.values() if len(pattern) >= 10]
-            reach, at_limit = sorted(found or [reach_from_k(max(samples.values(), key=len))])[len(found) // 2]
-            reach = max(min(reach, min(p.window.inradius for p in samples.values()) / 2), 1.5 * hard_core)
-            notes.append(f"The reach was set to {reach:.4g}, where Ripley's K is furthest from Poisson's.")
-        else:
+        if self.reach_rule == "profile":
             # Cosines may jump at the reach, so that the profile feels where the interaction stops.
             flexible = Cosine(4, hard_core, np.inf, next(iter(samples.values())).dim)
-            profile = profile_reach(samples, self.trend, [flexible], seed, report)
-            best, at_limit = best_of(profile)
-            reach = float(best.reach)
-            notes.append(f"The reach was set to {reach:.4g}, where the profile pseudolikelihood is highest.")
-        if at_limit:
-            notes.append(
-                "The search for the reach ran to its limit, as it does on clustered or uneven patterns, so that reach "
-                "means little. Give one, or add a trend."
-            )
-        return reach, profile
+            profile = Profile(samples, self.trend, self.saturation, seed, report).over_reaches([flexible])
+            best, found = best_of(profile)
+            notes += found
+            return float(best.reach), profile
+        samples, margins = excerpt(samples, SEARCHED_POINTS), dependence(self.saturation)
+        patterns = [one for one in samples.values() if len(one) >= FEWEST_POINTS] or [max(samples.values(), key=len)]
+        if self.reach_rule == "k":
+            reach, at_limit = sorted(map(reach_from_k, patterns))[len(patterns) // 2]
+            limit, how = min(p.window.inradius for p in samples.values()) / 2 / margins, "where Ripley's K"
+        else:
+            limit, how = search_limit(samples, _L_NEIGHBOURS, hard_core, margins), "somewhat beyond where Besag's L"
+            reach, at_limit = reach_from_l(patterns, limit)
+            reach *= _BEYOND_L
+        reach = max(min(reach, limit), 1.5 * hard_core)
+        notes.append(Note(f"The reach was set to {reach:.4g}, {how} is furthest from Poisson's.", code="reach_chosen"))
+        notes += [AT_LIMIT] if at_limit else []
+        return reach, None
 
 
 def _suits_the_papers_grid(layout: CoefficientLayout) -> bool:
@@ -154,7 +164,7 @@ def _sweep(likelihood: Pseudolikelihood, report: Report) -> list[Solution]:
     """Each K in turn, starting from the last that was sound."""
     solutions = [solve_finite(likelihood, 1)]
     for terms in range(2, likelihood.basis.terms + 1):
-        start = next((solution.coef for solution in reversed(solutions) if not solution.separated), None)
+        start = next((solution.coef for solution in reversed(solutions) if solution.usable), None)
         solutions.append(solve(likelihood, terms, start))
         report(terms / likelihood.basis.terms)
     return solutions
@@ -168,6 +178,17 @@ def _criterion(likelihood: Pseudolikelihood, solution: Solution) -> dict[str, fl
     return {
         "terms": solution.basis.terms,
         "caic": -2 * at.value + 2 * trace,
-        "log_pseudolikelihood": at.value,
-        "usable": not solution.separated,
-    }
+        "log_pseudolikelihood": at.value if likelihood.grids else likelihood.log_pseudolikelihood(solution.coef),
+        "usable": solution.usable,
+    } | ({} if likelihood.grids else {"logistic_likelihood": at.value})
+
+
+def _left_out(solutions: list[Solution]) -> Iterator[Note]:
+    separated = [str(one.basis.terms) for one in solutions if one.separated]
+    unsettled = [str(one.basis.terms) for one in solutions if not one.separated and not one.usable]
+    for terms, why in (
+        (separated, "with too few pairs at some distances, a coefficient runs off to infinity (separation)"),
+        (unsettled, "their fits did not converge"),
+    ):
+        if terms:
+            yield Note(f"K = {', '.join(terms)} were left out of the choice: {why}.", code="terms_left_out")

@@ -97,7 +97,7 @@ class Window(ABC):
     def eroded(self, distance: float) -> "Window | None":
         """The part at least `distance` from the boundary, or None if there is none."""
 
-    def interior(self, reach: float, margins: int = 1) -> "Window":
+    def interior(self, reach: float, margins: float = 1) -> "Window":
         """The part at least `margins` reaches from the boundary, or an error with the largest reach that leaves one."""
         inner = self.eroded(margins * reach)
         if 2 * reach * (1 - _SLACK) > (shortest := self.sides[list(self.periodic)].min(initial=np.inf)):

@@ -15,13 +15,25 @@ _MOST_COEFFICIENTS = 4000  # each Newton step inverts a matrix of this side
 _POINTS_PER_EFFECT = 5  # a type with fewer cannot pin down its own trend
 
 
+def dependence(saturation: int | None) -> int:
+    """In reaches, how far away a point can matter: under saturation, it can fill a neighbour's list."""
+    return 2 if saturation else 1
+
+
 class CoefficientLayout(Observations):
     """Coefficients run: log β for each sample and type; the trend's; then the curves', one term at a time for every
     pair of types, so that a shorter series is a shorter vector. The first `fixed` are not of any curve."""
 
-    def __init__(self, samples: NamedPatterns, trend: Any, reach: float, margin: float | None = None) -> None:
-        super().__init__(samples, trend, reach, margin)
-        self.fixed = self.counts.size
+    def __init__(
+        self,
+        samples: NamedPatterns,
+        trend: Any,
+        reach: float,
+        margin: float | None = None,
+        saturation: int | None = None,
+    ) -> None:
+        super().__init__(samples, trend, reach, dependence(saturation) * reach if margin is None else margin)
+        self.saturation, self.fixed = saturation, self.counts.size
         self.trend_columns: list[IntArray] = []  # for each sample, type × column of its trend
         for own in self.trends:
             if self.trend_columns and not own.shape:

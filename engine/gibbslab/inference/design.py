@@ -16,9 +16,13 @@ from ..compiling import kernel
 from ..execution import run_pieces, thread_count
 from ..geometry import TIE, Neighbours, Pairs, Window
 from ..geometry.distance_table import DistanceTable
-from ..models.triplets import triangles
+from ..geometry.saturation import Neighbourhoods, Terms
+from ..interactions.basis import Basis
 from .quadrature import Tile, grid_nodes, random_nodes
 from .trend import Trend
+
+_BATCH_PAIRS = 2e6  # listed at once
+_THREAD_ROWS = 5000  # fewer are not worth a thread
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,12 +34,11 @@ class Plan:
     interior: Window
     trend: Trend
     table: DistanceTable
-    hard_core: float
-    reach: float
-    triplets: bool
+    basis: Basis
+    saturation: int | None
     binned: bool  # whether to keep each neighbour's piece of the table too
     columns: dict[int, IntArray]  # for each type to be fitted, where its columns stand among all coefficients
-    types: int
+    type_count: int
     grid: int | None  # of the paper's quadrature, or None for random nodes
     nodes: FloatArray  # the random nodes wanted, for each type
     replicated: bool  # whether the sample is one of several
@@ -44,10 +47,10 @@ class Plan:
 
 
 @dataclass(eq=False)
-class Rows:
+class TypeRows:
     """The data points of one type in one tile, followed by the nodes for that type."""
 
-    kind: int
+    type_code: int
     columns: IntArray
     design: FloatArray  # column × row, so that the first terms of a series are contiguous
     places: FloatArray
@@ -64,65 +67,68 @@ class Rows:
 @dataclass(eq=False)
 class Design:
     plan: Plan
-    rows: list[Rows]
+    search: Neighbours
+    rows: list[TypeRows]
     cache: dict[str, Any] = field(default_factory=dict)
 
 
 def build(plan: Plan) -> Design:
     tile, rng = plan.tile, np.random.default_rng(plan.seed)
-    search = Neighbours(tile.points, plan.reach)
-    batch = int(2e6 / (1 + search.typical_count()))
+    near = Neighbourhoods.of(tile.points, plan.basis.reach, tile.box, tile.type_codes, plan.type_count, plan.saturation)
+    batch = int(_BATCH_PAIRS / (1 + near.search.typical_count()))
     blocks = []
-    for kind, columns in plan.columns.items():
-        points = np.flatnonzero(tile.own & (tile.kinds == kind))
+    for code, columns in plan.columns.items():
+        points = np.flatnonzero(tile.own & (tile.type_codes == code))
         if plan.grid:
-            alike = tile.kinds == kind
+            alike = tile.type_codes == code
             nodes, weights = grid_nodes(
                 plan.trend.window, plan.interior, plan.grid, tile.points[alike], tile.own[alike]
             )
             density = 1.0
         else:
-            (nodes, density), weights = random_nodes(tile.box, plan.interior, plan.nodes[kind], rng), None
+            (nodes, density), weights = random_nodes(tile.box, plan.interior, plan.nodes[code], rng), None
         places = np.concatenate([tile.points[points], nodes])
         skip = np.concatenate([points, np.full(len(nodes), -1)])
         if plan.replicated and len(points) and not plan.grid:
             # A point has n − 1 others to meet, so a node leaves one out too. Otherwise each sample's own β brings a
             # bias of about 1/n towards repulsion, which no number of samples averages away.
             skip[len(points) :] = rng.choice(points, len(nodes))
-        size = min(batch, max(math.ceil(len(places) / thread_count()), 5000))
+        size = min(batch, max(math.ceil(len(places) / thread_count()), _THREAD_ROWS))
         parts = [(places[at : at + size], skip[at : at + size]) for at in range(0, len(places) or 1, size)]
-        designs, kept, bins = zip(*run_pieces(functools.partial(_rows, plan, search), parts), strict=True)
+        designs, kept, bins = zip(*run_pieces(functools.partial(_rows, plan, near, code), parts), strict=True)
         keep = np.concatenate(kept)
         if weights is not None:
             weights = weights[keep]
         design, places = np.concatenate(designs, axis=1), places.take(np.flatnonzero(keep), axis=0)
-        blocks.append(Rows(kind, columns, design, places, points, weights, math.log(density), _stacked(bins)))
-    return Design(plan, blocks)
+        blocks.append(TypeRows(code, columns, design, places, points, weights, math.log(density), _stacked(bins)))
+    return Design(plan, near.search, blocks)
 
 
-def _rows(plan: Plan, search: Neighbours, part: tuple[FloatArray, IntArray]) -> tuple[FloatArray, Any, Any]:
+def _rows(
+    plan: Plan, near: Neighbourhoods, code: int, part: tuple[FloatArray, IntArray]
+) -> tuple[FloatArray, Any, Any]:
     """The columns at those places that are outside every hard core, which those are, and their binned neighbours."""
     places, skip = part
-    pairs = search.around(places, skip)
+    pairs, hard_core = near.search.around(places, skip), plan.basis.hard_core
     keep = np.ones(len(places), bool)
-    if plan.hard_core:
-        keep[np.searchsorted(pairs.start, np.flatnonzero(pairs.distance < plan.hard_core * (1 - TIE)), "right") - 1] = 0
+    if hard_core:
+        keep[np.searchsorted(pairs.start, np.flatnonzero(pairs.distance < hard_core * (1 - TIE)), "right") - 1] = 0
     kept = np.flatnonzero(keep)
-    sums, slots = neighbour_sums(pairs, plan.tile.kinds, plan.types, plan.table)
-    if plan.triplets:
-        sums = np.bincount(pairs.place, triangles(search.points, pairs, plan.reach), len(places))[:, None].astype(float)
+    sums, slots = neighbour_sums(
+        plan.basis.weigh(near, pairs, code, skip, plan.tile.box), plan.tile.type_codes, plan.type_count, plan.table
+    )
     fixed = 1 + len(plan.trend.names)
     design: FloatArray = np.ones((fixed + sums.shape[1], len(kept)), plan.precision)
     if fixed > 1:
         design[1:fixed] = plan.trend(places[kept]).T
-    design[fixed:] = (sums.take(kept, axis=0) if plan.hard_core else sums).T
+    design[fixed:] = (sums.take(kept, axis=0) if hard_core else sums).T
     if not plan.binned:
         return design, keep, None
     from scipy.sparse import csr_array
 
-    shape = len(places), plan.types * len(plan.table.ends)
+    shape = len(places), plan.type_count * len(plan.table.ends)
     bins = csr_array((np.ones(len(slots), plan.precision), slots, pairs.start.astype(np.int32)), shape)
-    return design, keep, bins[kept] if plan.hard_core else bins
+    return design, keep, bins[kept] if hard_core else bins
 
 
 def _stacked(bins: tuple[Any, ...]) -> Any:
@@ -133,15 +139,27 @@ def _stacked(bins: tuple[Any, ...]) -> Any:
     return vstack(bins, format="csr")
 
 
-def neighbour_sums(pairs: Pairs, kinds: IntArray, types: int, table: DistanceTable) -> tuple[FloatArray, IntArray]:
+def neighbour_sums(
+    pairs: Terms | Pairs, codes: IntArray, type_count: int, table: DistanceTable
+) -> tuple[FloatArray, IntArray]:
     """For each place, the table's functions summed over its neighbours of each type, as place × (function, type).
 
     Also each pair's slot: its neighbour's type times the table's length, plus its piece of the table.
     """
     places, terms = len(pairs.start) - 1, table.lines.shape[2]
-    sums, slots = np.zeros((places, types, terms)), np.empty(len(pairs.index), np.int32)
-    _add_up(*pairs, kinds, table.ends, table.lines, table.guess, table.scale, sums, slots)
-    return sums.transpose(0, 2, 1).reshape(places, terms * types), slots
+    sums, slots = np.zeros((places, type_count, terms)), np.empty(len(pairs.index), np.int32)
+    _add_up(
+        *pairs[:3],
+        getattr(pairs, "weight", np.ones(len(slots))),
+        codes,
+        table.ends,
+        table.lines,
+        table.guess,
+        table.scale,
+        sums,
+        slots,
+    )
+    return sums.transpose(0, 2, 1).reshape(places, terms * type_count), slots
 
 
 @kernel
@@ -149,7 +167,8 @@ def _add_up(
     start: IntArray,
     index: IntArray,
     distance: FloatArray,
-    kinds: IntArray,
+    weight: FloatArray,
+    codes: IntArray,
     ends: FloatArray,
     lines: FloatArray,
     guess: IntArray,
@@ -159,10 +178,10 @@ def _add_up(
 ) -> None:
     for place in range(len(sums)):
         for pair in range(start[place], start[place + 1]):
-            r, kind = distance[pair], kinds[index[pair]]
+            r, code = distance[pair], codes[index[pair]]
             piece = guess[int(r * scale)]
             while r > ends[piece]:
                 piece += 1
-            slots[pair] = kind * len(ends) + piece
+            slots[pair] = code * len(ends) + piece
             for term in range(sums.shape[2]):
-                sums[place, kind, term] += lines[piece, 0, term] + r * lines[piece, 1, term]
+                sums[place, code, term] += weight[pair] * (lines[piece, 0, term] + r * lines[piece, 1, term])

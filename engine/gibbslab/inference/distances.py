@@ -10,6 +10,7 @@ import param
 from ..arrays import FloatArray
 from ..errors import InputError
 from ..geometry import TIE, Box, Neighbours, Pattern, as_window, ball_radius, close_pairs
+from ..notes import Keyword
 from .samples import NamedPatterns
 
 
@@ -40,7 +41,7 @@ def smallest_distances(samples: NamedPatterns, count: int) -> FloatArray:
     longest = max(float(np.linalg.norm(pattern.window.sides)) for pattern in patterns)
     radius = radius_for(samples, 4 * count / sum(map(len, patterns)))
     while True:
-        found = np.sort(np.concatenate([close_pairs(pattern.points, radius)[2] for pattern in patterns]))
+        found = np.sort(np.concatenate([close_pairs(p.points, radius, p.window)[2] for p in patterns]))
         if len(found) >= count or radius > longest:
             return found[:count]
         radius *= 3 if len(found) == 0 else 1.5
@@ -61,7 +62,9 @@ def given_hard_core(setting: Any, samples: NamedPatterns) -> float | None:
     if setting and (smallest := smallest_distances(samples, 1)[0]) < float(setting) * (1 - TIE):
         raise InputError(
             f"A hard core of {float(setting):.6g} is impossible: two points are only {smallest:.6g} apart. "
-            'Give a smaller one, or "auto".'
+            "Give a smaller one, or ",
+            Keyword("hard_core", "auto"),
+            ".",
         )
     return float(setting)
 
@@ -70,20 +73,22 @@ def check_reach(reach: float, hard_core: float) -> None:
     if not reach > hard_core:
         raise InputError(
             f"The reach ({reach:.6g}) must be above the hard core ({hard_core:.6g}): no pair lies between them. "
-            "Give a larger reach."
+            "Give a larger ",
+            Keyword("reach"),
+            ".",
         )
 
 
-def search_limit(samples: NamedPatterns, neighbours: float, hard_core: float) -> float:
+def search_limit(samples: NamedPatterns, neighbours: float, hard_core: float, margins: int = 1) -> float:
     """The distance that takes in so many neighbours, or less where that would leave too little interior."""
     patterns = list(samples.values())
-    limit = min(radius_for(samples, neighbours), 0.8 * min(pattern.window.inradius for pattern in patterns))
+    limit = min(radius_for(samples, neighbours), 0.8 * min(pattern.window.inradius for pattern in patterns) / margins)
     fullest = max(patterns, key=len)
     for _ in range(60):
-        interiors = [pattern.window.interior(limit) for pattern in patterns]
+        interiors = [pattern.window.interior(limit, margins) for pattern in patterns]
         inner = sum(int(i.contains(p.points).sum()) for i, p in zip(interiors, patterns, strict=True))
         roomy = inner >= max(sum(map(len, patterns)) / 3, 5)
-        if roomy and Neighbours(fullest.points, limit).typical_count() <= 3 * neighbours:
+        if roomy and Neighbours(fullest.points, limit, fullest.window).typical_count() <= 3 * neighbours:
             break
         limit *= 0.9
     return max(limit, 1.5 * hard_core)
@@ -103,7 +108,8 @@ def _middle(pattern: Pattern, share: float) -> Pattern:
     window, probes = pattern.window, pattern.points[:: len(pattern) // 100_000 + 1]
     centre = probes[np.abs((probes - np.median(probes, axis=0)) / window.sides).max(axis=1).argmin()]
     half = np.quantile(np.abs(probes - centre).max(axis=1), share)
-    part: Any = Box(np.maximum(centre - half, window.low), np.minimum(centre + half, window.high))
+    low, high = np.maximum(centre - half, window.low), np.minimum(centre + half, window.high)
+    part: Any = Box(low, high, (high - low == window.period).tolist())
     inside = part.contains(pattern.points)
     if not isinstance(window, Box):
         part = as_window(window.shape.intersection(part.shape))

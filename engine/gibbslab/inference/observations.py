@@ -27,7 +27,7 @@ class Observations:
         self.type_count = max(len(self.types), 1)
         self.pair_count = self.type_count * (self.type_count + 1) // 2
         self.margin = reach if margin is None else margin
-        self.interiors = [self._interior(samples, name) for name in samples]
+        self.interiors = [self._interior(samples, name, reach) for name in samples]
         for pattern in samples.values():
             check_neighbours(pattern, reach)
         self._hold(samples)
@@ -62,9 +62,9 @@ class Observations:
         scored = (codes[inner] for codes, inner in zip(self.type_codes, self.inner, strict=True))
         self.counts = np.array([np.bincount(codes, minlength=self.type_count) for codes in scored])
 
-    def _interior(self, samples: NamedPatterns, name: Label) -> Window:
+    def _interior(self, samples: NamedPatterns, name: Label, reach: float) -> Window:
         try:
-            return samples[name].window.interior(self.margin)
+            return samples[name].window.interior(reach, self.margin / reach)
         except InputError as error:
             raise InputError(f"Sample {name}: " if len(samples) > 1 else "", error.message) from None
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..arrays import FloatArray
+from ..caching import cached_property
 from ..execution import Executor, Resident
 from ..geometry import Box, ball_volume
 from ..geometry.distance_table import DistanceTable
@@ -10,11 +11,17 @@ from ..interactions.basis import Basis
 from ..progress import Report, silent
 from ..statistics.blocks import Blocks
 from . import scoring
-from .coefficients import CoefficientLayout
+from .coefficients import CoefficientLayout, dependence
 from .design import Plan, build
 from .newton import Quadratic
 from .quadrature import Tile, cut, nodes_per_point
 from .scoring import Share
+
+_FEWEST_NODES = 200  # for a type in a tile
+_DOUBLE_POINTS = 200_000  # with more, the design is held in single precision
+_MOST_PAIR_TERMS = 2e7  # that the closed-form sandwich may hold in memory
+_MOST_BLOCK_POINTS = 250_000  # more points do not bring more blocks
+_LARGEST_BLOCK = 0.5  # share of a sample
 
 
 class Pseudolikelihood:
@@ -38,19 +45,26 @@ class Pseudolikelihood:
         self.layout, self.basis, self.seed, self.grids, self.report = layout, basis, seed, grids, report
         layout.size(basis.terms)
         binned, table = table is not None, table or basis.table()
+        self._offsets = table.lines.shape[2] - basis.terms  # the design's last term, with coefficients held at 1
+        self._range = dependence(layout.saturation) * basis.reach
         total, plans = int(layout.counts.sum()), []
         seeds = np.random.default_rng(seed)
         for sample, (pattern, interior) in enumerate(zip(layout.patterns, layout.interiors, strict=True)):
             counts = layout.counts[sample]
             whole = Tile(
-                Box(interior.low, interior.high), pattern.points, layout.type_codes[sample], layout.inner[sample]
+                Box(interior.low, interior.high, interior.periodic),
+                pattern.points,
+                layout.type_codes[sample],
+                layout.inner[sample],
             )
-            columns = {kind: layout.columns(sample, kind, basis.terms) for kind in np.flatnonzero(counts).tolist()}
-            for tile in [] if not columns else [whole] if grids else cut(whole, basis.reach):
+            columns = {
+                code: layout.columns(sample, code, table.lines.shape[2]) for code in np.flatnonzero(counts).tolist()
+            }
+            for tile in [] if not columns else [whole] if grids else cut(whole, 1.001 * self._range):
                 # A rare type needs as many nodes as ever to feel the others, and an empty tile still needs some.
-                own = np.bincount(tile.kinds[tile.own], minlength=layout.type_count)
+                own = np.bincount(tile.type_codes[tile.own], minlength=layout.type_count)
                 own = np.maximum(own, counts * tile.box.volume / whole.box.volume / 4)
-                nodes = np.maximum(nodes_per_point(total, rough) * np.maximum(own, own.mean() / 4), 200)
+                nodes = np.maximum(nodes_per_point(total, rough) * np.maximum(own, own.mean() / 4), _FEWEST_NODES)
                 plans.append(
                     Plan(
                         sample=sample,
@@ -58,17 +72,16 @@ class Pseudolikelihood:
                         interior=interior,
                         trend=layout.trends[sample],
                         table=table,
-                        hard_core=basis.hard_core,
-                        reach=basis.reach,
-                        triplets=not basis.pairwise,
+                        basis=basis,
+                        saturation=layout.saturation,
                         binned=binned,
                         columns=columns,
-                        types=layout.type_count,
+                        type_count=layout.type_count,
                         grid=grids[sample] if grids else None,
                         nodes=nodes,
                         replicated=len(layout.samples) > 1,
                         seed=int(seeds.integers(2**63)),
-                        precision=np.float32 if total > 200_000 else np.float64,
+                        precision=np.float32 if total > _DOUBLE_POINTS else np.float64,
                     )
                 )
         self.tiled = len(plans) > len({plan.sample for plan in plans})
@@ -76,29 +89,41 @@ class Pseudolikelihood:
 
     def shares(self, coef: FloatArray, curves: FloatArray | None = None) -> list[Share]:
         self.report(0.0)  # a chance to cancel
-        return [share for tile in self._tiles.ask(scoring.shares, coef, curves) for share in tile]
+        return [
+            share for tile in self._tiles.ask(scoring.shares, self._whole(coef), len(coef), curves) for share in tile
+        ]
 
     def __call__(self, coef: FloatArray) -> Quadratic:
         return added(self.shares(coef), len(coef))
 
     def log_pseudolikelihood(self, coef: FloatArray) -> float:
         """Σ log λ − ∫ λ at a maximum, where the integral equals the count."""
-        return float(sum(self._tiles.ask(scoring.data_sum, len(coef))) @ coef - self.layout.counts.sum())
+        whole = self._whole(coef)
+        return float(sum(self._tiles.ask(scoring.data_sum, len(whole))) @ whole - self.layout.counts.sum())
 
+    @cached_property
+    def gauge(self) -> FloatArray:
+        return self.basis.gauge()
+
+    @cached_property
     def pair_counts(self) -> FloatArray:
         """About how many pairs of each two types are within reach, were the points independent."""
         first, second = np.triu_indices(self.layout.type_count)
-        counts, volumes = self.layout.counts, np.array([interior.volume for interior in self.layout.interiors])
+        counts, volumes = self.layout.counts, self.layout.volumes
         ball = ball_volume(self.basis.reach, self.basis.dim)
         return (ball / volumes) @ (counts[:, first] * counts[:, second]) / np.where(first == second, 2, 1)
 
-    @property
+    @cached_property
     def has_sandwich(self) -> bool:
         """The closed form needs a pairwise model, and all of a sample's pairs at hand."""
-        return not self.tiled and self.basis.pairwise and self.pair_counts().sum() * self.basis.terms < 2e7
+        pairs, layout = self.pair_counts.sum(), self.layout
+        if layout.saturation:  # those that share a neighbour count too
+            listed = min(layout.saturation + 1, 1 + 4 * pairs / layout.counts.sum())
+            pairs = (pairs + layout.counts.sum() * listed**2) * layout.type_count
+        return not self.tiled and self.basis.pairwise and pairs * self.basis.terms < _MOST_PAIR_TERMS
 
     def sandwich_terms(self, coef: FloatArray) -> FloatArray:
-        return np.sum(self._tiles.ask(scoring.sandwich_terms, coef), axis=0)
+        return np.sum(self._tiles.ask(scoring.sandwich_terms, self._whole(coef)), axis=0)[:, : len(coef), : len(coef)]
 
     def subsampled_variance(
         self, coef: FloatArray, curves: FloatArray | None = None
@@ -106,16 +131,21 @@ class Pseudolikelihood:
         """The score's variance from block subsampling, with its degrees of freedom; None if blocks are too few."""
         layout = self.layout
         blocks = [
-            Blocks(interior, count=min(int(counts.sum()), 250_000), reach=self.basis.reach)
+            Blocks(interior, count=min(int(counts.sum()), _MOST_BLOCK_POINTS), reach=self._range)
             for interior, counts in zip(layout.interiors, layout.counts, strict=True)
         ]
-        if min(grid.dof for grid in blocks) < 2 or max(grid.fractions.max() for grid in blocks) > 0.5:
+        if min(grid.dof for grid in blocks) < 2 or max(grid.fractions.max() for grid in blocks) > _LARGEST_BLOCK:
             return None
         cells: dict[int, FloatArray] = {}
-        for sample, sums in self._tiles.ask(scoring.block_scores, coef, curves, blocks):
-            cells[sample] = cells.get(sample, 0) + sums
+        for sample, sums in self._tiles.ask(scoring.block_scores, self._whole(coef), curves, blocks):
+            cells[sample] = cells.get(sample, 0) + sums[:, : len(coef)]
         variances, freedom = zip(*(blocks[sample].covariance(sums) for sample, sums in cells.items()), strict=True)
         return np.sum(variances, axis=0), sum(freedom)
+
+    def _whole(self, coef: FloatArray) -> FloatArray:
+        if not self._offsets or len(coef) == self.layout.fixed:
+            return coef
+        return np.append(coef, np.ones(self.layout.pair_count))
 
 
 def added(shares: list[Share], size: int) -> Quadratic:

@@ -15,11 +15,14 @@ TILE_POINTS = 50_000  # a pattern with more is cut up
 
 @dataclass(frozen=True, eq=False)
 class Tile:
-    """A box of the window with its own points, which are scored, and a halo of others, which are only neighbours."""
+    """A box of the window with its own points, which are scored, and a halo of others, which are only neighbours.
+
+    The box is periodic along those of the window's periodic axes that it spans.
+    """
 
     box: Box
     points: FloatArray
-    kinds: IntArray
+    type_codes: IntArray
     own: BoolArray
 
 
@@ -29,13 +32,25 @@ def cut(tile: Tile, halo: float) -> Iterator[Tile]:
     if tile.own.sum() <= TILE_POINTS or box.sides[axis] < 4 * halo:
         yield tile
         return
-    middle, along = box.low[axis] + box.sides[axis] / 2, tile.points[:, axis]
     at_middle = np.arange(box.dim) == axis
-    lower = Box(box.low, np.where(at_middle, middle, box.high)), along <= middle + 1.001 * halo, along <= middle
-    upper = Box(np.where(at_middle, middle, box.low), box.high), along >= middle - 1.001 * halo, along > middle
+    if box.periodic[axis]:
+        tile = _unrolled(tile, at_middle, halo)
+    middle, along, periodic = box.low[axis] + box.sides[axis] / 2, tile.points[:, axis], tile.box.periodic
+    lower = Box(box.low, np.where(at_middle, middle, box.high), periodic), along <= middle + halo, along <= middle
+    upper = Box(np.where(at_middle, middle, box.low), box.high, periodic), along >= middle - halo, along > middle
     for part, near, own in (lower, upper):
         rows = np.flatnonzero(near)
-        yield from cut(Tile(part, tile.points.take(rows, axis=0), tile.kinds[rows], (tile.own & own)[rows]), halo)
+        yield from cut(Tile(part, tile.points.take(rows, axis=0), tile.type_codes[rows], (tile.own & own)[rows]), halo)
+
+
+def _unrolled(tile: Tile, axis: BoolArray, halo: float) -> Tile:
+    """The tile opened up along a periodic axis, with copies of the points from the far side in its halo."""
+    box, along = tile.box, tile.points[:, axis.argmax()]
+    low, high = np.flatnonzero(along <= box.low[axis] + halo), np.flatnonzero(along >= box.high[axis] - halo)
+    points = np.concatenate([tile.points, tile.points[low] + box.sides * axis, tile.points[high] - box.sides * axis])
+    codes = np.concatenate([tile.type_codes, tile.type_codes[low], tile.type_codes[high]])
+    opened = Box(box.low, box.high, (box.periodic & ~axis).tolist())
+    return Tile(opened, points, codes, np.pad(tile.own, (0, len(low) + len(high))))
 
 
 def nodes_per_point(count: int, rough: bool) -> float:

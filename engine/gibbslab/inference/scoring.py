@@ -6,16 +6,17 @@ Rubak and Waagepetersen, "Logistic regression for spatial Gibbs point processes"
 columns only.
 """
 
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import FloatArray, IntArray
-from ..geometry import Pairs, close_pairs
 from ..sampling.chain import pair_columns
 from ..statistics.blocks import Blocks
-from .design import Design, Rows, neighbour_sums
+from .design import Design, TypeRows, neighbour_sums
+from .second_differences import second_differences
 
 _CHUNK = 2**16  # numbers of the design handled at once, so that they stay in the cache
 
@@ -33,7 +34,7 @@ class Share(NamedTuple):
 
 
 class _Fitted(NamedTuple):
-    rows: Rows
+    rows: TypeRows
     columns: IntArray
     design: FloatArray
     eta: FloatArray  # log λ
@@ -48,6 +49,14 @@ class _Fitted(NamedTuple):
         return residual
 
 
+class _Ends(NamedTuple):
+    """One end of each of some pairs of data points."""
+
+    rows: IntArray
+    columns: slice  # of the design
+    change: FloatArray  # column × pair: what the other end adds there
+
+
 def _fitted(tile: Design, coef: FloatArray, curves: FloatArray | None = None) -> Iterator[_Fitted]:
     """`curves`, pair of types × piece of the table, adds a log φ that is free in every bin."""
     for rows in tile.rows:
@@ -55,7 +64,7 @@ def _fitted(tile: Design, coef: FloatArray, curves: FloatArray | None = None) ->
         design, count = rows.design[: len(columns)], len(rows.points)
         eta = coef[columns] @ design
         if curves is not None:
-            eta += rows.bins @ curves[pair_columns(tile.plan.types)[rows.kind]].ravel()
+            eta += rows.bins @ curves[pair_columns(tile.plan.type_count)[rows.type_code]].ravel()
         odds = np.exp(np.minimum(eta - rows.log_density, 200))
         if rows.weights is not None:
             mean = variance = odds * rows.weights
@@ -74,15 +83,17 @@ def _weighted_square(design: FloatArray, weights: FloatArray) -> FloatArray:
     return total
 
 
-def shares(tile: Design, coef: FloatArray, curves: FloatArray | None = None) -> list[Share]:
-    """The log likelihood, score and information, for each type."""
+def shares(tile: Design, coef: FloatArray, free: int, curves: FloatArray | None = None) -> list[Share]:
+    """The log likelihood, score and information in the first `free` coefficients, for each type."""
     found = []
     for fit in _fitted(tile, coef, curves):
-        score = fit.rows.data_sum[: len(fit.columns)] - fit.design @ fit.mean
-        share = Share(tile.plan.sample, fit.columns, fit.value, score, _weighted_square(fit.design, fit.variance))
+        columns = fit.columns if free == len(coef) else fit.columns[fit.columns < free]
+        design = fit.design[: len(columns)]
+        score = fit.rows.data_sum[: len(columns)] - design @ fit.mean
+        share = Share(tile.plan.sample, columns, fit.value, score, _weighted_square(design, fit.variance))
         if curves is not None:
             observed, expected = np.zeros((2, *curves.shape))
-            pairs, residual = pair_columns(tile.plan.types)[fit.rows.kind], fit.residual
+            pairs, residual = pair_columns(tile.plan.type_count)[fit.rows.type_code], fit.residual
             for total, part in ((observed, residual.clip(0)), (expected, -residual.clip(None, 0))):
                 total[pairs] = (part @ fit.rows.bins).reshape(len(pairs), -1)
             share = share._replace(observed=observed, expected=expected)
@@ -114,16 +125,16 @@ def sandwich_terms(tile: Design, coef: FloatArray) -> FloatArray:
     """A = Σ f fᵀ over the data, and the score's variance V (Coeurjolly and Rubak, "Fast covariance estimation for
     innovations computed from a spatial Gibbs point process"). f is S for the grid, and (1 − p) S for random nodes."""
     data, rest = np.zeros((2, len(coef), len(coef)))
-    fits = {fit.rows.kind: fit for fit in _fitted(tile, coef)}
+    fits = {fit.rows.type_code: fit for fit in _fitted(tile, coef)}
     for fit in fits.values():
         count, block = len(fit.rows.points), np.ix_(fit.columns, fit.columns)
         data[block] += _weighted_square(fit.design[:, :count], _damping(fit, fit.eta[:count]) ** 2)
         if fit.rows.weights is None:  # the nodes' own noise, from the differences between adjacent cells
             steps = np.diff(fit.design[:, count:] * fit.mean[count:])
             rest[block] += steps @ steps.T / 2
-    for (a, b), (first, second, values) in _data_pairs(tile).items():
-        phi_u, lone_u, change_u = _without(fits[a], first, values, b, tile.plan.types, coef)
-        _, lone_v, change_v = _without(fits[b], second, values, a, tile.plan.types, coef)
+    for (a, b), (first, second) in _data_pairs(tile).items():
+        phi_u, lone_u, change_u = _without(fits[a], first, coef)
+        _, lone_v, change_v = _without(fits[b], second, coef)
         cross = (lone_u * (1 / phi_u - 1)) @ lone_v.T + change_u @ change_v.T
         rest[np.ix_(fits[a].columns, fits[b].columns)] += cross
         rest[np.ix_(fits[b].columns, fits[a].columns)] += cross.T
@@ -136,33 +147,39 @@ def _damping(fit: _Fitted, eta: FloatArray) -> FloatArray:
     return 1 / (1 + np.exp(np.minimum(eta - fit.rows.log_density, 200)))
 
 
-def _without(
-    fit: _Fitted, rows: IntArray, values: FloatArray, other: int, types: int, coef: FloatArray
-) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """For one end of each pair: φ, its f without the other end, and the change in f that the other end makes."""
-    full = fit.design.take(rows, axis=1).astype(float, copy=False)
-    terms = slice(len(fit.rows.design) - len(values) * types + other, None, types)
-    lone = full.copy()
-    used = values[: len(lone[terms])]
-    lone[terms] -= used
-    log_phi = (coef[fit.columns[terms]] @ used).clip(-200, 200)
-    lone *= _damping(fit, fit.eta[rows] - log_phi)
-    return np.exp(log_phi), lone, full * _damping(fit, fit.eta[rows]) - lone
+def _without(fit: _Fitted, ends: _Ends, coef: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """For one end of each pair: the other's factor in its λ, its f without the other, and the change in f."""
+    full = fit.design.take(ends.rows, axis=1).astype(float, copy=False)
+    lone, eta = full.copy(), fit.eta[ends.rows]
+    used = ends.change[: len(lone[ends.columns])]
+    lone[ends.columns] -= used
+    log_phi = (coef[fit.columns[ends.columns]] @ used).clip(-200, 200)
+    if fit.rows.weights is None:
+        lone, full = lone * _damping(fit, eta - log_phi), full * _damping(fit, eta)
+    return np.exp(log_phi), lone, full - lone
 
 
-def _data_pairs(tile: Design) -> dict[tuple[int, int], tuple[IntArray, IntArray, FloatArray]]:
-    """For each two types, the rows of their neighbouring data points and the basis at their distance."""
+def _data_pairs(tile: Design) -> dict[tuple[int, int], tuple[_Ends, _Ends]]:
+    """For each two types, the pairs of their data points that affect each other."""
     if "pairs" not in tile.cache:
-        plan, found = tile.plan, {}
-        points = np.concatenate([rows.points for rows in tile.rows])
-        row = np.concatenate([np.arange(len(rows.points)) for rows in tile.rows])
-        first, second, distance = close_pairs(plan.tile.points[points], plan.reach)
-        kinds = plan.tile.kinds[points]
-        for a in plan.columns:
-            for b in plan.columns:
-                if (count := (at := (kinds[first] == a) & (kinds[second] == b)).sum()) > 0:
-                    alone = Pairs(np.arange(count + 1), np.zeros(count, np.int32), distance[at])
-                    values = neighbour_sums(alone, np.zeros(1, np.int64), 1, plan.table)[0]
-                    found[a, b] = row[first[at]], row[second[at]], np.ascontiguousarray(values.T)
+        plan, found, row = tile.plan, {}, np.zeros(len(tile.plan.tile.points), np.int64)
+        codes, count, fixed = plan.tile.type_codes, plan.type_count, 1 + len(plan.trend.names)
+        for rows in tile.rows:
+            row[rows.points] = np.arange(len(rows.points))
+        first, second, terms = second_differences(tile.search, codes, plan.tile.own, plan.saturation)
+        # Under saturation, two points of one type also meet in the lists of every other type.
+        mixed = neighbour_sums(terms, codes, count, plan.table)[0] if plan.saturation and count > 1 else None
+        plain = neighbour_sums(terms, np.zeros_like(codes), 1, plan.table)[0]
+        for a, b in itertools.product(plan.columns, repeat=2):
+            sums = mixed if a == b and mixed is not None else plain
+            at = np.flatnonzero((codes[first] == a) & (codes[second] == b))
+            if len(at := at[sums[at].any(axis=1)]):
+                change = np.ascontiguousarray(sums[at].T)
+                found[a, b] = tuple(
+                    _Ends(
+                        row[end[at]], slice(fixed + other, None, count) if sums is plain else slice(fixed, None), change
+                    )
+                    for end, other in ((first, b), (second, a))
+                )
         tile.cache["pairs"] = found
     return tile.cache["pairs"]

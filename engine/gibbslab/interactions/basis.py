@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from ..arrays import FloatArray, IntArray
-from ..geometry import Pairs
+from ..geometry import Pairs, Window
 from ..geometry.distance_table import DistanceTable, tabulate
 from ..geometry.saturation import Neighbourhoods, Terms
 from ..models.gibbs import GibbsModel
@@ -75,7 +75,7 @@ class Basis:
 
         return tabulate(columns, self.hard_core, self.reach, self.jumps, self.pieces)
 
-    def weigh(self, near: Neighbourhoods, pairs: Pairs, type_code: int, skip: IntArray) -> Terms:
+    def weigh(self, near: Neighbourhoods, pairs: Pairs, type_code: int, skip: IntArray, window: Window) -> Terms:
         """How much each neighbour of a place counts in log λ."""
         return near.weigh(pairs, type_code, skip)
 

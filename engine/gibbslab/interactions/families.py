@@ -1,13 +1,14 @@
 """The named families, each with its model. Their log φ is linear in the coefficients."""
 
 import dataclasses
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from ..arrays import FloatArray, IntArray
-from ..geometry import TIE, Pairs
+from ..geometry import TIE, Pairs, Window
 from ..geometry.saturation import Neighbourhoods, Terms
 from ..models.gibbs import GibbsModel
 from ..models.pairwise import DiggleGratton, HardCore, LennardJones, PiecewiseStrauss, Poisson, Strauss
@@ -26,7 +27,7 @@ class Family(Basis):
     hard_core_shares: ClassVar[tuple[float, ...]] = ()  # of the largest that the data allow, to try; none is no core
 
     @classmethod
-    def begin(cls, hard_core: float, dim: int, smallest: float) -> Self:
+    def begin(cls, hard_core: float, dim: int, smallest: Callable[[], float]) -> Self:
         """The family for data with that `smallest` pair distance, yet to be `stretched` to a reach."""
         return cls(cls.usual_terms, hard_core, np.inf, dim)
 
@@ -104,8 +105,8 @@ class TripletsFamily(StraussFamily):
     pairwise = False
     model_class = Triplets
 
-    def weigh(self, near: Neighbourhoods, pairs: Pairs, type_code: int, skip: IntArray) -> Terms:
-        return Terms(*pairs, triangles(near.search.points, pairs, self.reach))
+    def weigh(self, near: Neighbourhoods, pairs: Pairs, type_code: int, skip: IntArray, window: Window) -> Terms:
+        return Terms(*pairs, triangles(near.search.points, pairs, self.reach, window))
 
     def member(self, coef: FloatArray) -> GibbsModel:
         return Triplets(gamma=_gammas(coef)[0], reach=self.reach)
@@ -141,8 +142,8 @@ class LennardJonesFamily(Family):
     model_class = LennardJones
 
     @classmethod
-    def begin(cls, hard_core: float, dim: int, smallest: float) -> Self:
-        return cls(2, hard_core, np.inf, dim, smallest)
+    def begin(cls, hard_core: float, dim: int, smallest: Callable[[], float]) -> Self:
+        return cls(2, hard_core, np.inf, dim, smallest())
 
     def gauge(self) -> FloatArray:
         return np.eye(self.terms) / _LARGE_COEFFICIENT

@@ -16,6 +16,7 @@ from .basis import Basis
 _NOT_FITTED = ("beta", "reach", "hard_core", "saturation")
 _STEP = 1e-5  # of a parameter's size, for its derivative
 _LEAST_PHI = 1e-12  # keeps log φ finite
+_LEAST_EFFECT = 1e-3  # on log φ of doubling a parameter, for the fit to feel it
 _SAME_PHI = 0.01  # the largest difference between a fitted curve and the member that stands for it
 
 
@@ -23,7 +24,7 @@ _SAME_PHI = 0.01  # the largest difference between a fitted curve and the member
 class OwnFamily(Basis):
     """The family's tangent at one `centre`: the functions are the derivatives of log φ in the parameters `names`.
 
-    A fit that is `recentred` until it stays put is the family's best member, and its covariance is the parameters'.
+    A fit at the best member stays there, and its covariance is the parameters'.
     """
 
     centre: PairwiseModel
@@ -32,13 +33,18 @@ class OwnFamily(Basis):
     kind = "own"
 
     @classmethod
-    def around(cls, model: PairwiseModel, hard_core: float, dim: int) -> Self:
-        """The family of every number that `model` lets vary, yet to be `stretched` to a reach."""
-        numbers = [(name, model.param[name]) for name in type(model).param if name not in _NOT_FITTED]
+    def around(cls, model: PairwiseModel | type[PairwiseModel], hard_core: float, dim: int, trial: float) -> Self:
+        """The family of every number that `model` lets vary, yet to be `stretched`. Its start is tried at one reach."""
+        if not hasattr(model, "reach"):
+            raise InputError(f"The {model.key()} family needs a reach. Add to its class: reach = param.Number(1.0).")
+        start: PairwiseModel = model() if isinstance(model, type) else model
+        numbers = [(name, start.param[name]) for name in start.param if name not in _NOT_FITTED]
         names = tuple(n for n, p in numbers if type(p) in (param.Number, param.Magnitude) and not p.constant)
         if not names:
-            raise InputError(f"{type(model).__name__} has nothing to fit: give it a param.Number for each parameter.")
-        return cls(len(names), hard_core, np.inf, dim, centre=model, names=names)
+            raise InputError(f"{type(start).__name__} has nothing to fit: give it a param.Number for each parameter.")
+        family = cls(len(names), hard_core, np.inf, dim, centre=start.replace(saturation=None), names=names)
+        family.stretched(trial)._check_start()
+        return family
 
     @property
     def jumps(self) -> tuple[float, ...]:
@@ -54,10 +60,11 @@ class OwnFamily(Basis):
             )
         return dataclasses.replace(self, reach=reach, centre=centre)
 
-    def check_start(self) -> None:
+    def _check_start(self) -> None:
         """Refuse a start from which the fit could not move."""
-        for name, slopes in zip(self.names, self.gauge().T, strict=True):
-            if np.abs(slopes).max() * (abs(getattr(self.centre, name)) or 1) < 1e-3:
+        effects = np.abs(self.gauge()).max(axis=0) * self._sizes
+        for name, effect in zip(self.names, effects, strict=True):
+            if effect < _LEAST_EFFECT:
                 raise InputError(
                     f"In {self.centre!r}, a small change of {name} leaves φ as it is up to {self.reach:.4g}, so the "
                     "fit cannot start there. Give as the family an instance with values that suit these data, or hold "
@@ -72,16 +79,22 @@ class OwnFamily(Basis):
         """The centre's coefficients, such that coefficients of 0 come as near to φ = 1 as the tangent does."""
         r = self.band_distances()
         weights = self._weights(r)
-        return np.linalg.lstsq(self(r) * weights[:, None], _log_phi(self.centre, r) * weights)[0]
+        return np.asarray(np.linalg.lstsq(self(r) * weights[:, None], _log_phi(self.centre, r) * weights)[0], float)
 
     def parameters(self, coef: FloatArray) -> FloatArray:
-        return self._values + coef - self.centre_coef
+        return self.values + coef - self.centre_coef
 
-    def recentred(self, coef: FloatArray) -> Self:
-        """The tangent where the parameters are those of `coef`, or as near as their bounds allow."""
-        low, high = self._bounds
-        values = self.parameters(coef).clip((low + self._values) / 2, (high + self._values) / 2)
-        return dataclasses.replace(self, centre=self._with(values))
+    def centred_at(self, values: FloatArray) -> Self | None:
+        """The tangent at other values of the parameters, or None if the model does not allow them."""
+        try:
+            return dataclasses.replace(self, centre=self._with(values))
+        except InputError:
+            return None
+
+    def damping(self) -> FloatArray:
+        """Added to the information, it keeps a step in proportion to each parameter's distance from its bounds."""
+        room = np.abs(self._bounds - self.values).min(axis=0)
+        return np.maximum(room, _STEP * self._sizes) ** -2
 
     def gauge(self) -> FloatArray:
         r = self.band_distances()
@@ -96,10 +109,10 @@ class OwnFamily(Basis):
 
         r = self.band_distances()
         wanted = np.exp(self.log_phi(r, coef).clip(-700, 700))
-        scale = np.where(self._values, np.abs(self._values), 1)
+        scale = self._sizes
         near = least_squares(
             lambda x: (self._with(x * scale).phi(r) - wanted) / wanted.clip(1),
-            self._values / scale,
+            self.values / scale,
             bounds=self._bounds / scale,
         )
         return self._with(near.x * scale) if np.abs(near.fun).max() < _SAME_PHI else None
@@ -108,8 +121,12 @@ class OwnFamily(Basis):
         return super().settings() | {"family": self.centre}
 
     @cached_property
-    def _values(self) -> FloatArray:
+    def values(self) -> FloatArray:
         return np.array([getattr(self.centre, name) for name in self.names], float)
+
+    @cached_property
+    def _sizes(self) -> FloatArray:
+        return np.where(self.values, np.abs(self.values), 1)
 
     @cached_property
     def _bounds(self) -> FloatArray:
@@ -118,9 +135,9 @@ class OwnFamily(Basis):
 
     @cached_property
     def _nudged(self) -> list[tuple[float, PairwiseModel]]:
-        steps = _STEP * np.where(self._values, np.abs(self._values), 1)
-        steps[self._values + steps >= self._bounds[1]] *= -1
-        return [(step.sum(), self._with(self._values + step)) for step in np.diag(steps)]
+        steps = _STEP * self._sizes
+        steps[self.values + steps >= self._bounds[1]] *= -1
+        return [(step.sum(), self._with(self.values + step)) for step in np.diag(steps)]
 
     def _with(self, values: FloatArray) -> PairwiseModel:
         return self.centre.replace(**dict(zip(self.names, values.tolist(), strict=True)))

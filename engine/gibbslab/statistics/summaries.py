@@ -15,6 +15,7 @@ from .edges import pair_weights
 
 SUMMARIES = ("K", "L", "pcf", "G", "F", "J")
 _OF_PAIRS = ("K", "L", "pcf")
+_NEAR_LIMIT = 0.9  # of a search for the reach: a peak beyond this may be no peak
 _SPELLINGS = {"ripley": "isotropic", "translate": "translation", "kaplan-meier": "km", "rs": "border"}
 
 
@@ -90,7 +91,18 @@ def reach_from_k(pattern: Pattern, neighbours: float = 25) -> tuple[float, bool]
     if not usable.any():
         return limit, True
     reach = float(r[usable][np.abs(k - ball_volume(r, dim))[usable].argmax()])
-    return reach, reach > 0.9 * limit
+    return reach, reach > _NEAR_LIMIT * limit
+
+
+def reach_from_l(patterns: list[Pattern], limit: float) -> tuple[float, bool]:
+    """The distance up to `limit` at which the patterns' L is furthest from Poisson's, and whether that is the limit.
+
+    It is judged by √K, which is Besag's L in the plane, and has the same noise at every distance.
+    """
+    r, weights = np.linspace(0, limit, 257)[1:], [len(one) * one.intensity for one in patterns]
+    k = np.average([summary_function(one, "K", r, "translation").values for one in patterns], axis=0, weights=weights)
+    reach = float(r[np.nanargmax(np.abs(np.sqrt(k) - np.sqrt(ball_volume(r, patterns[0].dim))))])
+    return reach, reach > _NEAR_LIMIT * limit
 
 
 def default_distances(window: Window, intensity: float, name: str, count: int = 129) -> FloatArray:

@@ -1,0 +1,216 @@
+"""The result of `Series` and `Parametric`, and where its covariance comes from."""
+
+import dataclasses
+import functools
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+from scipy.special import chdtrc, fdtrc
+
+from ..arrays import FloatArray, IntArray
+from ..execution import run_pieces, spawn
+from ..geometry import ball_volume
+from ..inference.coefficients import CoefficientLayout
+from ..inference.linear import Solution, between, rare_pairs, sample_scores, sandwich, solve, subsampled
+from ..inference.newton import inverse, is_positive_definite, maximise
+from ..inference.pseudolikelihood import Pseudolikelihood
+from ..notes import Keyword, Note
+from .activity import common_fields
+from .bands import widened
+from .curve_fit import CurveFit, Uncertainty, WaldTest
+from .doubts import may_explode
+from .fit import Deferred
+
+_SIMULATIONS = 100
+_CROWDED_CORES = 0.1  # others that a hard core keeps from a point, above which the sandwich must not ignore it
+_INDEPENDENT_REACHES = 15  # that a search for the reach is worth: measured on Poisson points, for the Strauss family
+_MOST_FINER_NODES = 2e6  # in the check on a quadrature grid
+_GRID_SHIFT = 0.5  # of log β, or in standard errors of any coefficient, that makes a grid too coarse
+
+NOT_CONVERGED = Note(
+    "The search for the best fit did not converge, so its estimates cannot be trusted. Try a simpler model.",
+    code="not_converged",
+    severity="doubt",
+    voids=True,
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class LinearFit(CurveFit):
+    """`coef` is log β (by sample and type), then the curve's coefficients (by pair of types), then the trend's."""
+
+    coef: FloatArray
+    raw_cov: FloatArray  # the sandwich as it comes, positive definite or not
+    log_pseudolikelihood: float
+    gain: float | None = None  # of the log pseudolikelihood over φ = 1, where a Wald test would not do
+
+    @property
+    def terms(self) -> int:
+        """The number of coefficients in each curve."""
+        return self.basis.terms
+
+    @property
+    def cov(self) -> FloatArray:
+        """The covariance of `coef`."""
+        return np.array(self.uncertainty.value.cov)
+
+    def test_no_interaction(self) -> WaldTest:
+        """Test that φ is 1 at every distance outside the hard core, allowing for whatever was chosen from the data.
+
+        It is the Wald test where that holds. Elsewhere the statistic is the gain in log pseudolikelihood, which is χ²
+        for points that do not interact, as every pair is then scored twice.
+        """
+        test = self._test_as_chosen()
+        if self.estimator.reach or getattr(self.estimator, "radii", None):
+            return test
+        return test._replace(p_value=float(-np.expm1(_INDEPENDENT_REACHES * np.log1p(-min(test.p_value, 0.999)))))
+
+    def _test_as_chosen(self) -> WaldTest:
+        """With the reach taken as given."""
+        if self.gain is None:
+            return self._wald(self.log_beta.size + np.arange(self.curves.size))
+        return WaldTest(self.gain, self.curves.size, float(chdtrc(self.curves.size, self.gain)))
+
+    def _wald(self, tested: IntArray) -> WaldTest:
+        count, dof = len(tested), self.uncertainty.value.dof
+        if not count:
+            return WaldTest(0.0, 0, 1.0)
+        statistic = float(self.coef[tested] @ inverse(self.cov[np.ix_(tested, tested)]) @ self.coef[tested])
+        if np.isinf(dof):
+            return WaldTest(statistic, count, float(chdtrc(count, statistic)))
+        spare = dof - count + 1  # Hotelling's form, for an estimated covariance
+        return WaldTest(
+            statistic, count, float(fdtrc(count, spare, statistic * spare / dof / count)) if spare >= 1 else 1.0
+        )
+
+
+Result = TypeVar("Result", bound=LinearFit)
+
+
+def linear_fit(
+    cls: type[Result], likelihood: Pseudolikelihood, solution: Solution, notes: list[Note], **fields: Any
+) -> Result:
+    """Put a solution together as a fit, leaving any costly part of its uncertainty until it is asked for."""
+    layout, basis, coef = likelihood.layout, solution.basis, solution.coef
+    columns, public = layout.curve_columns(basis.terms), _to_public(layout, basis.terms)
+    raw, reported = sandwich(likelihood, solution), coef.copy()
+    reported[columns] = basis.parameters(coef[columns])
+    fit = cls(
+        **common_fields(layout, basis, *layout.activity(coef)),
+        saturation=layout.saturation,
+        border=layout.margin,
+        curves=coef[columns],
+        coef=public @ reported,
+        raw_cov=public @ raw @ public.T,
+        log_pseudolikelihood=likelihood.log_pseudolikelihood(coef),
+        gain=max(solution.maximum.at.value - solve(likelihood, 0).maximum.at.value, 0.0) if basis.terms else None,
+        remarks=(*notes, *_solution_notes(likelihood, solution)),
+        uncertainty=Deferred(None),
+        **fields,
+    )
+    flaw = _flaw(likelihood, raw)
+    known: tuple[FloatArray, float] | None = raw, np.inf
+    if flaw or not likelihood.has_sandwich:  # simulations of an attractive fit drift far from the data
+        known = subsampled(likelihood, solution, however_few=may_explode(fit))
+    scores = sample_scores(likelihood, coef) if len(layout.samples) > 1 else None
+    rest = functools.partial(
+        _uncertainty, fit, layout, solution, likelihood.seed, likelihood.grids, known, flaw, scores
+    )
+    return dataclasses.replace(fit, uncertainty=Deferred(rest))
+
+
+def _to_public(layout: CoefficientLayout, terms: int) -> FloatArray:
+    """The matrix from the layout's coefficients to a fit's `coef`."""
+    betas = layout.counts.size
+    order = np.concatenate([np.arange(betas), layout.curve_columns(terms).ravel(), np.arange(betas, layout.fixed)])
+    return layout.raw_scale(len(order))[order]
+
+
+def _solution_notes(likelihood: Pseudolikelihood, solution: Solution) -> list[Note]:
+    notes = [] if solution.maximum.converged else [NOT_CONVERGED]
+    if solution.separated:
+        text = (
+            "There are no pairs at some distances, so log φ runs off to −∞ there (separation). It was held finite by a "
+            "weak prior, and its interval there says little. Fewer terms, a hard core or Smooth would avoid this."
+        )
+        notes.append(Note(text, code="separation", severity="caution"))
+    if rare := rare_pairs(likelihood).sum():
+        notes.append(Note(f"{rare} pairs of types are rare, so their φ is shrunk towards 1.", code="rare_pairs"))
+    if likelihood.grids and likelihood.layout.has_many_small_samples:
+        text = "On a grid, many small samples bias φ towards repulsion. They do not with "
+        notes.append(Note(text, Keyword("grid", None), ".", code="grid_bias", severity="doubt"))
+    return notes
+
+
+def _flaw(likelihood: Pseudolikelihood, raw: FloatArray) -> str:
+    """Why the closed form cannot be used, if it cannot."""
+    layout, basis = likelihood.layout, likelihood.basis
+    fitted = np.append(layout.counts.ravel() > 0, np.ones(len(raw) - layout.counts.size, bool))
+    if not likelihood.has_sandwich:
+        return ""
+    if not is_positive_definite(raw[np.ix_(fitted, fitted)]):
+        return "The sandwich covariance is not positive definite"
+    if max(pattern.intensity for pattern in layout.patterns) * ball_volume(basis.hard_core, basis.dim) > _CROWDED_CORES:
+        return "The sandwich covariance misses the effect of so large a hard core"
+    return ""
+
+
+def _uncertainty(
+    fit: LinearFit,
+    layout: CoefficientLayout,
+    solution: Solution,
+    seed: int,
+    grids: list[int] | None,
+    known: tuple[FloatArray, float] | None,
+    flaw: str,
+    scores: FloatArray | None,
+) -> Uncertainty:
+    cov, dof = known or (_simulated(fit, layout, solution, seed, grids), _SIMULATIONS - 1.0)
+    source = "block subsampling of the score" if known else "simulating the fit, as the window holds too few blocks"
+    text = f"{flaw}, so the intervals come from {source}. It is still there as raw_cov."
+    notes = [Note(text, code="sandwich_replaced")] if flaw else []
+    if grids:
+        notes += _grid_notes(layout, solution, grids, cov)
+    columns, effects = layout.curve_columns(fit.terms), np.arange(layout.counts.size, layout.fixed)
+    if scores is not None:
+        cov, influence = cov.copy(), scores @ solution.bread
+        for own in [*columns, *([] if layout.trends[0].shape else [effects])]:
+            block = np.ix_(own, own)
+            cov[block] = widened(cov[block], influence[:, own], layout.counts.sum(axis=1) / layout.counts.sum())
+    public = _to_public(layout, fit.terms)
+    errors = np.sqrt(np.diag(whole := public @ cov @ public.T)[len(cov) - len(effects) :])
+    return Uncertainty(np.array([cov[np.ix_(own, own)] for own in columns]), errors, dof, tuple(notes), whole)
+
+
+def _simulated(
+    fit: LinearFit, layout: CoefficientLayout, solution: Solution, seed: int, grids: list[int] | None
+) -> FloatArray:
+    """The sandwich with the score's variance taken over simulations of the fit."""
+
+    def score(rng: np.random.Generator) -> FloatArray:
+        copy = layout.holding({name: fit.simulate(rng, name) for name in fit.samples})
+        return Pseudolikelihood(copy, solution.basis, int(rng.integers(2**63)), grids)(solution.coef).score
+
+    scores = run_pieces(score, spawn(seed, _SIMULATIONS))
+    cov = between(solution.bread, np.atleast_2d(np.cov(np.transpose(scores))) + solution.penalty)
+    betas = np.arange(layout.counts.size)
+    cov[betas, betas] += 1 / np.maximum(layout.counts.ravel(), 1)  # the simulations hold the counts fixed
+    return cov
+
+
+def _grid_notes(layout: CoefficientLayout, solution: Solution, grids: list[int], cov: FloatArray) -> list[Note]:
+    """Refit on a grid with four times the nodes, and say if the answer moves."""
+    finer = [round(grid * 4 ** (1 / solution.basis.dim)) for grid in grids]
+    if not solution.usable or sum(grid**solution.basis.dim for grid in finer) > _MOST_FINER_NODES:
+        return []
+    likelihood = Pseudolikelihood(layout, solution.basis, 0, finer)
+    change = maximise(likelihood, solution.coef, solution.penalty).coef - solution.coef
+    shift = np.abs(change[: layout.counts.size]).max()
+    if shift < _GRID_SHIFT and (np.abs(change) < _GRID_SHIFT * np.sqrt(np.diag(cov))).all():
+        return []
+    text = (
+        f"The answer depends on the quadrature grid: going from {grids[0]} to {finer[0]} tiles a side moves log β by "
+        f"{shift:.2g}. Pseudolikelihood is unreliable on very regular patterns, and Smooth does not have this problem."
+    )
+    return [Note(text, code="grid_dependence", severity="caution")]

@@ -37,7 +37,7 @@ class OwnFamily(Basis):
         """The family of every number that `model` lets vary, yet to be `stretched`. Its start is tried at one reach."""
         if not hasattr(model, "reach"):
             raise InputError(f"The {model.key()} family needs a reach. Add to its class: reach = param.Number(1.0).")
-        start: PairwiseModel = model() if isinstance(model, type) else model
+        start: Any = model() if isinstance(model, type) else model
         numbers = [(name, start.param[name]) for name in start.param if name not in _NOT_FITTED]
         names = tuple(n for n, p in numbers if type(p) in (param.Number, param.Magnitude) and not p.constant)
         if not names:

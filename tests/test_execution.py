@@ -1,4 +1,5 @@
 import errno
+import gc
 import importlib
 import os
 import subprocess
@@ -50,6 +51,13 @@ def compile_afresh(tmp_path, monkeypatch):
         return double(21), bool(double.stats.cache_hits)
 
     return run
+
+
+def test_compiling_leaves_the_garbage_collector_as_it_was(compile_afresh):
+    assert compile_afresh() == (42, False) and gc.isenabled()
+    with pytest.raises(numba.TypingError):
+        sys.modules["gibbslab_trial"].double(None)
+    assert gc.isenabled()
 
 
 @pytest.mark.parametrize("suffix", ["nbi", "nbc"])

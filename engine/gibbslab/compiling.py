@@ -1,5 +1,6 @@
 """How kernels are compiled: on first use, without the GIL, and cached on disk where that can be done."""
 
+import gc
 import os
 from collections.abc import Callable
 from contextlib import suppress
@@ -8,10 +9,14 @@ from typing import Any, TypeVar
 import numba
 from numba.core import event
 from numba.core.caching import FunctionCache
+from numba.extending import register_jitable
 
 from .progress import explain_wait
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Wrappers take longer to compile than most of our functions. Only kernels get one, and only for calls from Python.
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
@@ -21,12 +26,12 @@ def kernel(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """Compile a small part of a kernel's inner loop. It must live in that kernel's module, or the cache goes stale."""
-    return numba.njit(function, nogil=True, error_model="numpy", forceinline=True, _nrt=False)
+    return register_jitable(**_OPTIONS, forceinline=True, _nrt=False)(function)
 
 
 def subroutine(function: Function) -> Function:
     """Like `inlined`, for a part that is large or seldom run. It is called and not copied, which compiles sooner."""
-    return numba.njit(function, nogil=True, error_model="numpy", _nrt=False)
+    return register_jitable(**_OPTIONS, _nrt=False)(function)
 
 
 def summing_kernel(function: Function) -> Function:
@@ -35,7 +40,7 @@ def summing_kernel(function: Function) -> Function:
 
 
 def _cached(function: Function, **options: Any) -> Function:
-    compiled = numba.njit(function, nogil=True, error_model="numpy", **options)
+    compiled = numba.njit(function, nogil=True, **_OPTIONS, **options)
     try:
         compiled._cache = _OptionalCache(function)  # what `cache=True` does, with a cache that may fail
     except (RuntimeError, OSError):  # no folder can be written
@@ -85,12 +90,33 @@ class _Announcer(event.Listener):
         self._said.add(words)
 
     def on_start(self, started: event.Event) -> None:
-        if started.data["dispatcher"].py_func.__module__.startswith("gibbslab"):
+        if _is_ours(started):
             self.announce()
 
     def on_end(self, ended: event.Event) -> None:
         """Nothing to add."""
 
 
+class _CollectorPause(event.Listener):
+    """Holds off the garbage collector, which would spend a tenth of the wait on the compiler's many small objects."""
+
+    _paused_for: Any = None  # the outermost function being compiled; numba's lock lets in one thread at a time
+
+    def on_start(self, started: event.Event) -> None:
+        if _is_ours(started) and gc.isenabled():
+            self._paused_for = started.data
+            gc.disable()
+
+    def on_end(self, ended: event.Event) -> None:
+        if ended.data is self._paused_for:
+            self._paused_for = None
+            gc.enable()
+
+
+def _is_ours(compiling: event.Event) -> bool:
+    return compiling.data["dispatcher"].py_func.__module__.startswith("gibbslab")
+
+
 _announcer = _Announcer()
 event.register("numba:compile", _announcer)
+event.register("numba:compile", _CollectorPause())

@@ -7,10 +7,12 @@ from typing import Any, Self
 import numpy as np
 
 from ..arrays import FloatArray, IntArray, frozen
-from ..errors import InputError
+from ..errors import InputError, import_extra
 from .window import Box, Window
 
 Covariate = Callable[[FloatArray], Any] | Any  # a function of n × d locations, a Raster or an xarray.DataArray
+_FINER = 4  # new cells across an old one, so that resampling moves an edge by an eighth of a cell at most
+_RESAMPLED_CELLS = (64**2, 2048**2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,19 +20,41 @@ class Raster:
     """Values on equal cells that fill a box. `values[i, j]` is the i-th cell along x and the j-th along y.
 
     Called with n × d locations it gives each one's cell value, and NaN outside the box.
+
+    Parameters
+    ----------
+    values : array
+        NaN, or masked, where there is no value.
+    box : Box
+        The outer edges of the cells.
+    crs : str, optional
+        The box's coordinate system, such as "EPSG:32617". A fit brings the raster onto that of its points.
     """
 
     values: FloatArray
     box: Box
+    crs: str | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "values", frozen(self.values))
+        object.__setattr__(self, "values", frozen(unmasked(self.values)))
         if self.values.ndim != self.box.dim or not self.values.size:
             raise InputError(f"A raster in {self.box.dim} dimensions cannot have values of shape {self.values.shape}.")
 
     @classmethod
     def of(cls, covariate: Covariate, window: Window, cells: int = 256**2, name: str = "covariate") -> Self:
-        """A covariate's values on about `cells` cells over a window's bounding box, NaN outside the window."""
+        """A covariate's values on about `cells` cells over a window's bounding box, NaN outside the window.
+
+        Parameters
+        ----------
+        covariate : function, Raster or xarray.DataArray
+            A function takes an n × d array of locations.
+        window : Window
+            Where to evaluate it.
+        cells : int
+            About how many cells to make.
+        name : str
+            What to call it in an error.
+        """
         shape = window.grid_shape(cells)
         centres = window.grid_centres(shape)
         inside = window.contains(centres)
@@ -41,6 +65,8 @@ class Raster:
     @classmethod
     def from_xarray(cls, array: Any) -> Self:
         """From a DataArray whose evenly spaced coordinates x, y and z are the cells' centres."""
+        stated = (array[name].attrs.get("crs_wkt") for name in ("spatial_ref", "crs") if name in array.coords)
+        crs = next(stated, None) or array.attrs.get("crs")
         array = array.squeeze(drop=True)
         axes = [axis for axis in "xyz" if axis in array.dims and axis in array.coords]
         if not axes or len(axes) != array.ndim:
@@ -51,7 +77,11 @@ class Raster:
             raise InputError("A raster's coordinates must be evenly spaced. Resample it with its interp method.")
         first, last = np.array([(c[0], c[-1]) for c in centres]).T
         half = (last - first) / (np.array(array.shape) - 1) / 2
-        return cls(np.asarray(array, float), Box(first - half, last + half))
+        values = np.array(array, float)
+        for name in array.attrs.keys() & {"_FillValue", "missing_value", "nodata", "nodatavals"}:
+            for code in np.array(array.attrs[name], float, ndmin=1):  # perhaps of more digits than the cells have
+                values[np.isclose(values, code, rtol=1e-7, atol=0)] = np.nan
+        return cls(values, Box(first - half, last + half), str(crs) if crs else None)
 
     def filled(self) -> "Raster":
         """This raster with each missing cell given the value of the nearest cell that has one."""
@@ -61,7 +91,7 @@ class Raster:
         from scipy.ndimage import distance_transform_edt
 
         nearest = distance_transform_edt(missing, return_distances=False, return_indices=True)
-        return Raster(self.values[tuple(nearest)], self.box)
+        return Raster(self.values[tuple(nearest)], self.box, self.crs)
 
     def cells(self, points: FloatArray) -> IntArray:
         """The flat index of the cell nearest to each point."""
@@ -76,6 +106,28 @@ class Raster:
 
     def __repr__(self) -> str:
         return f"Raster({' × '.join(map(str, self.values.shape))} cells on {self.box!r})"
+
+
+def aligned(covariate: Covariate, window: Window, crs: str | None) -> Covariate:
+    """A raster in another coordinate system, resampled over a window in `crs`. Any other covariate as it is."""
+    raster = Raster.from_xarray(covariate) if crs and hasattr(covariate, "dims") else covariate
+    if not (crs and isinstance(raster, Raster) and raster.crs) or raster.crs == crs:
+        return covariate
+    pyproj = import_extra("pyproj", "gis", "Bringing a raster onto the points' projection")
+    try:
+        if pyproj.CRS(raster.crs).equals(crs, ignore_axis_order=True):
+            return raster
+        transformer = pyproj.Transformer.from_crs(crs, raster.crs, always_xy=True)
+    except pyproj.exceptions.ProjError:
+        raise InputError(f"A raster in {raster.crs[:60]} cannot be brought onto the points' {crs[:60]}.") from None
+
+    def moved(places: FloatArray) -> FloatArray:
+        return np.nan_to_num(np.column_stack(transformer.transform(*places.T)), posinf=1e30)
+
+    box = Box(window.low, window.high)
+    spanned = (np.ptp(moved(box.grid_centres((16, 16))), axis=0) / raster.box.sides * raster.values.shape).prod()
+    shape = box.grid_shape(np.clip(_FINER**2 * spanned, *_RESAMPLED_CELLS))
+    return Raster(raster(moved(box.grid_centres(shape))).reshape(shape), box, crs)
 
 
 def unmasked(values: Any) -> FloatArray:

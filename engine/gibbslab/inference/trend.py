@@ -12,6 +12,7 @@ import param
 from ..arrays import FloatArray
 from ..errors import InputError
 from ..geometry import Label, Pattern, Window, covariate_values
+from ..geometry.raster import aligned
 from .samples import sample_name
 
 SHAPES = ("linear", "quadratic", "smooth")
@@ -103,7 +104,10 @@ def make_trends(setting: Any, samples: Mapping[Label, Pattern], reach: float = 0
             f"not {setting!r}."
         )
     names = tuple(map(str, setting))
-    covariates = [tuple(of_sample(c, name, sample) for name, c in setting.items()) for sample in samples]
+    covariates = [
+        tuple(aligned(of_sample(c, name, sample), pattern.window, pattern.crs) for name, c in setting.items())
+        for sample, pattern in samples.items()
+    ]
     windows = [pattern.window for pattern in samples.values()]
     return _standardised([Trend(w, names, covariates=c) for w, c in zip(windows, covariates, strict=True)])
 

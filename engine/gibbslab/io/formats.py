@@ -1,26 +1,24 @@
 """The tables in a source, whatever its format."""
 
-import csv
-import io
-import json
-import math
 import re
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ..errors import InputError
 from ..notes import Keyword, Note
 from .files.encodings import plain_text
-from .files.sources import File, check_unpacked, is_file, open_zip, parsing, read_member, unpack
-from .spatial import features
+from .files.signatures import refuse_unread
+from .files.sources import File, is_file, parsing, unpack
+from .objects import omics, spatstat, trajectories
+from .spatial import features, geojson
+from .tables import binary
 from .tables.columns import coordinate_columns, listed
 from .tables.coordinates import Column, choose_axes
 from .tables.delimited import text_table
-from .tables.table import HEAD_ROWS, FileOptions, Table, array_table, column_names, frame_table
+from .tables.table import FileOptions, Table, array_table, frame_table
 
 Opener = Callable[[], Table]
 
@@ -54,6 +52,12 @@ def open_tables(source: Any, options: FileOptions) -> dict[str, Opener]:
     """A way to open each table by name: the sheets of a workbook, the files in a zip, or just the one."""
     if features.is_geo_frame(source):
         return {"table": lambda: features.point_table(features.from_geo_frame(source))}
+    if omics.is_anndata(source):
+        return {"table": lambda: omics.from_anndata(source)}
+    if trajectories.is_atoms(source):
+        return {"table": lambda: trajectories.from_atoms(source)}
+    if isinstance(source, Mapping) and geojson.is_geojson(dict(source)):
+        return {"table": lambda: features.point_table(geojson.from_geojson(dict(source), "The GeoJSON"))}
     if isinstance(source, pd.DataFrame | pd.Series | Mapping):
         return {"table": lambda: _records_table(source)}
     if not is_file(source):
@@ -80,30 +84,11 @@ def _pick_sheet(names: list[str], sheet: str | int) -> str:
     raise InputError(f"There is no sheet {sheet!r}. ", Keyword("sheet"), f" takes one of {listed(names)}.")
 
 
-def read_npy(data: bytes, name: str) -> Any:
-    """An array, read without pickle, and only if its header asks for no more memory than the file holds."""
-    stream = io.BytesIO(data)
-    with parsing(name):
-        old = np.lib.format.read_magic(stream) == (1, 0)
-        shape, _, dtype = (np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0)(stream)
-        if dtype.hasobject:
-            raise InputError(f"{name} holds pickled objects, which are not safe to load. Save plain numbers instead.")
-        if math.prod(shape) * max(dtype.itemsize, 1) > len(data):
-            raise ValueError(f"it is too short for an array of shape {shape}")
-        return np.load(io.BytesIO(data), allow_pickle=False)
-
-
-def parse_json(text: bytes, name: str) -> Any:
-    """What a JSON text holds, or None for other text."""
-    if not re.match(rb'\s*(\{\s*["}]|\[\s*[\[{\]])', text):
-        return None
-    with parsing(name):
-        return json.loads(text)
-
-
 def _tables_in(file: File, options: FileOptions) -> Iterator[tuple[str, Opener]]:
     if file.format == "workbook":
-        yield from _sheets(file, options)
+        yield from binary.sheets(file, options)
+    elif file.format == "r":
+        yield from spatstat.tables(file)
     elif file.format in features.GIS_FORMATS:
         for name, layer in features.layers(file).items():
             yield name, partial(lambda layer: features.point_table(layer()), layer)
@@ -112,25 +97,30 @@ def _tables_in(file: File, options: FileOptions) -> Iterator[tuple[str, Opener]]
 
 
 def _single_table(file: File, options: FileOptions) -> Table:
-    if file.format == "parquet":
-        return _parquet_table(file)
-    if file.format == "npy":
-        return array_table(read_npy(file.data, file.name))
+    refuse_unread(file.name, file.format)
+    if file.format in _READERS:
+        return _READERS[file.format](file)
     if file.format != "text":
         raise InputError(f"{file.name} is an image, not a table of points. A mask goes in ", Keyword("window"), ".")
     text, notes = plain_text(file, options.encoding)
-    if re.match(rb"(?i)\s*<(\?xml|!doctype|html|table|kml|gpx)\b", text):
-        raise InputError(f"{file.name} is XML or HTML, which gibbslab does not read. Export it as CSV or GeoJSON.")
-    content = parse_json(text, file.name)
+    if markup := re.match(rb"(?is)\s*(?=<(?:\?xml|!doctype|html|table|kml|gpx)\b)(?:.{0,999}?<(kml|gpx|svg)\b)?", text):
+        name = f"{markup[1].decode().upper()}, a kind of XML" if markup[1] else "XML or HTML"
+        raise InputError(f"{file.name} is {name}, which gibbslab does not read. Export it as CSV or GeoJSON.")
+    content = geojson.parse_json(text, file.name)
     if content is None:
-        table = text_table(text, options)
-    elif features.is_geojson(content):
-        table = features.point_table(features.from_geojson(content, file.name))
+        table = trajectories.from_text(text, file.name) or text_table(text, options)
+    elif geojson.is_geojson(content):
+        table = features.point_table(geojson.from_geojson(content, file.name))
     else:
         table = _records_table(content)
     table = features.with_wkt_points(table)
     table.notes[:0] = notes
     return table
+
+
+def _parquet_table(file: File) -> Table:
+    stored = binary.Parquet(file)
+    return features.point_table(features.from_geoparquet(file)) if stored.is_geo else stored.table()
 
 
 def _records_table(records: Any) -> Table:
@@ -139,61 +129,10 @@ def _records_table(records: Any) -> Table:
     return frame_table(frame)
 
 
-def _parquet_table(file: File) -> Table:
-    import pyarrow as pa
-    from pyarrow import parquet
-
-    if found := features.from_geoparquet(file):  # which also checks the limits
-        return features.point_table(found)
-    with parsing(file.name):
-        stored = parquet.ParquetFile(pa.BufferReader(file.data))
-        fields = stored.schema_arrow.names
-        names = column_names(fields)
-        first = next(stored.iter_batches(HEAD_ROWS), stored.schema_arrow.empty_table())
-        head = first.to_pandas(ignore_metadata=True).set_axis(names, axis=1)
-
-    def load(wanted: list[str]) -> pd.DataFrame:
-        with parsing(file.name):
-            frame = stored.read([fields[names.index(name)] for name in wanted]).to_pandas(ignore_metadata=True)
-            return frame.set_axis(wanted, axis=1).set_axis(pd.RangeIndex(1, len(frame) + 1))
-
-    return Table(head, load)
-
-
-def _sheets(file: File, options: FileOptions) -> Iterator[tuple[str, Opener]]:
-    from python_calamine import CalamineWorkbook
-
-    if file.data.startswith(b"PK"):
-        _check_sheet_sizes(file)
-    with parsing(file.name):
-        book = CalamineWorkbook.from_filelike(io.BytesIO(file.data))
-
-    def sheet_table(name: str) -> Table:
-        """A sheet has titles, units and totals just as text does, so it is read as text."""
-        with parsing(f"Sheet {name!r}"):
-            rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-        text = io.StringIO()
-        csv.writer(text, lineterminator="\n").writerows(map(_row_text, rows))
-        plain, _ = plain_text(File(f"Sheet {name!r}", text.getvalue().encode(), "text"), "utf-8")
-        if all(not any(row[1:]) for row in rows):  # a CSV pasted into one column still has its own separator
-            return text_table(plain, options)
-        return text_table(plain, FileOptions(separator=",", wanted=options.wanted))
-
-    return ((name, partial(sheet_table, name)) for name in book.sheet_names)
-
-
-def _row_text(row: list[Any]) -> list[str]:
-    cells = [repr(c).removesuffix(".0") if isinstance(c, float) else " ".join(str(c).splitlines()) for c in row]
-    return cells if any(cells) else []
-
-
-def _check_sheet_sizes(file: File) -> None:
-    """A sheet takes memory for the whole rectangle out to its farthest cell, however few cells are filled."""
-    archive = open_zip(file)
-    for name in archive.namelist():
-        if re.search(r"worksheets/[^/]*\.xml$", name):
-            sheet = read_member(archive, name)
-            letters = max(set(re.findall(rb""" r=["']([A-Z]+)\d""", sheet)), key=lambda c: (len(c), c), default=b"A")
-            columns = sum((letter - 64) * 26**at for at, letter in enumerate(reversed(letters[:8])))
-            rows = max(map(int, set(re.findall(rb""" r=["'][A-Z]*(\d{1,12})""", sheet))), default=0)
-            check_unpacked(48 * rows * columns, 48 * len(sheet))
+_READERS: dict[str, Callable[[File], Table]] = {
+    "parquet": _parquet_table,
+    "npy": lambda file: array_table(binary.read_npy(file.data, file.name)),
+    "hdf5": omics.from_h5ad,
+    "gsd": trajectories.from_gsd,
+    "ase": trajectories.from_ase,
+}

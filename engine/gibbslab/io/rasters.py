@@ -9,16 +9,23 @@ import pandas as pd
 from ..arrays import FloatArray, IntArray
 from ..errors import InputError
 from ..geometry import Box, Raster, as_window
+from ..geometry.pattern import warn_of
+from ..geometry.raster import unmasked
 from ..notes import Keyword
 from .files.encodings import plain_text
+from .files.signatures import refuse_unread
 from .files.sources import File, is_file, parsing, unpack
-from .formats import read_npy, tables_of_points
+from .formats import tables_of_points
+from .objects import spatstat
 from .spatial.images import Pixels, check_cells, read_image
+from .tables.binary import read_npy
 from .tables.cells import decimal_mark, is_number, texts, to_numbers
 from .tables.columns import find_column, listed
 from .tables.coordinates import Column, choose_axes, load_rows
 from .tables.table import FileOptions, Table
 
+_FILL_VALUES = (-999, -9999, -32767, -32768, -99999)
+_HUGE = 1e30  # beyond which lie the codes for a missing float, such as -3.4e38
 _ASCII_HEADER = re.compile(rb"(?i)(?:\s*(?:ncols|nrows|[xy]llc(?:orner|enter)|cellsize|d[xy]|nodata_value)\s+\S+){5,}")
 
 
@@ -32,9 +39,10 @@ def read_raster(source: Any, window: Any = None, *, value: Column = None, crs: A
     window : Box or polygon, optional
         What a plain image or array covers, with x along its columns and y along its rows. By default, its pixels.
     value : str or int, optional
-        The column to take, in a table that has several.
+        The column to take from a table that has several, or the image from an R file.
     crs : str, optional
         The projection to bring a GeoTIFF onto, such as "EPSG:32617". One in degrees goes to its own UTM zone.
+        A fit brings it onto that of its points in any case, if they have one.
 
     Returns
     -------
@@ -54,15 +62,30 @@ def read_raster(source: Any, window: Any = None, *, value: Column = None, crs: A
         pixels = _from_table(source, value)
     else:
         with parsing("The array"):
-            pixels = Pixels(np.asarray(source))
+            pixels = Pixels(unmasked(source) if np.ma.isMaskedArray(source) else np.asarray(source))
     if pixels.values.ndim != 2 or pixels.values.dtype.kind not in "biuf" or not pixels.values.size:
         raise InputError(f"A raster needs rows and columns of numbers, not an array of shape {pixels.values.shape}.")
     check_cells(pixels.values.size)
     extent = Box((0, 0), pixels.values.shape[::-1]) if window is None else as_window(window)
-    return Raster(pixels.values.T, pixels.box or Box(extent.low, extent.high))
+    warn_of(pixels.notes)
+    return Raster(_without_fill(pixels.values).T, pixels.box or Box(extent.low, extent.high), pixels.crs)
+
+
+def _without_fill(values: Any) -> FloatArray:
+    """Exports often drop the line that names the code for a missing cell. A usual code far below the rest is one."""
+    values = np.where(np.abs(values := values.astype(float)) < _HUGE, values, np.nan)
+    lowest = np.fmin.reduce(values, axis=None)
+    if lowest in _FILL_VALUES and len(rest := values[values > lowest]) and rest.min() - lowest > np.ptp(rest) / 2:
+        values[values == lowest] = np.nan
+    return values
 
 
 def _from_file(file: File, value: Column, crs: Any) -> Pixels:
+    refuse_unread(file.name, file.format)
+    if file.format == "r":
+        return spatstat.image(file, value)
+    if file.format == "hdf5":
+        raise InputError(f"{file.name} is an HDF5 or NetCDF file. Open it with xarray, and give the DataArray.")
     if file.format in ("image", "tiff"):
         return read_image(file, crs)
     if file.format == "npy":
@@ -78,7 +101,8 @@ def _from_ascii_grid(header: list[str], body: bytes) -> Pixels:
     shape = np.array([stated["ncols"], stated["nrows"]])
     check_cells(shape.prod())
     values = np.array(body.replace(b",", b".").replace(b"NA", b"nan").split(), float).reshape(shape[::-1].astype(int))
-    values[values == stated.get("nodata_value")] = np.nan
+    # The code and the cells may be one float32 written to different lengths.
+    values[np.isclose(values, stated.get("nodata_value", -9999), rtol=5e-7, atol=0)] = np.nan
     step = np.array([stated.get("cellsize") or stated[name] for name in ("dx", "dy")])
     low = [stated.get(f"{a}llcorner", stated.get(f"{a}llcenter", np.nan) - step[i] / 2) for i, a in enumerate("xy")]
     return Pixels(values[::-1], Box(low, low + step * shape))
@@ -87,7 +111,7 @@ def _from_ascii_grid(header: list[str], body: bytes) -> Pixels:
 def _from_table(source: Any, value: Column) -> Pixels:
     table: Table = next(iter(tables_of_points(source, FileOptions()).values()))
     axes = choose_axes(table, z=False)[0]
-    if axes.degrees or len(axes.names) < 2:
+    if axes.degrees or axes.polar or axes.far_ends or len(axes.names) < 2:
         raise InputError("A raster's table needs columns x and y, in the points' own units and not in degrees.")
     numeric = [n for n in table.names[table.names[0] == "column 1" :] if any(map(is_number, texts(table.head[n])))]
     others = [name for name in numeric if name not in axes.names]
@@ -116,4 +140,4 @@ def _on_lattice(centres: FloatArray) -> tuple[IntArray, tuple[float, float]]:
         position = (centres - levels[0]) / step
         if np.abs(position - position.round()).max() < 0.05 and position.max() < 10 * len(levels):
             return position.round().astype(np.int64), (levels[0] - step / 2, levels[-1] + step / 2)
-    raise InputError("The table's x and y do not options an evenly spaced grid. Interpolate the covariate onto one.")
+    raise InputError("The table's x and y do not form an evenly spaced grid. Interpolate the covariate onto one.")

@@ -63,6 +63,8 @@ class TableReader:
         self.table, self.request = table, request
         self.axes, guesses = choose_axes(table, request.x, request.y, request.z)
         self._load(describe)
+        if any(request.windows):  # notes on the file's own window no longer apply
+            self.rows.notes = [note for note in self.rows.notes if note.code not in WINDOW_NOTES]
         self._pick()
         self.rows.notes += guesses
         self._split()
@@ -149,6 +151,8 @@ class TableReader:
         rows, picked = self.rows, self.picked()
         for name in self._statuses:
             rows.notes += [] if name in self.where else attributes.dead_stems(picked, name, self.where)
+        if self.request.type is None and self.table.type_note:
+            rows.notes.append(self.table.type_note)
         if self.type is not None:
             rows.notes += attributes.alike_types(picked.labels(self.type))
         offered = [name for name in self._types if name not in (*self.where, *self.by)]

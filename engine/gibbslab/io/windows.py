@@ -8,17 +8,20 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from .. import limits
-from ..arrays import BoolArray, FloatArray
+from ..arrays import FloatArray
 from ..errors import InputError
 from ..geometry import Box, Region, Window, as_window
+from ..geometry.pattern import warn_of
 from ..notes import Keyword, Message, Note
 from .files.encodings import plain_text
+from .files.signatures import refuse_unread
 from .files.sources import File, is_file, parsing, unpack
-from .formats import parse_json, read_npy, tables_of_points
-from .spatial import features, projection
-from .spatial.images import Pixels, check_cells, read_image
+from .formats import tables_of_points
+from .objects import spatstat
+from .spatial import features, geojson, masks, projection
+from .spatial.images import Pixels, read_image
 from .tables import columns, splitting
+from .tables.binary import Parquet, read_npy
 from .tables.cells import decimal_mark, to_numbers
 from .tables.coordinates import NAME_THEM, choose_axes, load_rows
 from .tables.table import FileOptions, Table
@@ -47,15 +50,21 @@ class Outline(NamedTuple):
             crs = None if already_projected else points_crs
         if crs is None or (plane is None and not projection.is_geographic(crs)):
             return self.window
-        plane = projection.plane_for(corners, crs).crs if plane is None else plane
+        try:
+            plane = projection.plane_for(corners, crs).crs if plane is None else plane
+        except projection.TooWide:
+            if self.presumed:  # no study covers so much of the globe
+                return self.window
+            raise
         return as_window(projection.transform_shape(self.window.shape, crs, plane))
 
 
-def read_window(source: Any, pixel_size: float = 1.0) -> Window:
+def read_window(source: Any, pixel_size: float = 1.0, *, unit: str | None = None, crs: Any = None) -> Window:
     """A window from GeoJSON, WKT, a GIS layer, a table of vertices or a mask image.
 
     In a mask, the pixels that are not black are inside; x counts columns and y rows.
-    A layer in longitude and latitude is projected to metres, as `read` projects points.
+    A layer in longitude and latitude is projected to metres, as `read` projects points. So is GeoJSON that names no
+    coordinate system, if it could be in degrees.
 
     Parameters
     ----------
@@ -63,6 +72,10 @@ def read_window(source: Any, pixel_size: float = 1.0) -> Window:
         The outline.
     pixel_size : float
         Turns an outline in pixels, such as a mask or QuPath's, into the points' unit.
+    unit : str, optional
+        The outline's unit, whatever the file says. Any but "degrees" leaves it unprojected.
+    crs : str, optional
+        The projection to bring a map onto, such as a pattern's `crs`. By default, its own or its UTM zone.
 
     Returns
     -------
@@ -70,7 +83,12 @@ def read_window(source: Any, pixel_size: float = 1.0) -> Window:
     """
     if not 0 < pixel_size < np.inf:
         raise InputError(Keyword("pixel_size"), f" must be above 0, not {pixel_size}.")
-    window = read_outline(source).on_plane()
+    outline = read_outline(source)
+    if unit or (outline.presumed and pixel_size != 1):
+        degrees = unit and columns.unit_named(unit) == columns.DEGREES
+        outline = outline._replace(crs=projection.LONGITUDE_LATITUDE if degrees else None, presumed=False)
+    warn_of(outline.notes)
+    window = outline.on_plane(None, crs)
     return scaled(window, np.full(window.dim, pixel_size))
 
 
@@ -86,8 +104,8 @@ def read_outline(source: Any) -> Outline:
         return Outline(as_window(source))
     if features.is_geo_frame(source):
         return _from_features(features.from_geo_frame(source))
-    if isinstance(source, Mapping) and features.is_geojson(dict(source)):
-        return _from_features(features.from_geojson(dict(source), "The window"))
+    if isinstance(source, Mapping) and geojson.is_geojson(dict(source)):
+        return _from_features(geojson.from_geojson(dict(source), "The window"))
     if isinstance(source, np.ndarray) and _is_mask(source):
         return _from_mask(Pixels(source))
     if isinstance(source, str) and (_WKT.match(source) or source.lstrip().startswith("{")):
@@ -98,7 +116,7 @@ def read_outline(source: Any) -> Outline:
             raise InputError(f"The window's archive holds {columns.listed(f.name for f in files)}. Give just one.")
         if outline := _from_file(files[0]):
             return outline
-        source = files[0].data
+        source = files[0].path or files[0].data
     try:
         return _from_vertices(next(iter(tables_of_points(source, FileOptions()).values())))
     except InputError as error:
@@ -111,12 +129,15 @@ def read_outline(source: Any) -> Outline:
 
 def _from_file(file: File) -> Outline | None:
     """The outline, unless the file is a table."""
+    refuse_unread(file.name, file.format)
+    if file.format == "r" and (window := spatstat.window(file)):
+        return Outline(window)
     if file.format in ("image", "tiff"):
-        return _from_mask(read_image(file))
+        return _from_mask(read_image(file, mask=True))
     if file.format == "npy" and _is_mask(array := read_npy(file.data, file.name)):
         return _from_mask(Pixels(array))
-    if file.format == "parquet" and (found := features.from_geoparquet(file)):
-        return _from_features(found)
+    if file.format == "parquet" and Parquet(file).is_geo:
+        return _from_features(features.from_geoparquet(file))
     if file.format in features.GIS_FORMATS:
         layers = {name: read() for name, read in features.layers(file).items()}
         layers = {name: layer for name, layer in layers.items() if (shapely.get_dimensions(layer.shapes) > 0).any()}
@@ -128,8 +149,8 @@ def _from_file(file: File) -> Outline | None:
     if file.format != "text":
         return None
     text = plain_text(file)[0]
-    if features.is_geojson(content := parse_json(text, file.name)):
-        return _from_features(features.from_geojson(content, file.name))
+    if geojson.is_geojson(content := geojson.parse_json(text, file.name)):
+        return _from_features(geojson.from_geojson(content, file.name))
     # Also where the text is a table with a column of WKT.
     starts = list(_WKT.finditer(words := text.decode()))
     if not starts:
@@ -155,7 +176,9 @@ def _closing_bracket(text: str, position: int) -> int:
 
 
 def _from_features(found: features.Features) -> Outline:
-    shapes = found.shapes[found.drawn] if found.drawn.any() else found.shapes
+    areas = shapely.get_dimensions(found.shapes) > 0
+    drawn = (found.are(role) & areas for role in ("annotation", "tmacore"))
+    shapes = found.shapes[next((chosen for chosen in drawn if chosen.any()), ~found.are("cell", "detection"))]
     parts = shapely.get_parts(shapely.get_parts(shapes))
     polygons = [part for part in parts if part.geom_type == "Polygon" and not part.is_empty]
     if polygons:
@@ -166,7 +189,8 @@ def _from_features(found: features.Features) -> Outline:
     else:
         raise InputError("The window's file holds no polygon. Give the outline of the area that was mapped.")
     note = Note(f"The window is the union of {len(polygons):,} polygons.", code="window_source")
-    return Outline(as_window(shape), found.crs, [note] if len(polygons) > 1 else [], found.in_pixels)
+    notes, presumed = [*found.notes, *[note] * (len(polygons) > 1)], found.presumed_crs()
+    return Outline(as_window(shape), presumed or found.crs, notes, found.in_pixels, presumed is not None)
 
 
 def _from_vertices(table: Table) -> Outline:
@@ -224,25 +248,7 @@ def _is_mask(array: Any) -> bool:
 
 
 def _from_mask(pixels: Pixels) -> Outline:
-    check_cells(pixels.values.size)
-    if not pixels.values.size:
-        raise InputError("The mask has no pixels.")
-    values = np.nan_to_num(pixels.values)
-    shades = np.unique(values[:: len(values) // 500 + 1])
-    background = values.max() / 2 if pixels.lossy else shades[0] if len(shades) == 2 else 0
-    inside = values > background
-    if not inside.any():
-        raise InputError("The mask is all black. The pixels inside the window must be white, or above 0.")
-    box = pixels.box or Box((0, 0), inside.shape[::-1])
-    shape = shapely.transform(_trace(inside), lambda xy: box.low + xy * (box.sides / inside.shape[::-1]))
-    note = Note(f"The window is the mask's light part, {inside.mean():.0%} of it.", code="window_source")
-    return Outline(as_window(shape), pixels.crs, [note], in_pixels=pixels.box is None)
-
-
-def _trace(inside: BoolArray) -> shapely.Geometry:
-    """The union of the pixels, by way of their runs along each row."""
-    edges = np.diff(inside, axis=1, prepend=False, append=False)
-    runs = int(np.count_nonzero(edges)) // 2
-    limits.enforce("MASK_RUNS", runs, "runs of pixels in a mask", "It looks like a photograph: give a clean mask.")
-    row, column = np.nonzero(edges)
-    return shapely.union_all(shapely.box(column[::2], row[::2], column[1::2], row[::2] + 1)).simplify(0)
+    inside = masks.inside_of(pixels)
+    window = masks.trace(inside, pixels.box or Box((0, 0), inside.shape[::-1]))
+    note = Note(f"The window is {inside.mean():.0%} of the mask: all but its background.", code="window_source")
+    return Outline(window, pixels.crs, [note, *pixels.notes], in_pixels=pixels.box is None)

@@ -14,33 +14,23 @@ from typing import Any, NamedTuple
 
 from ... import limits
 from ...errors import InputError
+from .signatures import START, WORD, ZARR, format_of, refuse_unread
 
-_SIGNATURES = {
-    "gzip": rb"\x1f\x8b",
-    "bzip2": rb"BZh\d1AY&SY",
-    "xz": rb"\xfd7zXZ",
-    "zip": rb"PK(\x03\x04|\x05\x06)",
-    "workbook": rb"\xd0\xcf\x11\xe0",
-    "parquet": rb"PAR1\x15",
-    "npy": rb"\x93NUMPY",
-    "geopackage": rb"SQLite format 3\0",
-    "shapefile": rb"\0\0\x27\x0a",
-    "tiff": rb"II[*+]\0|MM\0[*+]",
-    "image": rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|BM....\0\0\0\0",
-}
 _UNPACKERS: dict[str, Callable[[Any], Any]] = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}
 SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
+_ZARR_PARTS = (".zgroup", "zarr.json")
 _CHUNK = 2**22
 _SMALL = 2**26  # so much may be unpacked with no questions asked
 _SPLIT = "Split it, or keep only the columns needed."
 
 
 class File(NamedTuple):
-    """`format` is a key of the signatures above, or "text". A shapefile's `data` is a zip of its parts."""
+    """A shapefile's `data` is a zip of its parts. HDF5, of which little is needed, may have a `path` and no data."""
 
     name: str
     data: bytes
     format: str
+    path: Path | None = None
 
 
 @contextmanager
@@ -111,14 +101,18 @@ def _check_size(size: int) -> None:
 
 
 def _recognised(name: str, data: bytes) -> File:
-    return File(name, data, next((kind for kind, mark in _SIGNATURES.items() if re.match(mark, data, re.S)), "text"))
+    return File(name, data, format_of(data))
 
 
 def _from_path(name: str) -> File:
     path = Path(os.path.expanduser(name))
     try:
-        _check_size(path.stat().st_size)
+        if path.is_dir() and any((path / part).exists() for part in _ZARR_PARTS):
+            refuse_unread(path.name, ZARR)
         with path.open("rb") as stream:
+            if path.is_file() and format_of(stream.peek(START)) == "hdf5":
+                return File(path.name, b"", "hdf5", path)
+            _check_size(path.stat().st_size)
             file = _recognised(path.name, stream.read()) if path.is_file() else fetch(stream)
         if file.format != "shapefile":
             return file
@@ -143,6 +137,10 @@ def _unpack(file: File, depth: int) -> Iterator[File]:
         names = [name for name in archive.namelist() if not re.search(r"(^|/)(\.[^./]|__MACOSX)|/$", name)]
         if any(name.startswith("xl/workbook.") or name == "content.xml" for name in names):
             yield file._replace(format="workbook")
+        elif "word/document.xml" in names:
+            yield file._replace(format=WORD)
+        elif any(PurePosixPath(name).name in _ZARR_PARTS for name in archive.namelist()):
+            yield file._replace(format=ZARR)
         elif shapes := [name for name in names if name.lower().endswith(".shp")]:
             for shape in shapes:
                 yield _shapefile(shape, ((n, read_member(archive, n)) for n in names if _is_part_of(n, shape)))

@@ -17,7 +17,7 @@ from ...results.curve_fit import CurveFit
 from ...results.fit import Fit
 from ..export import replacing
 from ..files.sources import fetch, open_zip, parsing, read_member
-from ..formats import read_npy
+from ..tables.binary import read_npy
 from .format_1 import upgraded
 from .values import Decoder, Encoder
 

@@ -1,4 +1,4 @@
-"""Shapes with attributes: GeoJSON, and with the `gis` extra GeoPackage, shapefile and GeoDataFrame."""
+"""Shapes with attributes, and the points among them. With the `gis` extra: GeoPackage, shapefile and GeoDataFrame."""
 
 import io
 import re
@@ -11,16 +11,18 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from ...arrays import BoolArray
 from ...errors import InputError, import_extra
 from ...notes import Keyword, Note
-from ..files.sources import File, check_unpacked, parsing
+from ..files.sources import File, parsing
 from ..tables.cells import is_missing, texts
-from ..tables.columns import Axes, coordinate_columns
+from ..tables.columns import Axes, coordinate_columns, key
 from ..tables.table import Table, check_rows, frame_table
 from .projection import LONGITUDE_LATITUDE, could_be_degrees
 
 GIS_FORMATS = ("geopackage", "shapefile")
-_GEOMETRIES = ("Point", "MultiPoint", "LineString", "MultiLineString", "Polygon", "MultiPolygon", "GeometryCollection")
+ROLE_COLUMNS = ("objectType", "object_type")  # in which QuPath says what each shape is
+_FEWEST_POLYGONS = 3  # to be objects and not an outline
 
 
 class Features(NamedTuple):
@@ -28,65 +30,45 @@ class Features(NamedTuple):
     attributes: pd.DataFrame
     crs: Any = None
     presumed_degrees: bool = False  # GeoJSON's standard says degrees, but many programs put other things in it
+    notes: tuple[Note, ...] = ()
 
     @property
     def in_pixels(self) -> bool:
         """Whether they come from QuPath."""
-        return bool({"objectType", "object_type", "isLocked"} & set(self.attributes))
+        return bool({*ROLE_COLUMNS, "isLocked"} & set(self.attributes))
 
     def where(self, chosen: Any) -> "Features":
         return self._replace(shapes=self.shapes[chosen], attributes=self.attributes[chosen])
 
-    @property
-    def drawn(self) -> Any:
-        """Which of them QuPath calls annotations: regions drawn by hand, as against detected cells."""
-        roles = self.attributes.get("objectType", pd.Series("", self.attributes.index))
-        return (roles.astype(str) == "annotation").to_numpy(bool)
+    def are(self, *roles: str) -> BoolArray:
+        """Which of them QuPath calls by one of these names, such as "cell", "annotation" or "tmacore"."""
+        found = np.zeros(len(self.shapes), bool)
+        for _, column in self.attributes.filter(ROLE_COLUMNS).items():
+            found |= column.isin([role for role in column.dropna().astype(str).unique() if key(role) in roles])
+        return np.asarray(found)
+
+    def presumed_crs(self) -> Any:
+        """Longitude and latitude, if only GeoJSON's standard says so and the coordinates could be."""
+        plausible = self.presumed_degrees and could_be_degrees(shapely.get_coordinates(self.shapes))
+        return LONGITUDE_LATITUDE if plausible else None
 
 
 def is_geo_frame(source: Any) -> bool:
     return isinstance(source, pd.DataFrame | pd.Series) and hasattr(type(source), "to_crs")
 
 
-def is_geojson(content: Any) -> bool:
-    first = content[0] if isinstance(content, list) and content else content
-    return isinstance(first, dict) and first.get("type") in ("FeatureCollection", "Feature", *_GEOMETRIES)
-
-
 def from_geo_frame(frame: Any) -> Features:
     with parsing("The GeoDataFrame"):
         shapes = frame.geometry
     attributes = pd.DataFrame(frame).drop(columns=shapes.name) if frame.ndim == 2 else pd.DataFrame(index=frame.index)
-    return Features(np.array(shapes, object), attributes.reset_index(drop=True), shapes.crs)
+    # A GeoPackage must name a system, so one that has none names "Undefined geographic SRS" or the like.
+    crs = None if shapes.crs is None or shapes.crs.name.lower().startswith("undefined") else shapes.crs
+    return Features(np.array(shapes, object), attributes.reset_index(drop=True), crs)
 
 
-def from_geoparquet(file: File) -> Features | None:
-    """The features in a Parquet file, or None if it is a plain table."""
-    import pyarrow as pa
-    from pyarrow import parquet
-
+def from_geoparquet(file: File) -> Features:
     with parsing(file.name):
-        stored = parquet.ParquetFile(pa.BufferReader(file.data))
-        check_rows(stored.metadata.num_rows)
-        check_unpacked(sum(stored.metadata.row_group(i).total_byte_size for i in range(stored.num_row_groups)))
-        if b"geo" not in (stored.schema_arrow.metadata or {}):
-            return None
         return from_geo_frame(import_extra("geopandas", "gis", "GeoParquet").read_parquet(io.BytesIO(file.data)))
-
-
-def from_geojson(content: Any, name: str) -> Features:
-    with parsing(name):
-        items = content if isinstance(content, list) else content.get("features", [content])
-        check_rows(len(items))
-        geometries = (item.get("geometry") if item["type"] == "Feature" else item for item in items)
-        shapes = np.array([shapely.geometry.shape(geometry) if geometry else None for geometry in geometries], object)
-        attributes = pd.DataFrame([_flat(item.get("properties") or {}) for item in items], range(len(items)))
-    # Only a code is taken from the file: a full definition could name other files.
-    stated = str(content.get("crs")) if isinstance(content, dict) else ""
-    code = re.search(r"EPSG\W[\d.]*?\W?(\d{4,6})\b", stated, re.I)
-    crs = LONGITUDE_LATITUDE if "CRS84" in stated else f"EPSG:{code[1]}" if code else None
-    found = Features(shapes, attributes, crs)
-    return found._replace(presumed_degrees=crs is None and not found.in_pixels)
 
 
 def layers(file: File) -> dict[str, Callable[[], Features]]:
@@ -110,20 +92,30 @@ def layers(file: File) -> dict[str, Callable[[], Features]]:
 
 
 def point_table(features: Features) -> Table:
-    """The points among the features or, if there are none, the centres of the polygons."""
-    notes = []
-    dimensions = shapely.get_dimensions(features.shapes)
-    wanted = dimensions == 0
-    if not wanted.any():
-        wanted = (dimensions == 2) & ~features.drawn
-        if wanted.sum() < 3:
-            raise InputError("The file holds no points. If it is an outline, give it as ", Keyword("window"), ".")
-        features = features._replace(shapes=shapely.centroid(features.shapes))
-        notes.append(Note("The file holds polygons, and their centres were taken as the points.", code="centres"))
-    if others := int((~wanted & (dimensions >= 0)).sum()):
+    """The cells that QuPath detected, or else the points among the features, or else the centres of the polygons."""
+    notes, dimensions = list(features.notes), shapely.get_dimensions(features.shapes)
+    outlines = features.are("annotation", "tmacore", "root", "tile")
+    cells, detections = features.are("cell"), features.are("detection")  # beside cells, detections are parts of them
+    wanted = next((one for one in (cells, detections, dimensions == 0) if one.any()), (dimensions == 2) & ~outlines)
+    if (dimensions[wanted] != 0).all() and wanted.sum() < _FEWEST_POLYGONS:
+        raise InputError("The file holds no points. If it is an outline, give it as ", Keyword("window"), ".")
+    if others := np.count_nonzero(~wanted & (dimensions >= 0)):
         text = f"{others:,} other shapes were left out. To use outlines, give the file as "
-        notes.append(Note(text, Keyword("window"), " too.", code="other_shapes", severity="caution"))
-    features = features.where(wanted | (dimensions < 0))
+        known = (cells | detections).any() and (wanted | outlines).all()
+        notes.append(
+            Note(text, Keyword("window"), " too.", code="other_shapes", severity="info" if known else "caution")
+        )
+    cores = features.where(features.are("tmacore"))
+    features = features.where(wanted | ((dimensions < 0) & ~outlines))
+    if (extended := shapely.get_dimensions(features.shapes) > 0).any():
+        features = features._replace(shapes=np.where(extended, shapely.centroid(features.shapes), features.shapes))
+        notes.append(Note("The file holds polygons, and their centres were taken as the points.", code="centres"))
+    if len(cores.shapes) > 1:
+        names = cores.attributes.get("name", pd.Series(range(1, len(cores.shapes) + 1))).to_numpy(object)
+        cell, core = shapely.STRtree(cores.shapes).query(features.shapes, "intersects")
+        owners = np.full(len(features.shapes), None)
+        owners[cell] = names[core]
+        features = features._replace(attributes=features.attributes.assign(**{"TMA core": owners}))
     solid = bool(shapely.has_z(features.shapes).any())
     points, owner = shapely.get_coordinates(features.shapes, include_z=solid, return_index=True)
     unplaced = np.setdiff1d(np.arange(len(features.shapes)), owner)
@@ -131,12 +123,12 @@ def point_table(features: Features) -> Table:
     coordinates = pd.DataFrame(points, columns=list("xyz"[: points.shape[1]]))
     attributes = features.attributes.iloc[np.append(owner, unplaced)].reset_index(drop=True)
     crs = features.crs
-    if features.presumed_degrees and could_be_degrees(points):
-        crs = LONGITUDE_LATITUDE
+    if crs is None and (crs := features.presumed_crs()):
         notes.append(Note("GeoJSON is in degrees by its standard. If not, give ", Keyword("unit"), ".", code="unit"))
     table = frame_table(pd.concat([coordinates, attributes], axis=1), notes=notes, crs=crs)
     # On a map, z is the height of the ground and no third dimension of the pattern.
     table.axes = Axes(tuple(coordinates.columns[: 3 if crs is None else 2]))
+    table.units = dict.fromkeys(table.axes.names, "pixel") if features.in_pixels and crs is None else {}
     return table
 
 
@@ -150,8 +142,3 @@ def with_wkt_points(table: Table) -> Table:
     with parsing(f"Column {written[0]!r}"):
         shapes = shapely.from_wkt([None if is_missing(cell) else cell for cell in cells], on_invalid="raise")
     return point_table(Features(shapes, frame))
-
-
-def _flat(properties: dict[str, Any]) -> dict[str, Any]:
-    """QuPath gives a class as {"name": ..., "color": ...}."""
-    return {key: value.get("name") if isinstance(value, dict) else value for key, value in properties.items()}

@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from ... import limits
 from ...errors import InputError, import_extra
 from ...geometry import Box
+from ...notes import Note
 from ..files.sources import File, parsing
 from . import projection
 
@@ -22,18 +24,23 @@ class Pixels(NamedTuple):
     box: Box | None = None
     crs: Any = None
     lossy: bool = False
+    notes: tuple[Note, ...] = ()
 
 
 def check_cells(count: float) -> None:
     limits.enforce("GRID_NODES", count, "cells in an image or raster", "Crop it, or lower its resolution.")
 
 
-def read_image(file: File, crs: Any = None) -> Pixels:
-    """One value for each pixel. A GeoTIFF is brought onto `crs`, or onto a plane if it is in degrees."""
+def read_image(file: File, crs: Any = None, mask: bool = False) -> Pixels:
+    """One value for each pixel. A GeoTIFF is brought onto `crs`, or onto a plane if it is in degrees.
+
+    A palette image gives its indices. Only a `mask` may be in colour, and its transparent pixels are 0.
+    """
     from PIL import Image, TiffImagePlugin
 
     with parsing(file.name), warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="PIL")  # of odd tags, and of sizes that our own limit deals with
+        warnings.filterwarnings("ignore", "Dataset has no geotransform")
         if file.format == "tiff":
             stream = io.BytesIO(file.data)
             tags = TiffImagePlugin.ImageFileDirectory_v2(stream.read(16 if b"+" in file.data[:4] else 8))
@@ -51,9 +58,21 @@ def read_image(file: File, crs: Any = None) -> Pixels:
         lossy = image.format == "JPEG"
         if len(image.getbands()) == 1 and image.mode != "P":
             return Pixels(np.asarray(image), lossy=lossy)
-        colours = np.asarray(image.convert("RGBA"))
+        colours, indices = np.asarray(image.convert("RGBA")), np.asarray(image) if image.mode == "P" else None
     shade, opaque = colours[..., :3].max(axis=2), colours[..., 3] > 0
-    return Pixels(shade if opaque.all() else opaque * (shade if shade[opaque].any() else 1), lossy=lossy)
+    values, notes = shade if indices is None else indices, []
+    if not mask:
+        if indices is None and (shade - colours[..., :3].min(axis=2))[opaque].any():
+            raise InputError(
+                f"{file.name} is a colour picture, whose colours are no one number. Save the values "
+                "themselves, as a single band or a table."
+            )
+        return Pixels(np.where(opaque, values, np.nan))
+    if opaque.all() and shade.flat[values.argmin()] > shade.flat[values.argmax()]:
+        text = "The mask's palette shows its background, index 0, lighter than its inside. Check the window."
+        notes.append(Note(text, code="window_source", severity="caution"))
+    values = values if opaque.all() else opaque * (values if values[opaque].any() else 1)
+    return Pixels(values, lossy=lossy, notes=tuple(notes))
 
 
 def _read_geotiff(file: File, crs: Any) -> Pixels:
@@ -64,9 +83,15 @@ def _read_geotiff(file: File, crs: Any) -> Pixels:
         check_cells(stored.width * stored.height)
         if stored.count > 1:
             raise InputError(f"{file.name} has {stored.count} bands. Save the one you want by itself.")
+        if stored.transform.is_identity and stored.gcps[0]:
+            text = f"{file.name} has control points but no grid, so it was read in pixels and not on the map."
+            note = Note(text, " Warp it first, such as with gdalwarp.", code="control_points", severity="doubt")
+            return _upright(stored, stored)._replace(box=None, crs=None, notes=(note,))
         own = stored.crs and stored.crs.to_wkt()
-        if own and crs is None and (plane := projection.plane_for(np.reshape(stored.bounds, (2, 2)), own)).notes:
-            crs = plane.crs
+        if own and crs is None:
+            with suppress(projection.TooWide):  # it then stays as it is, until a part is brought onto some points
+                plane = projection.plane_for(np.reshape(stored.bounds, (2, 2)), own)
+                crs = plane.crs if plane.notes else None
         if not own or (crs is None and stored.transform.is_rectilinear and stored.transform.a):
             return _upright(stored, stored)
         with WarpedVRT(stored, crs=crs or own, dtype="float64", nodata=np.nan) as warped:
@@ -81,4 +106,4 @@ def _upright(raster: Any, stored: Any) -> Pixels:
     values = raster.read(1, masked=True).astype(float).filled(np.nan) * stored.scales[0] + stored.offsets[0]
     corners = np.sort([(step.c, step.f), (step.c + step.a * raster.width, step.f + step.e * raster.height)], axis=0)
     values = values[:: int(np.sign(step.e)), :: int(np.sign(step.a))]
-    return Pixels(values, Box(*corners), raster.crs.to_wkt() if raster.crs else None)
+    return Pixels(values, Box(*corners), projection.name_of(raster.crs.to_wkt()) if raster.crs else None)

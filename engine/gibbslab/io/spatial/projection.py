@@ -18,6 +18,10 @@ _WORST = 0.1  # beyond which no plane will do
 _NOT_DEGREES = Message("If they are not degrees, give their unit with ", Keyword("unit"), ".")
 
 
+class TooWide(InputError):
+    """No plane keeps the distances over so much of the globe."""
+
+
 class Plane(NamedTuple):
     crs: Any
     unit: str | None
@@ -85,7 +89,7 @@ def plane_for(points: FloatArray, crs: Any) -> Plane:
         name = f"+proj=aeqd +lon_0={longitude:.2f} +lat_0={latitude:.2f} +datum=WGS84"
     stretch = _stretch(degrees, _crs(name))
     if not stretch < _WORST:
-        raise InputError("The points cover too much of the globe to project onto a plane. Take a part. ", _NOT_DEGREES)
+        raise TooWide("The points cover too much of the globe to project onto a plane. Take a part. ", _NOT_DEGREES)
     what = "Longitude and latitude" if given.is_geographic else f"{given.name} stretches distances, so the coordinates"
     note = f"{what} were projected to metres ({name}); distances are true to {max(stretch, 0.001):.1%}."
     return Plane(_crs(name), "m", [Note(note, code="projected")])

@@ -54,6 +54,7 @@ class Table:
     type: str | None = None  # these three are likewise columns that the format itself marks out
     marks: tuple[str, ...] = ()
     by: tuple[str, ...] | None = None  # empty if the format says that there is just one sample
+    type_note: Note | None = None  # to be given if that type is taken
     exact: bool = False  # whether every row is sure to be a point: no totals, footers or codes for a missing value
     trajectory: bool = False
     cut_doubt: Note | None = None  # to be raised unless the last row proves to be a footer

@@ -1,0 +1,208 @@
+"""R's .rds and .rda files: spatstat's patterns, lists and hyperframes of them, windows, images and data frames."""
+
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from ...errors import InputError, import_extra
+from ...geometry import Box, Region, Window, as_window
+from ...geometry.raster import unmasked
+from ...notes import Keyword, Note
+from ..files.sources import File, parsing
+from ..spatial.images import Pixels
+from ..spatial.masks import trace
+from ..tables.columns import Axes, listed, unit_named
+from ..tables.table import Table, array_table, frame_table
+
+_PATTERNS = {"ppp", "pp3"}
+_SAMPLE = "sample"
+
+
+class _Object(NamedTuple):
+    """An R object with a class that is not a data frame or a factor."""
+
+    classes: list[str]
+    value: Any
+
+    def is_a(self, *classes: str) -> bool:
+        return not set(classes).isdisjoint(self.classes)
+
+
+class _Constructors(dict[str, Any]):
+    """rdata's constructors for the classes that it knows, and `_Object` for every other."""
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return self._construct
+
+    def _construct(self, value: Any, attributes: Mapping[str, Any]) -> Any:
+        classes = list(map(str, attributes["class"]))
+        known = next((self[name] for name in classes if name in ("data.frame", "factor")), None)
+        return known(value, attributes) if known else value if "AsIs" in classes else _Object(classes, value)
+
+
+def tables(file: File) -> Iterator[tuple[str, Callable[[], Table]]]:
+    """A way to open each object in the file that holds points."""
+    objects = _objects(file)
+    openers = {name: opener for name, value in objects.items() if (opener := _opener(value))}
+    patterns = {name: opener for name, opener in openers.items() if opener.func is _pattern_table}
+    if not openers:
+        classes = listed(value.classes[0] for value in objects.values() if isinstance(value, _Object))
+        raise InputError(
+            f"{file.name} holds no points{f', only R objects of class {classes}' if classes else ''}. Save a ppp, a "
+            "list or hyperframe of them, or a data frame with the coordinates."
+        )
+    for name, opener in (patterns | openers).items():
+        yield name, partial(_guarded, opener, f"{name} in {file.name}")
+
+
+def window(file: File) -> Window | None:
+    """The file's one window, if it holds one by itself."""
+    found = [value.value for value in _objects(file).values() if _is_a(value, "owin", "box3")]
+    with parsing(file.name):
+        return _window(found[0]) if len(found) == 1 else None
+
+
+def image(file: File, wanted: object) -> Pixels:
+    """The file's one pixel image, or the one of that name, also from within a list."""
+    objects = _objects(file)
+    for value in list(objects.values()):
+        objects |= dict(_members(value))
+    images = {name: value.value for name, value in objects.items() if _is_a(value, "im")}
+    if not images or (wanted not in images and (wanted is not None or len(images) > 1)):
+        raise InputError(
+            f"{file.name} holds these images: {listed(images) or 'none'}. Name one with ", Keyword("value")
+        )
+    with parsing(file.name):
+        found = images.get(str(wanted)) or next(iter(images.values()))
+        if isinstance(found["v"], pd.Categorical):
+            raise InputError("The image holds a factor, and a covariate must be a number. Save a 0/1 image a level.")
+        return Pixels(unmasked(found["v"]), _frame(found))
+
+
+def _objects(file: File) -> dict[str, Any]:
+    rdata = import_extra("rdata", "r", "Reading R's files")
+    workspace = file.data.startswith(b"RD")
+    with parsing(file.name), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="rdata")  # of parts that are not needed, such as functions
+        warnings.filterwarnings("ignore", "Unknown (file type|encoding)")
+        parsed = rdata.parser.parse_data(file.data, extension=".rda" if workspace else ".rds")
+        content = rdata.conversion.convert(parsed, _Constructors(rdata.conversion.DEFAULT_CLASS_MAP))
+    return {str(name): value for name, value in content.items()} if workspace else {file.name: content}
+
+
+def _guarded(opener: Callable[[], Table], name: str) -> Table:
+    with parsing(name):
+        return opener()
+
+
+def _is_a(value: Any, *classes: str) -> bool:
+    return isinstance(value, _Object) and value.is_a(*classes)
+
+
+def _members(value: Any) -> list[tuple[Any, Any]]:
+    """The items of a list, by name or else by their number from 1, as R counts."""
+    items = value.value if _is_a(value, "list", "anylist", "listof", "splitppp") else value
+    if isinstance(items, Mapping):
+        return [(str(name) or number, item) for number, (name, item) in enumerate(items.items(), 1)]
+    return list(enumerate(items, 1)) if isinstance(items, list) else []
+
+
+def _opener(value: Any) -> "partial[Table] | None":
+    if _is_a(value, *_PATTERNS):
+        return partial(_pattern_table, {"": value})
+    if _is_a(value, "hyperframe"):
+        for column in dict(value.value["hypercolumns"] or {}).values():
+            if (members := [member for _, member in _members(column)]) and all(_is_a(m, *_PATTERNS) for m in members):
+                about = value.value["df"]
+                return partial(_pattern_table, dict(zip(map(str, about.index), members, strict=True)), about)
+    if patterns := {name: member for name, member in _members(value) if _is_a(member, *_PATTERNS)}:
+        return partial(_pattern_table, patterns)
+    if isinstance(value, pd.DataFrame):
+        return partial(frame_table, value.reset_index(drop=True))
+    if getattr(value, "ndim", 0) == 2:  # a matrix, which comes as a DataArray if its columns have names
+        return partial(frame_table, value.to_pandas()) if hasattr(value, "dims") else partial(array_table, value)
+    return None
+
+
+def _pattern_table(patterns: Mapping[Any, _Object], about: pd.DataFrame | None = None) -> Table:
+    """A row for each point. A hyperframe's other columns are `about` the samples."""
+    frames, windows, units, start = [], dict[int, Window | None](), set(), 1
+    for pattern in patterns.values():
+        parts = pattern.value
+        frame, domain = _points(pattern), parts["domain" if pattern.is_a("pp3") else "window"].value
+        windows[start] = _window(domain)
+        units.add(_unit(domain))
+        frames.append(frame)
+        start += len(frame)
+    frame = pd.concat([one for one in frames if len(one)] or frames, ignore_index=True)
+    axes = tuple(axis for axis in "xyz" if axis in frame)
+    if len({unit for unit, _ in units}) > 1:
+        raise InputError("The patterns are in different units. Bring them to one with spatstat's rescale.")
+    numeric = [name for name in frame if frame[name].dtype.kind in "fiu" and name not in axes]
+    named = [name for name in frame if name not in (*axes, *numeric)]
+    owner = np.repeat(range(len(frames)), [*map(len, frames)])
+    if about is not None:
+        frame = frame.join(about.iloc[owner].reset_index(drop=True), rsuffix=" of the sample")
+    by = () if len(frames) == 1 else (_SAMPLE if _SAMPLE not in frame else "pattern name",)
+    frame = frame.assign(**dict.fromkeys(by, np.array(list(patterns), object)[owner]))
+    table = frame_table(frame, axes=Axes(axes), windows=windows, marks=tuple(numeric), by=by, exact=True)
+    unit = next(iter(units))[0]
+    table.type, table.units = next(iter(named), None), dict.fromkeys(axes, unit) if unit else {}
+    if named[1:]:
+        advice = Keyword("type", named[1])
+        table.type_note = Note(f"The types are the mark {named[0]!r}. Or give ", advice, ".", code="type_column")
+    if scales := sorted({scale for _, scale in units} - {1}):
+        table.notes.append(
+            Note(f"R's unit is {scales[0]:g} {unit}, so coordinates were scaled to {unit}.", code="scaled")
+        )
+    if empty := [name for name, one in zip(patterns, frames, strict=True) if not len(one)]:
+        table.notes.append(Note(f"Patterns with no points were left out: {listed(empty)}.", code="samples_left_out"))
+    return table
+
+
+def _points(pattern: _Object) -> pd.DataFrame:
+    """The coordinates in their unit, and the marks."""
+    parts = pattern.value
+    if pattern.is_a("pp3"):
+        frame, domain, axes = parts["data"].value["df"].reset_index(drop=True), parts["domain"], ["x", "y", "z"]
+    else:
+        marks, domain, axes = parts.get("marks"), parts["window"], ["x", "y"]
+        frame = pd.DataFrame({axis: np.asarray(parts[axis]) for axis in axes})
+        if isinstance(marks, pd.DataFrame):
+            frame = frame.join(marks.rename(columns={"z": "z (mark)"}).reset_index(drop=True), rsuffix=" (mark)")
+        elif np.ndim(marks) == 1 and not isinstance(marks, _Object):
+            frame["marks"] = unmasked(marks) if marks.dtype.kind in "fiu" else marks
+    frame = frame.rename(columns=lambda name: " ".join(str(name).split()))
+    return frame.assign(**{axis: frame[axis] * _unit(domain.value)[1] for axis in axes})
+
+
+def _unit(domain: Mapping[str, Any]) -> tuple[str | None, float]:
+    """The unit's name, and how many of it make one of R's."""
+    unit = getattr(domain.get("units"), "value", domain.get("units"))
+    if not isinstance(unit, Mapping) or (name := str(unit["plural"][0])) == "units":
+        return None, 1.0
+    return unit_named(name) or name, float(unit["multiplier"][0])
+
+
+def _frame(domain: Mapping[str, Any]) -> Box:
+    ranges = [np.asarray(domain[name], float) for name in ("xrange", "yrange", "zrange") if name in domain]
+    low, high = np.transpose(ranges) * _unit(domain)[1]
+    return Box(low, high)
+
+
+def _window(domain: Mapping[str, Any]) -> Window:
+    if domain.get("m") is not None:
+        return trace(np.asarray(domain["m"], bool), _frame(domain))
+    if domain.get("bdry") is None:
+        return _frame(domain)
+    corners = (np.column_stack([ring["x"], ring["y"]]) * _unit(domain)[1] for _, ring in _members(domain["bdry"]))
+    filled = shapely.Polygon()
+    for ring in sorted(map(shapely.Polygon, corners), key=lambda ring: -ring.area):  # holes wind clockwise
+        if ring.area:
+            filled = filled | Region(ring).shape if ring.exterior.is_ccw else filled - Region(ring).shape
+    return as_window(filled)

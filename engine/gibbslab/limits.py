@@ -10,7 +10,7 @@ NEIGHBOURS = 1_000  # within the reach of a typical point
 GRID_NODES = 20_000_000  # of a quadrature grid, raster or mask
 MASK_RUNS = 200_000  # unbroken runs of pixels along the rows of a mask
 SIMULATED_POINTS = 5_000_000
-TYPES = 20  # fitted together
+TYPES = 100  # fitted together
 
 
 def enforce(name: str, amount: float, what: str, advice: str) -> None:

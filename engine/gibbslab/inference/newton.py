@@ -1,11 +1,13 @@
 """The one solver: damped Newton steps on a concave log likelihood."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import FloatArray
+
+_SETTLED = 1e-7  # squared standard errors: a step that leaves only rounding error
 
 
 class Quadratic(NamedTuple):
@@ -23,21 +25,31 @@ class Maximum(NamedTuple):
 
 
 def maximise(
-    evaluate: Callable[[FloatArray], Quadratic], start: FloatArray, penalty: FloatArray | None = None
+    evaluate: Callable[[FloatArray], Quadratic],
+    start: FloatArray,
+    penalty: FloatArray | None = None,
+    solve: Callable[[Any, FloatArray], FloatArray] = lambda information, gradient: inverse(information) @ gradient,
+    tolerance: float = _SETTLED,
 ) -> Maximum:
-    """Maximise the log likelihood less θᵀ penalty θ / 2."""
-    penalty = np.zeros((len(start), len(start))) if penalty is None else penalty
+    """Maximise the log likelihood less θᵀ penalty θ / 2.
+
+    Information that is not a matrix needs its own `solve`. The last step spans under `tolerance` squared standard
+    errors, and is not checked.
+    """
+
+    def pull(coef: FloatArray) -> FloatArray:
+        return np.zeros_like(coef) if penalty is None else penalty @ coef
+
     coef, at = start, evaluate(start)
     for _ in range(40):
-        gradient = at.score - penalty @ coef
-        step = inverse(at.information + penalty) @ gradient
-        gain = gradient @ step
-        if gain < 1e-7:  # so close that the last step needs no check
+        gradient = at.score - pull(coef)
+        step = solve(at.information if penalty is None else at.information + penalty, gradient)
+        if gradient @ step < tolerance:
             return Maximum(coef + step, at._replace(score=at.score - at.information @ step), True)
-        floor = at.value - coef @ penalty @ coef / 2
+        floor = at.value - coef @ pull(coef) / 2
         for _ in range(30):
             trial = evaluate(coef + step)
-            if trial.value - (coef + step) @ penalty @ (coef + step) / 2 >= floor - 1e-12 * abs(floor):
+            if trial.value - (coef + step) @ pull(coef + step) / 2 >= floor - 1e-12 * abs(floor):
                 break
             step = step / 2
         else:

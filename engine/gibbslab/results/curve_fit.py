@@ -5,6 +5,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri, stdtr
 
 from ..arrays import FloatArray
 from ..caching import cached_property
@@ -17,10 +18,11 @@ from ..models.gibbs import GibbsModel
 from ..models.simulation import ConditionalSimulation
 from ..saved_names import saved_as
 from ..statistics.subsampling import checked_level
-from .bands import critical_value, turning
+from .bands import critical_value, exceedance, turning
 from .cautions import cautions
 from .doubts import doubts
 from .fit import Deferred, InteractionFit
+from .overview import effect_weights, given_suggestion
 from .simulating import fitted_model, simulation
 
 
@@ -88,7 +90,7 @@ class CurveFit(InteractionFit):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return (*super().notes, *self.uncertainty.value.notes, *self._cautions)
+        return (*super().notes, *self.uncertainty.value.notes, *self._cautions, *given_suggestion(self))
 
     @property
     def model(self) -> GibbsModel:
@@ -163,6 +165,23 @@ class CurveFit(InteractionFit):
             half = critical_value(level, self._angles[pair] if simultaneous else None, known.dof) * spread
         centre = self.basis.log_phi(r, self.curves[pair])
         return np.exp((centre - half).clip(-700, 700)), np.exp((centre + half).clip(-700, 700))
+
+    def _effects(self, level: float) -> tuple[FloatArray, FloatArray]:
+        r, weights = effect_weights(self.hard_core, self.reach, self.basis.dim)
+        mean, known = weights @ self.basis(r), self.uncertainty.value
+        offset = weights @ self.basis.log_phi(r, np.zeros(self.basis.terms))
+        errors = np.sqrt((known.curves @ mean @ mean).clip(0))
+        return self.curves @ mean + offset, critical_value(level, dof=known.dof) * errors
+
+    @property
+    def _p_values(self) -> FloatArray:
+        """The level at which each pair's simultaneous band would just hold 1."""
+        values, known, found = self.basis(r := self.basis.band_distances()), self.uncertainty.value, []
+        for curve, cov, angles in zip(self.curves, known.curves, self._angles, strict=True):
+            spread = np.sqrt(((values @ cov) * values).sum(axis=1).clip(1e-300))
+            largest = np.abs(self.basis.log_phi(r, curve) / spread).max()
+            found.append(exceedance(-ndtri(stdtr(known.dof, -largest)), angles))
+        return np.minimum(found, 1)
 
     @cached_property
     def _prepared(self) -> dict[int, Any]:

@@ -8,6 +8,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy.special import ndtr, ndtri
 
 from ..arrays import FloatArray
 from ..errors import InputError
@@ -15,6 +16,7 @@ from ..geometry import Label, Pattern
 from ..geometry.pattern import find_label
 from ..models.gibbs import evaluate_phi
 from .finding import Stretch, describe, stretches
+from .overview import checked_pairs, describe_pairs, effect_weights, overview
 
 Value = TypeVar("Value")
 Between = tuple[Label, Label] | None
@@ -128,14 +130,17 @@ class InteractionFit(Fit):
         return stretches(r, self.phi(r, between), *self.interval(r, level, True, between))
 
     def overview(self, level: float = 0.95) -> pd.DataFrame:
-        """Which pairs of types interact. The bands are widened for the number of pairs (Bonferroni)."""
-        rows = []
-        for pair in self.pairs:
-            found = self.stretches(pair, 1 - (1 - level) / len(self.pairs))
-            kinds = {stretch.kind for stretch in found}
-            verdict = "both" if len(kinds) > 1 else next(iter(kinds), "none seen")
-            rows.append((*(pair or ("all", "all")), bool(found), verdict, describe(found, self.unit)))
-        return pd.DataFrame(rows, columns=["first", "second", "interacts", "verdict", "finding"])
+        """A row for each pair of types: whether it interacts, its `effect` from `low` to `high`, and its tests.
+
+        The effect is the mean of log φ over a point's neighbours, with the nearer ones counting for more. The q-value
+        allows for the number of pairs. A pair that no sample holds has no figures.
+
+        Parameters
+        ----------
+        level : float
+            The intervals' confidence level. A pair interacts if its q-value is at most 1 − `level`.
+        """
+        return overview(self, level)
 
     def finding(self, between: Between = None) -> str:
         """In plain words, from the 95% simultaneous band: where points repel or attract, and by how much."""
@@ -145,11 +150,7 @@ class InteractionFit(Fit):
         nothing = f"No interaction can be seen {'from there ' if core else ''}up to {self.reach:.3g}{unit}"
         if between is not None or not self.types:
             return core + (describe(self.stretches(between), self.unit) or nothing + self._proviso(between))
-        table = self.overview()
-        lines = [f"{row.first} with {row.second}: {row.finding}" for row in table[table.interacts].itertuples()]
-        if quiet := len(table) - len(lines):
-            lines.append(f"{nothing} for {quiet} of the {len(table)} pairs of types.")
-        return "\n".join([core.strip(), *lines]).strip()
+        return describe_pairs(self)
 
     def to_frame(self, r: ArrayLike | None = None, level: float = 0.95) -> pd.DataFrame:
         """φ with its pointwise (`low`, `high`) and simultaneous (`band_low`, `band_high`) limits."""
@@ -168,6 +169,26 @@ class InteractionFit(Fit):
 
     def _interval(self, r: FloatArray, level: float, simultaneous: bool, pair: int) -> tuple[FloatArray, FloatArray]:
         raise NotImplementedError
+
+    @property
+    def _p_values(self) -> FloatArray:
+        """For each pair of types, the p-value for φ being 1. By default it tests the effect alone."""
+        effect, half = self._effects(0.95)
+        return 2 * ndtr(-np.abs(effect) * ndtri(0.975) / half.clip(1e-300))
+
+    def _effects(self, level: float) -> tuple[FloatArray, FloatArray]:
+        """Each pair's mean of log φ, and the half width of its interval.
+
+        With no covariance at hand, errors at all distances are taken to go together, which can only widen it.
+        """
+        r, weights = effect_weights(self.hard_core, self.reach, self.pattern.dim)
+        curves = np.array([[self.phi(r, pair), *self.interval(r, level, between=pair)] for pair in self.pairs])
+        middle, low, high = (np.log(np.nan_to_num(curves, nan=1.0).clip(1e-3, 1e3)) @ weights).T
+        return middle, np.maximum(high - middle, middle - low)
+
+    def _checked_pairs(self) -> list[Between]:
+        """The pairs of types whose cross summaries a check compares."""
+        return checked_pairs(self)
 
     def _proviso(self, between: Between) -> str:
         """Seeing nothing says little where the band would hide a great deal."""

@@ -18,6 +18,7 @@ from ...inference.distances import (
     reach_parameter,
 )
 from ...inference.samples import Data, NamedPatterns
+from ...inference.subjects import subject_parameter
 from ...inference.trend import trend_parameter
 from ...progress import Progress, Report, stage
 from ...results.activity import common_fields
@@ -26,6 +27,7 @@ from ...results.curve_fit import CurveFit, Uncertainty, WaldTest
 from ...results.fit import Deferred
 from ...saved_names import saved_as
 from ..estimator import BROKE_DOWN, Estimator
+from ..types import fit_types, takes_this_route
 from .chains import ChainReader
 from .local import Analysis, Estimate, Frame
 from .posterior import Posterior, posteriors, with_misfit
@@ -79,6 +81,15 @@ class Smooth(Estimator):
     reach = reach_parameter("If not given, it is found from the data.")
     trend = trend_parameter()
     hard_core = hard_core_parameter("0 unless the data support one.")
+    given = param.Selector(
+        default=None,
+        objects=[None, "positions"],
+        label="Given",
+        doc="positions asks only which types sit together, wherever the points are. By default both are modelled.",
+    )
+    subject = subject_parameter()
+    saturation = param.Parameter("auto", precedence=-1, doc='For many types: a number of neighbours, None or "auto".')
+    scale = param.Parameter("auto", precedence=-1, doc='For many types: the side of the cells, None or "auto".')
     method = param.Selector(
         default="likelihood",
         objects=["likelihood", "pseudolikelihood"],
@@ -86,7 +97,9 @@ class Smooth(Estimator):
         doc="pseudolikelihood is an instant preview; likelihood refines it by simulation.",
     )
 
-    def _fit(self, samples: NamedPatterns, rng: np.random.Generator, report: Report, executor: Executor) -> SmoothFit:
+    def _fit(self, samples: NamedPatterns, rng: np.random.Generator, report: Report, executor: Executor) -> CurveFit:
+        if takes_this_route(self, samples):
+            return fit_types(self, samples, rng, report, executor)
         notes: list[str] = []
         seed = int(rng.integers(2**63))
         working, hard_core = self._unrounded_with_core(samples, rng, notes)

@@ -1,0 +1,109 @@
+"""The reach, hard cores, saturation and scale, where the user has left them open."""
+
+import dataclasses
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ...arrays import FloatArray
+from ...errors import InputError
+from ...geometry import Neighbours
+from ...inference.distances import check_reach, given_hard_core, radius_for
+from ...inference.observations import Observations, shared_types
+from ...inference.samples import NamedPatterns, check_neighbours
+from ...inference.subjects import capped_weights, subject_codes
+from ...interactions.basis import Basis
+from ...interactions.broken_line import BrokenLine
+from ...notes import Keyword, Note
+from .design import Design
+from .hard_cores import supported_hard_cores
+from .pilot import chosen_saturation, chosen_scale
+
+# Within the reach of a typical point. In tissue 12 are two layers of cells; where positions are modelled, gaps and
+# clumps are wider.
+NEIGHBOURS = {True: 12, False: 24}
+_PROBES = 2000  # points whose neighbours are counted
+_COLUMNS, _KNOTS = 128, (4, 12)  # of a type's curves together, which sets the knots of each within these limits
+_BORDER = 0.5  # in reaches. Points deeper than this have under a fifth of their neighbourhood outside the window
+_ENOUGH_SUBJECTS = 5  # to tell, unasked, what a usual sample's size is
+
+
+def designed(estimator: Any, samples: NamedPatterns, rng: np.random.Generator) -> Design:
+    """The design for a `Smooth` estimator's settings."""
+    swaps, types = estimator.given == "positions", shared_types(samples)
+    if swaps and not types:
+        raise InputError(
+            Keyword("given", "positions"),
+            " asks which types sit together, so it needs two types or more. Say which column holds them with ",
+            Keyword("type"),
+            ".",
+        )
+    patterns, hard_core = list(samples.values()), given_hard_core(estimator.hard_core, samples)
+    reach = float(estimator.reach or max(_usual_reach(samples, swaps), 1.5 * (hard_core or 0)))
+    check_reach(reach, hard_core or 0.0)
+    for pattern in patterns:
+        check_neighbours(pattern, reach)
+    count = max(len(types), 1)
+    cores = supported_hard_cores(patterns, types, reach) if hard_core is None else np.full((count, count), hard_core)
+    basis = BrokenLine(int(np.clip(_COLUMNS // count, *_KNOTS)), float(cores.min()), reach, patterns[0].dim)
+    design = design_for(samples, estimator.trend, estimator.subject, basis, cores, swaps)
+    saturation, scale = estimator.saturation, estimator.scale
+    # With the positions given nothing can collapse, and the finest scale costs almost nothing.
+    finest = None if design.data.trends[0].names else reach
+    design = dataclasses.replace(design, scale=finest if scale == "auto" else scale)
+    if saturation == "auto":
+        saturation = None if swaps else chosen_saturation(design, rng)
+    design = dataclasses.replace(design, saturation=saturation)
+    if scale == "auto" and finest and not swaps:
+        design = dataclasses.replace(design, scale=chosen_scale(design, rng))
+    return design
+
+
+def design_for(
+    samples: NamedPatterns, trend: Any, subject: Any, basis: Basis, hard_cores: FloatArray, swaps: bool
+) -> Design:
+    """A design without saturation or a scale."""
+    data = Observations(samples, trend, basis.reach, 0.0 if swaps else _BORDER * basis.reach)
+    subjects, names = subject_codes(subject, samples)
+    capped = subject is not None or len(names) >= _ENOUGH_SUBJECTS
+    weights = capped_weights(data.counts.sum(axis=1), subjects) if capped else np.ones(len(samples))
+    return Design(data, basis, hard_cores, swaps, None, None, subjects, weights)
+
+
+def explanations(estimator: Any, design: Design) -> Iterator[Note]:
+    """What was chosen for the user."""
+    if not estimator.reach:
+        yield Note(
+            f"The reach was set to {design.basis.reach:.3g}, which takes in a typical point's nearest neighbours. To "
+            "look further, give a larger ",
+            Keyword("reach"),
+            ".",
+            code="reach_chosen",
+        )
+    if estimator.hard_core == "auto" and (cores := design.hard_cores).any():
+        sizes = f"a hard core of {cores.max():.3g} was"
+        if cores.min() < cores.max():
+            sizes = f"hard cores of {cores.min():.3g} to {cores.max():.3g}, by pair of types, were"
+        yield Note(f"The closest pairs pile up at one distance, so {sizes} used.", code="hard_core_chosen")
+
+
+def _usual_reach(samples: NamedPatterns, swaps: bool) -> float:
+    """The median distance to a point's k-th neighbour. Unlike the window's density, it is not misled by holes."""
+    total, found = sum(map(len, samples.values())), []
+    for pattern in samples.values():
+        if len(pattern) < 2:
+            continue
+        rank = min(NEIGHBOURS[swaps], max(len(pattern) // 4, 1))
+        probes, radius = pattern.points[:: total // _PROBES + 1], radius_for({0: pattern}, rank) / 4
+        while True:
+            pairs = Neighbours(pattern.points, radius, pattern.window).around(probes)  # each finds itself too
+            if np.mean(enough := pairs.counts > rank) > 0.75:
+                break
+            radius *= 2
+        ordered = pairs.distance[np.lexsort((pairs.distance, pairs.place))]
+        found.append(np.append(ordered[pairs.start[:-1][enough] + rank], np.full((~enough).sum(), radius)))
+    if not found:
+        raise InputError("Too few points: no sample has two.")
+    reach = float(np.median(np.concatenate(found)))
+    return reach if swaps else min(reach, 0.8 * min(pattern.window.inradius for pattern in samples.values()))

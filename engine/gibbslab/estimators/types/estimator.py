@@ -1,0 +1,106 @@
+"""The steps of a fit by contrasts."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from scipy.special import logsumexp, stdtrit
+
+from ...arrays import FloatArray
+from ...execution import Executor
+from ...inference.observations import shared_types
+from ...inference.samples import NamedPatterns
+from ...notes import Note
+from ...progress import Report, stage
+from ...results.activity import common_fields
+from ...results.bands import critical_value
+from ...results.curve_fit import Uncertainty
+from ...results.fit import Deferred
+from .choices import designed, explanations
+from .design import Design
+from .evidence import noise, p_values
+from .likelihood import Estimate, Likelihood
+from .result import TypesFit
+from .rows import Sample
+from .sharing import shared
+
+_FEW_TYPES = 3  # up to which the likelihood's chains are affordable, and pairs have little to learn from each other
+_PLACES = 30_000  # at which λ is averaged to find β, over all samples and types
+_FEWEST_PLACES = 20  # for a type in a sample
+
+_NOT_CONVERGED = Note(
+    "The fit did not converge, so its curves are not to be relied on. Try a smaller reach.",
+    code="not_converged",
+    severity="doubt",
+    voids=True,
+)
+
+
+def takes_this_route(estimator: Any, samples: NamedPatterns) -> bool:
+    return estimator.given == "positions" or len(shared_types(samples)) > _FEW_TYPES
+
+
+def fit_types(
+    estimator: Any, samples: NamedPatterns, rng: np.random.Generator, report: Report, executor: Executor
+) -> TypesFit:
+    """The fit for a `Smooth` estimator's settings."""
+    design = designed(estimator, samples, rng)
+    estimate = Likelihood(design, rng, executor, stage(report, 0.1, 0.95)).estimate()
+    return finished(estimator, design, estimate, rng, explanations(estimator, design))
+
+
+def finished(
+    estimator: Any,
+    design: Design,
+    estimate: Estimate,
+    rng: np.random.Generator,
+    notes: Iterable[Note] = (),
+    share: bool = True,
+) -> TypesFit:
+    """The result of an estimate. Unless they `share` strength, the curves are left as they are."""
+    data, by_subjects = design.data, estimator.subject is not None
+    pairs, (cov, dof) = slice(data.pair_count), noise(estimate, by_subjects)
+    # Pairs differ in their degrees of freedom, so each covariance is widened as Student's t would have it.
+    cov = cov * np.square(stdtrit(dof.clip(2), 0.975) / critical_value(0.95))[:, None, None]
+    unseen = estimate.posterior @ estimate.precision
+    coef, covs = estimate.coef.copy(), cov + unseen @ estimate.posterior
+    if share:
+        like = np.equal(*np.triu_indices(data.type_count))
+        response = np.eye(design.basis.terms) - unseen[pairs]
+        coef[pairs], covs[pairs] = shared(coef[pairs], response, cov[pairs], like, design.basis)
+        coef[pairs] -= design.swaps * design.abundance @ coef[pairs]
+    spreads = design.slopes(np.sqrt(np.diagonal(covs, axis1=1, axis2=2)))
+    errors = [(own / trend.scale).ravel() for own, trend in zip(spreads, data.trends, strict=True)]
+    return TypesFit(
+        **common_fields(data, design.basis, _levels(design, coef, rng), design.slopes(coef)),
+        estimator=estimator,
+        curves=coef[pairs],
+        uncertainty=Deferred(
+            None, Uncertainty(covs[pairs], np.concatenate(errors if data.trends[0].shape else errors[:1]))
+        ),
+        saturation=design.saturation,
+        scale=design.scale,
+        border=data.margin,
+        given="positions" if design.swaps else None,
+        pair_hard_cores=design.hard_cores[np.triu_indices(data.type_count)],
+        pair_p_values=p_values(estimate, design.basis, by_subjects),
+        remarks=(*notes, *([] if estimate.converged else [_NOT_CONVERGED])),
+    )
+
+
+def _levels(design: Design, coef: FloatArray, rng: np.random.Generator) -> FloatArray:
+    """log β by sample and type, which contrasts cannot see: that at which λ adds up to the count."""
+    data, columns = design.data, design.columns
+    with np.errstate(divide="ignore"):
+        levels = np.log(data.counts / data.volumes[:, None])
+    if design.swaps and not data.trends[0].names:
+        return levels
+    local = (columns.spread @ coef.ravel()).reshape(-1, columns.width)
+    each = max(_PLACES // data.counts.size, _FEWEST_PLACES)
+    codes = np.repeat(np.arange(data.type_count), each)
+    for index, interior in enumerate(data.interiors):
+        logs = Sample.of(design, index).log_intensities(interior.uniform(len(codes), rng), codes, local)
+        # One place's worth of no interaction keeps β finite where hard cores leave no room.
+        logs = np.column_stack([logs.reshape(-1, each), np.zeros(data.type_count)])
+        levels[index] -= logsumexp(logs, axis=1) - np.log(each + 1)
+    return levels

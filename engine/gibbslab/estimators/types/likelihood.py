@@ -1,0 +1,262 @@
+"""The likelihood of the contrasts, its maximum, and how far each block of the data pulls on it."""
+
+import functools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse
+
+from ...arrays import FloatArray, IntArray
+from ...compiling import kernel
+from ...execution import Executor, Resident
+from ...inference.newton import Quadratic, maximise
+from ...progress import Report, silent, stage
+from .design import Design
+from .information import Columns, Information
+from .rows import Sample
+
+_REPEATS = 2, 16  # the fewest and the most changes for each point; 8 give nine tenths of the information
+_ROWS = {True: 1_000_000, False: 300_000}  # of swaps and of moves, beyond which the repeats are cut
+_ROWS_A_PIECE = 120_000
+_RETURNED_ENTRIES = 40_000_000  # of information from all pieces together, which limits their number
+_BLOCKS, _BLOCK_REACHES = 64, 4  # about how many blocks give the variance, and their least side in reaches
+_SETTLED = 0.01  # the squared standard errors for each coefficient that the last Newton step may span
+
+
+class Estimate(NamedTuple):
+    """Coefficients under the vague prior, by set and term, with what their uncertainty is worked out from."""
+
+    coef: FloatArray
+    posterior: FloatArray  # set × term × term: the covariance if the contrasts were independent
+    precision: FloatArray  # of the prior, likewise
+    pulls: FloatArray  # block × set × term
+    shares: FloatArray  # block × set: of the information
+    subjects: IntArray  # of each block
+    blocked: FloatArray  # for each pair of types, how many pairs its own hard core has kept away
+    converged: bool = True
+
+
+class _Task(NamedTuple):
+    sample: Sample
+    blocks: IntArray  # of each point
+    repeats: int
+    weight: float
+    rng: np.random.Generator
+
+
+class _Piece(NamedTuple):
+    columns: Columns
+    rows: tuple[IntArray, IntArray, FloatArray, IntArray, IntArray, FloatArray]  # as `_add_up` takes them
+    blocks: IntArray
+    blocked: FloatArray
+
+
+class Likelihood:
+    """Σ log σ(θ · row) over the contrasts of some samples, by default all. The rows stay where they were made."""
+
+    def __init__(
+        self,
+        design: Design,
+        rng: np.random.Generator,
+        executor: Executor = None,
+        report: Report = silent,
+        samples: Sequence[int] | None = None,
+    ) -> None:
+        self.design, self._report = design, report
+        samples = range(len(design.weights)) if samples is None else samples
+        blocks, self._subjects = spatial_blocks(design, samples)
+        plans = _plans(design, samples, blocks, rng)
+        self._pieces = Resident(functools.partial(_build, design.columns), plans, executor, stage(report, 0, 0.3))
+
+    def estimate(self, centre: FloatArray | None = None, one_step: bool = False) -> Estimate:
+        """The most probable coefficients under the vague prior about `centre`, or one Newton step from there."""
+        design, steps = self.design, iter(range(10**6))
+        centre = np.zeros(design.precision.shape[:2]) if centre is None else centre
+
+        def evaluate(coef: FloatArray) -> Quadratic:
+            self._report(1 - 0.7 * 0.75 ** next(steps))
+            return self._evaluate(coef, centre.ravel())
+
+        tolerance = np.inf if one_step else _SETTLED * centre.size
+        found = maximise(evaluate, centre.ravel(), solve=Information.solve, tolerance=tolerance)  # type: ignore[arg-type]
+        information: Information = found.at.information  # type: ignore[assignment]
+        scores, shares = np.zeros((2, len(self._subjects), centre.size))
+        blocked = np.zeros(design.data.pair_count)
+        for blocks, own, squares, kept_away in self._pieces.ask(_by_block, found.coef):
+            scores[blocks] += own
+            shares[blocks] += squares
+            blocked += kept_away
+        shares = shares.reshape(-1, *centre.shape).sum(axis=2)
+        estimate = Estimate(
+            found.coef.reshape(centre.shape),
+            information.covariances(),
+            design.precision,
+            information.solve(scores.T).T.reshape(-1, *centre.shape),
+            shares / (shares.sum(axis=0) + 1e-300),
+            self._subjects,
+            blocked / 2,  # either point of a pair could have made it
+            found.converged,
+        )
+        return _relative_to_mixing(estimate, information, design.abundance) if design.swaps else estimate
+
+    def _evaluate(self, coef: FloatArray, centre: FloatArray) -> Quadratic:
+        design = self.design
+        (value, score, blocks), *others = self._pieces.ask(_sums, coef)
+        for more in others:
+            value, score = value + more[0], score + more[1]
+            blocks += more[2]
+        pull = (design.precision @ (coef - centre).reshape(len(design.precision), -1, 1)).ravel()
+        information = Information(design.columns, blocks, design.precision)
+        return Quadratic(value - pull @ (coef - centre) / 2, score - pull, information)  # type: ignore[arg-type]
+
+
+def spatial_blocks(design: Design, samples: Sequence[int]) -> tuple[list[IntArray], IntArray]:
+    """The block of each point of each sample, and the subject of each block."""
+    patterns, reach = [design.data.patterns[sample] for sample in samples], design.basis.reach
+    total = sum(map(len, patterns))
+    blocks: list[IntArray] = []
+    subjects: list[int] = []
+    for sample, pattern in zip(samples, patterns, strict=True):
+        points, block, count = pattern.points, np.zeros(len(pattern), np.int64), 1
+        sides = np.ptp(points, axis=0) + reach if len(points) else np.ones(pattern.dim)
+        wanted = max(_BLOCKS * len(points) / total, 1)
+        side = max((sides.prod() / wanted) ** (1 / pattern.dim), _BLOCK_REACHES * reach)
+        for axis, length in zip(points.T, sides, strict=True):
+            cuts = max(round(length / side), 1)
+            block = block * cuts + ((axis - axis.min(initial=np.inf)) / length * cuts).astype(np.int64)
+            count *= cuts
+        blocks.append(block + len(subjects))
+        subjects += [design.subjects[sample]] * count
+    return blocks, np.array(subjects)
+
+
+def _plans(
+    design: Design, samples: Sequence[int], blocks: list[IntArray], rng: np.random.Generator
+) -> list[list[_Task]]:
+    """Pieces of about equal work. A large sample's repeats are shared out among several."""
+    rows = design.data.counts.sum(axis=1) / (2 if design.swaps else 1)
+    repeats = int(np.clip(round(_ROWS[design.swaps] / rows.sum()), *_REPEATS))
+    entries = len(design.columns.blocks) * design.columns.width**2
+    size = max(_ROWS_A_PIECE, repeats * rows[list(samples)].sum() / max(_RETURNED_ENTRIES // entries, 1))
+    plans: list[list[_Task]] = [[]]
+    filled = 0.0
+    for index, own in zip(samples, blocks, strict=True):
+        sample, parts = Sample.of(design, index), int(np.clip(round(repeats * rows[index] / size), 1, repeats))
+        for part, stream in zip(np.array_split(range(repeats), parts), rng.spawn(parts), strict=True):
+            if filled and filled + len(part) * rows[index] / 2 > size:
+                plans, filled = [*plans, []], 0.0
+            plans[-1].append(_Task(sample, own, len(part), design.weights[index] / repeats, stream))
+            filled += len(part) * rows[index]
+    return plans
+
+
+def _build(columns: Columns, tasks: list[_Task]) -> _Piece:
+    matrices = [scipy.sparse.csr_array((0, columns.width), dtype=np.float32)]
+    labels, weights, blocked = [np.empty((3, 0), np.int32)], [np.empty(0)], np.zeros(1)
+    for task in tasks:
+        for rows in task.sample.rows(task.repeats, task.rng):
+            matrices.append(rows.matrix)
+            labels.append(np.array([rows.first, rows.second, task.blocks[rows.point]], np.int32))
+            weights.append(np.full(len(rows.point), task.weight))
+            blocked = blocked + task.weight * rows.blocked
+    first, second, blocks = np.hstack(labels)
+    order = np.lexsort((second, first))  # so that one block of information at a time is in the processor's cache
+    matrix = scipy.sparse.vstack(matrices, "csr")[order]
+    index = matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint16)
+    arrays = (*index, matrix.data, first[order], second[order], np.concatenate(weights)[order])
+    return _Piece(columns, arrays, blocks[order], blocked)
+
+
+def _sums(piece: _Piece, coef: FloatArray) -> tuple[float, FloatArray, FloatArray]:
+    columns = piece.columns
+    local = (columns.spread @ coef).reshape(-1, columns.width)
+    score, blocks = np.zeros_like(local), np.zeros((len(columns.blocks), columns.width, columns.width))
+    value = _add_up(*piece.rows, local, columns.block_of, score, blocks)
+    return value, columns.spread.T @ score.ravel(), blocks
+
+
+def _by_block(piece: _Piece, coef: FloatArray) -> tuple[IntArray, FloatArray, FloatArray, FloatArray]:
+    """The piece's blocks, with their scores and the diagonal of their information."""
+    spread, (names, blocks) = piece.columns.spread, np.unique(piece.blocks, return_inverse=True)
+    local = (spread @ coef).reshape(-1, piece.columns.width)
+    scores, squares = np.zeros((2, len(names), *local.shape))
+    _add_by_block(*piece.rows, local, blocks, scores, squares)
+    shape = len(names), local.size
+    return names, scores.reshape(shape) @ spread, squares.reshape(shape) @ abs(spread), piece.blocked
+
+
+def _relative_to_mixing(estimate: Estimate, information: Information, abundance: FloatArray) -> Estimate:
+    """Swaps cannot see a curve common to all pairs, so take off the pairs' mean, weighted by their `abundance`."""
+    (sets, terms), pairs = estimate.coef.shape, len(abundance)
+    mean = np.zeros((sets, terms, terms))
+    mean[:pairs] = abundance[:, None, None] * np.eye(terms)
+    with_mean = information.solve_by_panel(mean.reshape(-1, terms)).reshape(mean.shape)[:pairs]
+    coef, posterior, precision, pulls = (part.copy() for part in estimate[:4])
+    coef[:pairs] -= abundance @ coef[:pairs]
+    posterior[:pairs] += np.tensordot(abundance, with_mean, 1) - with_mean - with_mean.swapaxes(1, 2)
+    precision[:pairs] /= (1 - 2 * abundance + abundance @ abundance)[:, None, None]
+    pulls[:, :pairs] -= (abundance @ pulls[:, :pairs])[:, None]
+    return estimate._replace(coef=coef, posterior=posterior, precision=precision, pulls=pulls)
+
+
+@kernel
+def _add_up(
+    start: IntArray,
+    column: IntArray,
+    value: FloatArray,
+    first: IntArray,
+    second: IntArray,
+    weight: FloatArray,
+    coef: FloatArray,
+    block_of: IntArray,
+    score: FloatArray,
+    blocks: FloatArray,
+) -> float:
+    """The log likelihood. Its score is added to `score`, by role, and its information to `blocks`."""
+    total = 0.0
+    for row in range(len(first)):
+        a, b, columns, values = first[row], second[row], column[start[row] : start[row + 1]], value[start[row] :]
+        eta = 0.0
+        for k in range(len(columns)):
+            eta += values[k] * (coef[a, columns[k]] + coef[b, columns[k]])
+        other = 1 / (1 + np.exp(eta))  # the chance of the changed pattern
+        total -= weight[row] * np.logaddexp(0.0, -eta)
+        for k in range(len(columns)):
+            score[a, columns[k]] += weight[row] * other * values[k]
+            score[b, columns[k]] += weight[row] * other * values[k]
+        for block in block_of[a, b]:
+            if block >= 0:
+                for k in range(len(columns)):
+                    line, factor = blocks[block, columns[k]], weight[row] * other * (1 - other) * values[k]
+                    for m in range(k + 1):
+                        line[columns[m]] += factor * values[m]
+    for block in range(len(blocks)):  # each two columns were met in only one order
+        for k in range(blocks.shape[1]):
+            for m in range(k):
+                blocks[block, k, m] = blocks[block, m, k] = blocks[block, k, m] + blocks[block, m, k]
+    return total
+
+
+@kernel
+def _add_by_block(
+    start: IntArray,
+    column: IntArray,
+    value: FloatArray,
+    first: IntArray,
+    second: IntArray,
+    weight: FloatArray,
+    coef: FloatArray,
+    block: IntArray,
+    scores: FloatArray,
+    squares: FloatArray,
+) -> None:
+    for row in range(len(first)):
+        eta = 0.0
+        for k in range(start[row], start[row + 1]):
+            eta += value[k] * (coef[first[row], column[k]] + coef[second[row], column[k]])
+        other = 1 / (1 + np.exp(eta))
+        for role in (first[row], second[row]):
+            for k in range(start[row], start[row + 1]):
+                scores[block[row], role, column[k]] += weight[row] * other * value[k]
+                squares[block[row], role, column[k]] += weight[row] * other * (1 - other) * value[k] ** 2

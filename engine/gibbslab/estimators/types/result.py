@@ -1,0 +1,62 @@
+"""The result of a fit by contrasts."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...arrays import FloatArray
+from ...caching import cached_property
+from ...geometry import TIE
+from ...models.gibbs import GibbsModel
+from ...results.curve_fit import CurveFit, WaldTest
+from ...results.overview import q_values
+from ...sampling.chain import pair_columns
+from ...saved_names import saved_as
+
+
+@saved_as("types fit")
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class TypesFit(CurveFit):
+    """A curve for each pair of types. With the positions given, each is relative to random mixing."""
+
+    pair_hard_cores: FloatArray
+    pair_p_values: FloatArray
+    method: str = "pseudolikelihood"
+
+    @property
+    def hard_cores(self) -> pd.DataFrame:
+        """Each pair of types' hard core. `hard_core` is the least of them."""
+        names = list(self.types) or ["all"]
+        return pd.DataFrame(self.pair_hard_cores[pair_columns(len(names))], names, names)
+
+    def test_no_interaction(self) -> WaldTest:
+        """The number of pairs of types that interact, and the p-value for there being none."""
+        q = q_values(self.pair_p_values)
+        return WaldTest(float((q <= 0.05).sum()), None, float(q.min()))
+
+    @property
+    def _p_values(self) -> FloatArray:
+        return self.pair_p_values
+
+    def _held(self) -> Any:
+        held = self.estimator.replace(reach=self.reach, saturation=self.saturation, scale=self.scale)
+        return held if np.ptp(self.pair_hard_cores) else held.replace(hard_core=self.hard_core)
+
+    def _pair_model(self, pair: int) -> GibbsModel:
+        return super()._pair_model(pair).replace(hard_core=float(self.pair_hard_cores[pair]))
+
+    def _phi(self, r: FloatArray, pair: int) -> FloatArray:
+        return super()._phi(r, pair) * self._allowed(r, pair)
+
+    def _interval(self, r: FloatArray, level: float, simultaneous: bool, pair: int) -> tuple[FloatArray, FloatArray]:
+        low, high = super()._interval(r, level, simultaneous, pair)
+        return low * self._allowed(r, pair), high * self._allowed(r, pair)
+
+    def _allowed(self, r: FloatArray, pair: int) -> FloatArray:
+        return (r >= self.pair_hard_cores[pair] * (1 - TIE)).astype(float)
+
+    @cached_property
+    def _cautions(self) -> list[str]:
+        return []

@@ -41,7 +41,7 @@ class Settings(param.Parameterized):
         return re.sub(r"(?<=[a-z])(?=[A-Z])", "_", cls.__name__).lower()
 
     @classmethod
-    def kinds(cls) -> dict[str, type[Self]]:
+    def kinds(cls) -> dict[str, type[Any]]:
         """Every class of this kind that can be made, a user's own included, by `key`."""
         return {kind.key(): kind for kind in param.descendents(cls, concrete=True)}
 

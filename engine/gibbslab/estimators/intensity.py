@@ -14,10 +14,11 @@ from ..errors import warned
 from ..execution import Executor, Seed
 from ..geometry import Label, Pattern, Raster
 from ..geometry.grid import Grid
-from ..inference.newton import Quadratic, inverse, maximise
+from ..inference.newton import NOT_CONVERGED, Quadratic, inverse, maximise
 from ..inference.samples import Data, NamedPatterns
 from ..inference.trend import Trend, make_trends, trend_parameter
 from ..models.intensity_models import InhomogeneousPoisson
+from ..notes import Note
 from ..progress import Report
 from ..results.fit import Fit
 from ..saved_names import saved_as
@@ -26,6 +27,8 @@ from ..statistics.blocks import Blocks
 from ..statistics.subsampling import Subsample, subsampled
 from .estimator import Estimator
 
+_RUNAWAY_VARIANCE = 1e3  # of a standardised covariate's effect, which only separation gives
+_MOST_CORRECTED = 20  # columns, beyond which the full correction is too slow to repeat for every size of block
 _MOST_MISSING = 0.05  # of the window or the points may lack a covariate, as along the edge of a masked raster
 
 
@@ -199,19 +202,21 @@ class CompositeLikelihood:
         self._to_raw[0, 1:], self._to_raw[1:, 1:] = -trend.centre / trend.scale, np.eye(size - 1) / trend.scale
         self.coef, self.poisson_cov = self._to_raw @ best.coef, self._to_raw @ self._inverse @ self._to_raw.T
         self._prior_cov = self._inverse @ penalty @ self._inverse  # of a smooth trend, whose columns are not scaled
-        if not best.converged or self._inverse.diagonal().max() > 1e3:
-            self.notes.append(
+        if self._inverse.diagonal().max() > _RUNAWAY_VARIANCE:
+            text = (
                 "An effect runs off to infinity, as when no point lies where a covariate takes some value. Its sign "
                 "may be read, but not its size or interval."
             )
+            self.notes.append(Note(text, code="separation", severity="caution"))
+        elif not best.converged:
+            self.notes.append(NOT_CONVERGED)
 
     def log_intensity(self, places: FloatArray) -> FloatArray:
         return self._columns(places) @ self._theta
 
     def curve(self) -> BlockCurve:
         """The variances against the block. The intercept depends on the covariates' zero, so it has no say."""
-        # With dozens of columns, the full correction is too slow to repeat for every size of block.
-        covariance = self.covariance if len(self.coef) <= 20 else self._plain_covariance
+        covariance = self.covariance if len(self.coef) <= _MOST_CORRECTED else self._plain_covariance
         return BlockCurve.of(covariance, self._trend.window, len(self._points), first=int(len(self.coef) > 1))
 
     def covariance(self, blocks: Blocks, corrected: bool = True) -> tuple[FloatArray, FloatArray | float]:
@@ -256,7 +261,7 @@ class CompositeLikelihood:
             self._trend(self._grid.places if area else self._points)  # raises the error that names the covariate
         if area or points.any():
             note = f"{area:.1%} of the window and {points.sum():,} points were left out, for want of a covariate there."
-            self.notes.append(warned(note))
+            self.notes.append(warned(Note(note, code="covariate_missing", severity="caution")))
             self._of_points[points], self._of_nodes[nodes] = 0, 0
 
 

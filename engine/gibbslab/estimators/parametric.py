@@ -23,7 +23,7 @@ from ..inference.distances import (
     reach_parameter,
     smallest_distances,
 )
-from ..inference.linear import grid_parameter, solve_family, solve_finite
+from ..inference.linear import gains, grid_parameter, solve_family, solve_finite
 from ..inference.observations import shared_types
 from ..inference.profile import Profile, best_of
 from ..inference.pseudolikelihood import Pseudolikelihood
@@ -134,7 +134,8 @@ class Parametric(Estimator):
         if not basis.pairwise:
             text = "Triplets is not a pairwise model: its φ is the factor for each triangle, not for each pair."
             notes.append(Note(text, code="not_pairwise"))
-        return linear_fit(ParametricFit, likelihood, solution, notes, estimator=self, profile=table)
+        fields = {"profile": table, "gains": gains(likelihood, [solution])}
+        return linear_fit(ParametricFit, likelihood, solution, notes, estimator=self, **fields)
 
     def _candidates(self, samples: NamedPatterns) -> list[Basis]:
         """The family with each hard core that is to be tried. The reach is infinite where it is yet to be chosen."""
@@ -229,9 +230,7 @@ def test_form(fit: ParametricFit, series: LinearFit | None = None) -> WaldTest:
         layout = CoefficientLayout(dict(fit.samples), fit.estimator.trend, reach, saturation=fit.saturation)
         likelihood = Pseudolikelihood(layout, both, seed=0)
         wider = linear_fit(LinearFit, likelihood, solve_finite(likelihood, both.terms), [], estimator=fit.estimator)
-    return wider._wald(
-        fit.log_beta.size + np.arange(wider.curves.size).reshape(wider.curves.shape)[:, fit.terms :].ravel()
-    )
+    return wider._wald(np.arange(wider.curves.size).reshape(wider.curves.shape)[:, fit.terms :].ravel())
 
 
 test_form.__test__ = False  # type: ignore[attr-defined]  # pytest would collect it wherever it is imported

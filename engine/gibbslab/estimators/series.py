@@ -21,7 +21,8 @@ from ..inference.distances import (
     reach_parameter,
     search_limit,
 )
-from ..inference.linear import Solution, grid_parameter, sandwich, solve, solve_finite
+from ..inference.linear import Solution, gains, grid_parameter, sandwich, solve, solve_finite
+from ..inference.newton import inverse
 from ..inference.profile import AT_LIMIT, SEARCHED_POINTS, Profile, best_of
 from ..inference.pseudolikelihood import Pseudolikelihood
 from ..inference.quadrature import paper_grid
@@ -33,6 +34,7 @@ from ..notes import Note
 from ..progress import Progress, Report
 from ..results.curve_fit import WaldTest
 from ..results.linear_fit import LinearFit, linear_fit
+from ..results.significance import order_selection_p
 from ..saved_names import saved_as
 from ..statistics.summaries import reach_from_k, reach_from_l
 from .estimator import Estimator
@@ -52,15 +54,27 @@ class SeriesFit(LinearFit):
     candidates: Mapping[int, FloatArray]  # for each number of terms tried, log β and the curve's coefficients
     profile: pd.DataFrame | None
 
-    def _test_as_chosen(self) -> WaldTest:
+    def _curve_p(self, pair: int) -> float:
+        if self.gains is not None and len(self.gains) > 1:
+            return order_selection_p(self.gains)
+        if self.estimator.terms:
+            return super()._curve_p(pair)
+        # The Wald statistic of the first k terms alone is that of all, less that of the rest.
+        known = self.uncertainty.value
+        tails = [_square(self.curves[pair, k:], known.curves[pair, k:, k:]) for k in range(self.terms)]
+        statistics = np.full(len(self.criterion), np.nan)
+        statistics[: self.terms] = tails[0] - np.append(tails[1:], 0)
+        return order_selection_p(statistics, known.dof)
+
+    def _wald_as_chosen(self) -> WaldTest:
         """The test, set against those of pure noise whose K was chosen in the same way."""
-        test, tried, pairs = super()._test_as_chosen(), len(self.criterion), len(self.pairs)
+        test, tried, pairs = super()._wald_as_chosen(), len(self.criterion), len(self.pairs)
         if tried == 1:
             return test
-        gains = np.random.default_rng(0).chisquare(pairs, (_DRAWS, tried)).cumsum(axis=1)
+        noise = np.random.default_rng(0).chisquare(pairs, (_DRAWS, tried)).cumsum(axis=1)
         counts = pairs * np.arange(1, tried + 1)
-        chosen = (gains - 2 * counts).argmax(axis=1)
-        as_small = (chdtrc(counts[chosen], gains[np.arange(_DRAWS), chosen]) <= test.p_value).sum()
+        chosen = (noise - 2 * counts).argmax(axis=1)
+        as_small = (chdtrc(counts[chosen], noise[np.arange(_DRAWS), chosen]) <= test.p_value).sum()
         return test._replace(p_value=float(min((1 + as_small) / (1 + _DRAWS), tried * test.p_value)))
 
     def _held(self) -> Estimator:
@@ -124,6 +138,7 @@ class Series(Estimator):
             for s in solutions
         }
         fields = {"criterion": criterion, "candidates": candidates, "profile": profile}
+        fields["gains"] = gains(likelihood, solutions)
         return linear_fit(SeriesFit, likelihood, solutions[best], notes, estimator=self, **fields)
 
     def _reach(
@@ -151,6 +166,10 @@ class Series(Estimator):
         notes.append(Note(f"The reach was set to {reach:.4g}, {how} is furthest from Poisson's.", code="reach_chosen"))
         notes += [AT_LIMIT] if at_limit else []
         return reach, None
+
+
+def _square(coef: FloatArray, cov: FloatArray) -> float:
+    return float(coef @ inverse(cov) @ coef)
 
 
 def _suits_the_papers_grid(layout: CoefficientLayout) -> bool:

@@ -95,6 +95,19 @@ def solve_family(likelihood_of: Callable[[Basis], Pseudolikelihood], basis: Basi
     return likelihood, solution._replace(maximum=maximum)
 
 
+def gains(likelihood: Pseudolikelihood, solutions: list[Solution]) -> FloatArray | None:
+    """Each solution's gain in log pseudolikelihood over φ = 1, or None if that has no known law.
+
+    Between Poisson points every pair is scored twice, so the gain is χ² without the usual factor of 2. That holds for
+    one pairwise curve in one sample, where it makes a better test than Wald's if pairs are few.
+    """
+    layout, basis = likelihood.layout, likelihood.basis
+    if layout.counts.size > 1 or layout.saturation or not basis.pairwise:
+        return None
+    poisson = maximise(likelihood, layout.start(0), np.diag(layout.trend_precision))
+    return np.array([max(solution.maximum.at.value - poisson.at.value, 0.0) for solution in solutions])
+
+
 def rare_pairs(likelihood: Pseudolikelihood) -> BoolArray:
     return (likelihood.pair_counts < _RARE_PAIRS) & bool(likelihood.layout.types)
 

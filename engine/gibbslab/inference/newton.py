@@ -6,7 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import FloatArray
+from ..notes import Note
 
+NOT_CONVERGED = Note(
+    "The search for the best fit did not converge, so its estimates cannot be trusted. Try a simpler model.",
+    code="not_converged",
+    severity="doubt",
+    voids=True,
+)
+
+_MOST_STEPS = 40  # a concave likelihood with a maximum takes under ten
+_MOST_HALVINGS = 30  # of a step that does not gain
 _SETTLED = 1e-7  # squared standard errors: a step that leaves only rounding error
 
 
@@ -41,13 +51,13 @@ def maximise(
         return np.zeros_like(coef) if penalty is None else penalty @ coef
 
     coef, at = start, evaluate(start)
-    for _ in range(40):
+    for _ in range(_MOST_STEPS):
         gradient = at.score - pull(coef)
         step = solve(at.information if penalty is None else at.information + penalty, gradient)
         if gradient @ step < tolerance:
             return Maximum(coef + step, at._replace(score=at.score - at.information @ step), True)
         floor = at.value - coef @ pull(coef) / 2
-        for _ in range(30):
+        for _ in range(_MOST_HALVINGS):
             trial = evaluate(coef + step)
             if trial.value - (coef + step) @ pull(coef + step) / 2 >= floor - 1e-12 * abs(floor):
                 break

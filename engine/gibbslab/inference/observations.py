@@ -6,9 +6,9 @@ from typing import Any, Self
 import numpy as np
 
 from .. import limits
-from ..arrays import FloatArray
+from ..arrays import FloatArray, IntArray
 from ..errors import InputError
-from ..geometry import Label, Window
+from ..geometry import Label, Window, ball_volume
 from .samples import NamedPatterns, check_neighbours
 from .trend import make_trends
 
@@ -71,6 +71,13 @@ class Observations:
     def _largest_margin(self) -> float:
         depths = np.concatenate([pattern.window.boundary_distance(pattern.points) for pattern in self.patterns])
         return float(np.sort(depths)[-_FEWEST_INNER_POINTS])
+
+
+def expected_pairs(counts: IntArray, windows: list[Window], distance: float) -> FloatArray:
+    """For each two types, the pairs within `distance` of independent points, whose `counts` are sample × type."""
+    first, second = np.triu_indices(counts.shape[1])
+    chances = [ball_volume(distance, window.dim) / window.volume for window in windows]
+    return chances @ (counts[:, first] * (counts[:, second] - (first == second))) / np.where(first == second, 2, 1)
 
 
 def shared_types(samples: NamedPatterns) -> tuple[Label, ...]:

@@ -5,7 +5,7 @@ import numpy as np
 from ..arrays import FloatArray
 from ..caching import cached_property
 from ..execution import Executor, Resident
-from ..geometry import Box, ball_volume
+from ..geometry import Box
 from ..geometry.distance_table import DistanceTable
 from ..interactions.basis import Basis
 from ..progress import Report, silent
@@ -14,6 +14,7 @@ from . import scoring
 from .coefficients import CoefficientLayout, dependence
 from .design import Plan, build
 from .newton import Quadratic
+from .observations import expected_pairs
 from .quadrature import Tile, cut, nodes_per_point
 from .scoring import Share
 
@@ -108,10 +109,7 @@ class Pseudolikelihood:
     @cached_property
     def pair_counts(self) -> FloatArray:
         """About how many pairs of each two types are within reach, were the points independent."""
-        first, second = np.triu_indices(self.layout.type_count)
-        counts, volumes = self.layout.counts, self.layout.volumes
-        ball = ball_volume(self.basis.reach, self.basis.dim)
-        return (ball / volumes) @ (counts[:, first] * counts[:, second]) / np.where(first == second, 2, 1)
+        return expected_pairs(self.layout.counts, self.layout.interiors, self.basis.reach)
 
     @cached_property
     def has_sandwich(self) -> bool:

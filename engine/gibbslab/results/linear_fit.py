@@ -6,14 +6,15 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
-from scipy.special import chdtrc, fdtrc
 
 from ..arrays import FloatArray, IntArray
+from ..caching import cached_property
 from ..execution import run_pieces, spawn
 from ..geometry import ball_volume
 from ..inference.coefficients import CoefficientLayout
-from ..inference.linear import Solution, between, rare_pairs, sample_scores, sandwich, solve, subsampled
-from ..inference.newton import inverse, is_positive_definite, maximise
+from ..inference.linear import Solution, between, rare_pairs, sample_scores, sandwich, subsampled
+from ..inference.newton import NOT_CONVERGED, inverse, is_positive_definite, maximise
+from ..inference.observations import expected_pairs
 from ..inference.pseudolikelihood import Pseudolikelihood
 from ..notes import Keyword, Note
 from .activity import common_fields
@@ -21,19 +22,12 @@ from .bands import widened
 from .curve_fit import CurveFit, Uncertainty, WaldTest
 from .doubts import may_explode
 from .fit import Deferred
+from .significance import after_search_for_reach, wald_p, with_hard_core
 
 _SIMULATIONS = 100
 _CROWDED_CORES = 0.1  # others that a hard core keeps from a point, above which the sandwich must not ignore it
-_INDEPENDENT_REACHES = 15  # that a search for the reach is worth: measured on Poisson points, for the Strauss family
 _MOST_FINER_NODES = 2e6  # in the check on a quadrature grid
 _GRID_SHIFT = 0.5  # of log β, or in standard errors of any coefficient, that makes a grid too coarse
-
-NOT_CONVERGED = Note(
-    "The search for the best fit did not converge, so its estimates cannot be trusted. Try a simpler model.",
-    code="not_converged",
-    severity="doubt",
-    voids=True,
-)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -43,7 +37,7 @@ class LinearFit(CurveFit):
     coef: FloatArray
     raw_cov: FloatArray  # the sandwich as it comes, positive definite or not
     log_pseudolikelihood: float
-    gain: float | None = None  # of the log pseudolikelihood over φ = 1, where a Wald test would not do
+    gains: FloatArray | None = None  # of the log pseudolikelihood over φ = 1, where they are χ²: see `linear.gains`
 
     @property
     def terms(self) -> int:
@@ -56,33 +50,49 @@ class LinearFit(CurveFit):
         return np.array(self.uncertainty.value.cov)
 
     def test_no_interaction(self) -> WaldTest:
-        """Test that φ is 1 at every distance outside the hard core, allowing for whatever was chosen from the data.
+        """The Wald test that φ is 1 outside the hard core, for all pairs of types together.
 
-        It is the Wald test where that holds. Elsewhere the statistic is the gain in log pseudolikelihood, which is χ²
-        for points that do not interact, as every pair is then scored twice.
+        The p-value allows for any search for the reach, and for any choice of the number of terms.
+
+        Returns
+        -------
+        WaldTest
+            Its `statistic`, `dof` and `p_value`.
         """
-        test = self._test_as_chosen()
-        if self.estimator.reach or getattr(self.estimator, "radii", None):
-            return test
-        return test._replace(p_value=float(-np.expm1(_INDEPENDENT_REACHES * np.log1p(-min(test.p_value, 0.999)))))
+        test = self._wald_as_chosen()
+        return test._replace(p_value=float(after_search_for_reach(test.p_value))) if self._reach_was_chosen else test
 
-    def _test_as_chosen(self) -> WaldTest:
+    def _wald_as_chosen(self) -> WaldTest:
         """With the reach taken as given."""
-        if self.gain is None:
-            return self._wald(self.log_beta.size + np.arange(self.curves.size))
-        return WaldTest(self.gain, self.curves.size, float(chdtrc(self.curves.size, self.gain)))
+        return self._wald(np.arange(self.curves.size))
 
     def _wald(self, tested: IntArray) -> WaldTest:
-        count, dof = len(tested), self.uncertainty.value.dof
-        if not count:
+        """The test that these of the curves' coefficients are 0."""
+        if not len(tested):
             return WaldTest(0.0, 0, 1.0)
-        statistic = float(self.coef[tested] @ inverse(self.cov[np.ix_(tested, tested)]) @ self.coef[tested])
-        if np.isinf(dof):
-            return WaldTest(statistic, count, float(chdtrc(count, statistic)))
-        spare = dof - count + 1  # Hotelling's form, for an estimated covariance
-        return WaldTest(
-            statistic, count, float(fdtrc(count, spare, statistic * spare / dof / count)) if spare >= 1 else 1.0
-        )
+        coef, at = self.curves.ravel()[tested], self.log_beta.size + tested
+        statistic = float(coef @ inverse(self.cov[np.ix_(at, at)]) @ coef)
+        return WaldTest(statistic, len(tested), wald_p(statistic, len(tested), self.uncertainty.value.dof))
+
+    @cached_property
+    def _p_values(self) -> FloatArray:
+        p = np.array([self._curve_p(pair) for pair in range(len(self.pairs))]) if self.terms else None
+        p = after_search_for_reach(p) if p is not None and self._reach_was_chosen else p
+        if p is not None and not self.hard_core:
+            return p
+        patterns, types = self.samples.values(), self.log_beta.shape[1]
+        counts = np.array([np.bincount(one.type_codes(self.types), minlength=types) for one in patterns])
+        return with_hard_core(p, expected_pairs(counts, [one.window for one in patterns], self.hard_core))
+
+    def _curve_p(self, pair: int) -> float:
+        """One pair's p-value, with the reach taken as given."""
+        if self.gains is not None:
+            return wald_p(self.gains[-1], self.terms)
+        return self._wald(pair * self.terms + np.arange(self.terms)).p_value
+
+    @property
+    def _reach_was_chosen(self) -> bool:
+        return not (self.estimator.reach or getattr(self.estimator, "radii", None))
 
 
 Result = TypeVar("Result", bound=LinearFit)
@@ -104,7 +114,6 @@ def linear_fit(
         coef=public @ reported,
         raw_cov=public @ raw @ public.T,
         log_pseudolikelihood=likelihood.log_pseudolikelihood(coef),
-        gain=max(solution.maximum.at.value - solve(likelihood, 0).maximum.at.value, 0.0) if basis.terms else None,
         remarks=(*notes, *_solution_notes(likelihood, solution)),
         uncertainty=Deferred(None),
         **fields,

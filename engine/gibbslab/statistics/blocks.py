@@ -15,6 +15,8 @@ from ..errors import InputError
 from ..geometry import Box, Window
 from ..geometry.grid import Grid
 
+FEWEST_DOF = 3  # below which a t distribution has no variance
+_OVER_HALF = 0.51  # of the window: so large a block is mostly compared with itself
 _SLACK = 1e-9  # of a block's side: edges closer than this are one, whatever the units
 
 
@@ -95,7 +97,7 @@ class Blocks:
 
     def require(self, corrected: bool = True) -> None:
         """Refuse blocks too few to vary."""
-        if (self.dof < 1 - 1e-6 or (self.dof < 3 and self.fractions.max() > 0.51)) if corrected else self.count < 2:
+        if (self.dof < 1 - 1e-6 or self._lopsided) if corrected else self.count < 2:
             raise InputError(
                 f"The window holds too few blocks of side {self.block:.4g} to subsample. "
                 f"Try a side of about {side_for(self.window, 16):.3g}."
@@ -114,6 +116,10 @@ class Blocks:
         covering = _along_axes([m.T for m in self._members], blocks, [len(s) for s in self._starts])[:, 0]
         scatter = cells @ shared - 2 * cells @ covering**2 + (blocks @ blocks) ** 2
         return float((blocks @ (1 - blocks)) ** 2 / scatter) if scatter > 1e-12 else 0.0
+
+    @property
+    def _lopsided(self) -> bool:
+        return self.dof < FEWEST_DOF and self.fractions.max() > _OVER_HALF
 
     @cached_property
     def _whole(self) -> BoolArray:

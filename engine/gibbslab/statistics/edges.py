@@ -23,8 +23,8 @@ def _translation_weights(window: Window, offsets: FloatArray) -> FloatArray:
     """|W| / |W ∩ (W + offset)| for each of n × d offsets."""
     if isinstance(window, Box):
         kept = np.ones(len(offsets))
-        for along, side in zip(offsets.T, window.sides, strict=True):
-            kept *= (1 - np.abs(along) / side).clip(0)
+        for axis in np.flatnonzero(np.logical_not(window.periodic)):
+            kept *= (1 - np.abs(offsets[:, axis]) / window.sides[axis]).clip(0)
     else:
         from scipy.ndimage import map_coordinates
 
@@ -56,6 +56,8 @@ def _overlap_table(window: Window) -> FloatArray:
 @functools.lru_cache(16)
 def _outline(window: Window) -> FloatArray:
     """The boundary's segments from the window's corner, with the inside on their right."""
+    if any(window.periodic):  # its ends are moved out of every circle's way
+        return Region(Box(window.low - window.period, window.high + window.period).shape).edges - window.low
     return Region(window.shape).edges - window.low
 
 

@@ -13,7 +13,7 @@ from ..arrays import FloatArray, IntArray
 from ..errors import InputError
 from ..geometry import TIE, Pairs, Pattern, ball_radius
 from .edges import pair_weights
-from .summaries import affordable_neighbours, checked_correction, checked_distances
+from .summaries import affordable_neighbours, checked_correction, checked_distances, half_period
 
 Statistic = str | Callable[..., Any] | ArrayLike
 
@@ -76,9 +76,11 @@ def _ripley(pattern: Pattern, r: ArrayLike | None) -> Shares:
     if r is None:
         r = np.linspace(0, min(window.inradius / 4, float(ball_radius(5 / pattern.intensity, pattern.dim))), 6)[1:]
     r = checked_distances(r)
+    if r[-1] > half_period(window):
+        raise InputError(f"K is known only up to half of a periodic box's side, {half_period(window):.4g}.")
     limits.enforce("POINTS", count * len(r), "points × distances", "Ask for fewer distances.")
     correction, sums = checked_correction("K", None, pattern.dim), np.empty((count, len(r)))
-    for rows, pairs in affordable_neighbours(points, points, r[-1]).batches(points, np.arange(count)):
+    for rows, pairs in affordable_neighbours(points, points, r[-1], window).batches(points, np.arange(count)):
         bins = pairs.place * len(r) + np.searchsorted(r[:-1] * (1 + TIE), pairs.distance)
         weights = pair_weights(window, points[rows], points, pairs, correction)
         sums[rows] = np.bincount(bins, weights, sums[rows].size).reshape(-1, len(r)).cumsum(axis=1)
@@ -124,12 +126,14 @@ def _of_points(pattern: Pattern, function: Callable[[Any], Any]) -> Any:
 
 
 def _of_tuples(pattern: Pattern, function: Callable[..., Any], size: int, reach: float) -> FloatArray:
-    """A point's share is the sum over the ordered tuples that begin with it."""
-    points, sums = pattern.points, np.zeros((len(pattern), 0))
-    for rows, pairs in affordable_neighbours(points, points, reach).batches(points, np.arange(len(points))):
+    """A point's share is the sum over the ordered tuples that begin with it. In a periodic box, each of the others is
+    given as its copy that is nearest to the first."""
+    points, window, sums = pattern.points, pattern.window, np.zeros((len(pattern), 0))
+    for rows, pairs in affordable_neighbours(points, points, reach, window).batches(points, np.arange(len(points))):
         for first, others in _tuples(pairs, size - 1):
-            members = [points[index] for index in (first + rows.start, *others)]
-            values = rows_for(function(*members), len(first), "tuples")
+            u = points[first + rows.start]
+            nearest = [v - window.period * np.rint((v - u) / window.sides) for v in (points[at] for at in others)]
+            values = rows_for(function(u, *nearest), len(first), "tuples")
             sums = sums if sums.size else np.zeros((len(points), values.shape[1]))
             np.add.at(sums, first + rows.start, values)
     if not sums.size:

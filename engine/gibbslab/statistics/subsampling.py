@@ -1,7 +1,7 @@
 """Intervals and confidence ellipsoids for any statistic or estimating function, with no model of the process."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,14 +14,16 @@ from ..arrays import FloatArray, frozen
 from ..errors import InputError
 from ..geometry import Pattern
 from ..geometry.grid import Grid
+from ..notes import Keyword, Note
 from ..saved_names import saved_as
-from .block_choice import BlockCurve, Covariance
+from .block_choice import FEWEST_BLOCKS, BlockCurve, Covariance
 from .blocks import Blocks
 from .shares import Statistic, rows_for, shares_of
 
 Terms = Callable[[FloatArray, FloatArray], ArrayLike]  # of n × d locations and p parameters, giving n × p
 
 _FEWEST_POINTS = 10
+_SOLVED = 1e-4  # of an estimating function's own noise: what may be left of it at a root
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +44,7 @@ class Ellipsoid:
         return math.inf if np.linalg.norm(off - axes @ along) > 1e-4 else float((along**2 / variances).sum())
 
     def contains(self, value: ArrayLike) -> bool:
+        """Whether `value`, with a number for each component, is in the region."""
         return self.distance(value) <= self.threshold
 
     def outline(self, first: int = 0, second: int = 1) -> FloatArray:
@@ -72,19 +75,33 @@ class Subsample:
 
     @property
     def std_error(self) -> FloatArray:
+        """Of each component."""
         return np.sqrt(self.cov.diagonal())
 
     @property
     def blocks(self) -> Blocks:
+        """The blocks that were used."""
         return Blocks(self.pattern.window, self.block, self.overlap)
 
     def interval(self, level: float = 0.95) -> tuple[FloatArray, FloatArray]:
-        """Lower and upper limits for each component alone."""
+        """Lower and upper limits for each component alone.
+
+        Parameters
+        ----------
+        level : float
+            The confidence level.
+        """
         half = special.stdtrit(self.dof, (1 + checked_level(level)) / 2) * self.std_error
         return self.estimate - half, self.estimate + half
 
     def ellipsoid(self, level: float = 0.95) -> Ellipsoid:
-        """A confidence region for all components at once: χ², or Hotelling's where blocks are few."""
+        """A confidence region for all components at once: χ², or Hotelling's where blocks are few.
+
+        Parameters
+        ----------
+        level : float
+            The confidence level.
+        """
         rank, dof = self._joint_dof()
         if math.isinf(dof):
             return Ellipsoid(self.estimate, self.cov, special.chdtri(rank, 1 - checked_level(level)))
@@ -92,7 +109,13 @@ class Subsample:
         return Ellipsoid(self.estimate, self.cov, quantile * rank * dof / (dof - rank + 1))
 
     def p_value(self, value: ArrayLike) -> float:
-        """The p-value of the hypothesis that the statistic's true value is `value`."""
+        """The p-value of the hypothesis that the statistic's true value is `value`.
+
+        Parameters
+        ----------
+        value : array_like
+            A number for each component.
+        """
         (rank, dof), distance = self._joint_dof(), self.ellipsoid().distance(value)
         if math.isinf(dof):
             return float(special.chdtrc(rank, distance))
@@ -103,7 +126,13 @@ class Subsample:
         return self.curve.to_frame(self.names)
 
     def to_frame(self, level: float = 0.95) -> pd.DataFrame:
-        """One row for each component: estimate, std_error, low and high."""
+        """One row for each component: estimate, std_error, low and high.
+
+        Parameters
+        ----------
+        level : float
+            The confidence level.
+        """
         low, high = self.interval(level)
         columns = {"estimate": self.estimate, "std_error": self.std_error, "low": low, "high": high}
         return pd.DataFrame(columns, index=pd.Index(self.names, name="component"))
@@ -136,13 +165,31 @@ def subsample(
 ) -> Subsample:
     """The value and covariance of a statistic that sums over points or tuples.
 
-    `statistic` is "intensity", "K" (at distances `r`), or your own:
+    The method is that of Biscio and Waagepetersen, "A general central limit theorem and subsampling variance estimator
+    for α-mixing point processes".
 
-    - a function of the pattern, or of its n × d points, that gives a number or a row for each point (or that array);
-    - with `reach`, a function f(u, v), f(u, v, w), … of m × d arrays that gives a number or a row for each ordered
-      tuple of distinct points whose others lie within `reach` of the first.
+    Parameters
+    ----------
+    pattern : Pattern
+        The points.
+    statistic : str, callable or array_like
+        "intensity", "K", or your own. That is a function of the pattern, or of its n × d points, that gives a number or
+        a row for each point; or that array itself. With `reach` it is a function f(u, v), f(u, v, w), … of m × d arrays
+        that gives a number or a row for each ordered tuple of distinct points.
+    block : float, optional
+        The side of the blocks. By default it is chosen from the data.
+    overlap : float
+        The share by which neighbouring blocks overlap, from 0 to below 1.
+    reach : float, optional
+        The furthest that the other points of a tuple can be from the first.
+    r : array_like, optional
+        The distances of "K".
+    corrected : bool
+        Whether to allow for the blocks being few. False gives the paper's plain form.
 
-    Without a `block`, its side is chosen from the data. `corrected=False` gives the paper's plain form.
+    Returns
+    -------
+    Subsample
     """
     _check_pattern(pattern)
     shares = shares_of(pattern, statistic, reach, r)
@@ -165,7 +212,24 @@ def sandwich(
 ) -> Subsample:
     """Solve e(θ) = Σ at_points(x, θ) − ∫ integrand(u, θ) du = 0 from `start`, with the covariance S⁻¹ Σ S⁻ᵀ of θ̂.
 
-    Both functions take n × d locations and θ, and give n × p. S is −∂e/∂θ, and Σ is the subsampled covariance of e.
+    S is −∂e/∂θ, and Σ is the subsampled covariance of e.
+
+    Parameters
+    ----------
+    pattern : Pattern
+        The points.
+    at_points : callable
+        Takes n × d locations and θ, and gives n × p values.
+    start : array_like
+        The p values of θ to start from.
+    integrand : callable, optional
+        Like `at_points`. By default there is no integral.
+    block, overlap, corrected
+        As for `subsample`.
+
+    Returns
+    -------
+    Subsample
     """
     from scipy.optimize import root
 
@@ -190,7 +254,7 @@ def sandwich(
     steps = np.diag(1e-5 * np.where(sizes > 1e-14, sizes, 1e-3))
     sensitivity = np.column_stack([(equation(theta - h) - equation(theta + h)) / (2 * h.sum()) for h in steps])
     spread = np.linalg.norm(of_points, axis=0)
-    if (np.abs(solution.fun) > 1e-4 * spread).any() or not spread.all() or _singular(sensitivity / spread[:, None]):
+    if (np.abs(solution.fun) > _SOLVED * spread).any() or not spread.all() or _singular(sensitivity / spread[:, None]):
         raise InputError("The estimating equation has no single solution near `start`. Check it, or start elsewhere.")
     inverse, of_integral = np.linalg.inv(sensitivity), integral_terms(theta)
 
@@ -216,15 +280,21 @@ def subsampled(
     curve = curve or BlockCurve.of(covariance, pattern.window, len(pattern))
     blocks = Blocks(pattern.window, curve.best(reach) if block is None else block, overlap)
     cov, dof = covariance(blocks, corrected)
-    notes = [*pattern.notes, *curve.doubts(blocks.block)]
-    if blocks.dof < 7.5:
-        notes.append("The window holds fewer than nine blocks, so the standard errors are themselves rough.")
-    if still := [name for name, variance in zip(names, cov.diagonal(), strict=True) if variance == 0]:
-        notes.append(f"No block differs from another in {', '.join(still)}, so its error is unknown rather than 0.")
-    if blocks.block < 2 * reach:
-        notes.append(f"The blocks are small beside the reach of {reach:.3g}, so the intervals cannot be relied on.")
+    notes = [*pattern.notes, *curve.doubts(blocks.block), *_notes(blocks, names, cov, reach)]
     values = frozen(estimate), frozen(cov), frozen(np.broadcast_to(dof, len(names)))
     return Subsample(tuple(names), *values, pattern, blocks.block, blocks.overlap, curve, tuple(notes))
+
+
+def _notes(blocks: Blocks, names: Sequence[str], cov: FloatArray, reach: float) -> Iterator[Note]:
+    if round(blocks.dof + 1) < FEWEST_BLOCKS:
+        text = "The window holds fewer than nine blocks, so the standard errors are themselves rough."
+        yield Note(text, code="few_blocks", severity="caution")
+    if still := [name for name, variance in zip(names, cov.diagonal(), strict=True) if variance == 0]:
+        text = f"No block differs from another in {', '.join(still)}, so its error is unknown rather than 0."
+        yield Note(text, code="no_variation", severity="caution")
+    if blocks.block < 2 * reach:
+        text = f"The blocks are small beside the reach of {reach:.3g}, so the intervals cannot be relied on."
+        yield Note(text, " Give a larger ", Keyword("block"), ".", code="blocks_within_reach", severity="doubt")
 
 
 def checked_level(level: float) -> float:

@@ -16,6 +16,9 @@ from .edges import pair_weights
 SUMMARIES = ("K", "L", "pcf", "G", "F", "J")
 _OF_PAIRS = ("K", "L", "pcf")
 _NEAR_LIMIT = 0.9  # of a search for the reach: a peak beyond this may be no peak
+_MOST_NEIGHBOURS = 100  # within a reach that is searched, which only tight clusters come near
+_FEWEST_PAIRS = 10  # within a reach, or there is nothing to fit
+_CHEAP_PAIRS = 1e8  # are listed in seconds
 _SPELLINGS = {"ripley": "isotropic", "translate": "translation", "kaplan-meier": "km", "rs": "border"}
 
 
@@ -46,11 +49,26 @@ def summary_function(
     correction: str | None = None,
     between: tuple[Label, Label] | None = None,
 ) -> SummaryFunction:
-    """Estimate "K", "L", "pcf" (the pair correlation), "G", "F" or "J" at increasing distances `r`.
+    """Estimate a classical summary of a pattern.
 
-    The edge `correction` of the first three is "isotropic" (the default, but for three dimensions), "translation",
-    "border" or "none". That of the others is "km" (Kaplan–Meier, the default), "border" or "none".
-    `between=(a, b)` measures from the points of type a to those of type b; without it, types are pooled.
+    Parameters
+    ----------
+    pattern : Pattern
+        In a periodic box, distances go the shortest way round and the periodic axes need no correction.
+    name : {"K", "L", "pcf", "G", "F", "J"}
+        Ripley's K, Besag's L, the pair correlation, the distributions of the distance to the nearest point from a point
+        (G) and from any place (F), or (1 − G) / (1 − F).
+    r : array_like, optional
+        Increasing distances. By default they go up to a quarter of the window's width.
+    correction : str, optional
+        For K, L and pcf: "isotropic" (the default, but for three dimensions), "translation", "border" or "none".
+        For G, F and J: "km" (Kaplan–Meier, the default), "border" or "none".
+    between : tuple, optional
+        Two types, to measure from the points of the first to those of the second. By default types are pooled.
+
+    Returns
+    -------
+    SummaryFunction
     """
     if not isinstance(pattern, Pattern):
         raise InputError("Give one Pattern. Make one with gl.Pattern(xy) or gl.read(file).")
@@ -83,11 +101,11 @@ def reach_from_k(pattern: Pattern, neighbours: float = 25) -> tuple[float, bool]
     """
     points, dim = _ends(pattern, None)[0], pattern.dim
     limit = min(pattern.window.inradius / 2, float(ball_radius(neighbours / pattern.intensity, dim)))
-    while Neighbours(points, limit).typical_count() > 100:  # in tight clusters
+    while Neighbours(points, limit, pattern.window).typical_count() > _MOST_NEIGHBOURS:
         limit *= 0.8
     r = np.linspace(0, limit, 257)[1:]
     k = _k(pattern.window, points, points, r, "border")
-    usable = k * pattern.intensity * len(pattern) >= 20  # a reach with under ten pairs leaves nothing to fit
+    usable = k * pattern.intensity * len(pattern) >= 2 * _FEWEST_PAIRS
     if not usable.any():
         return limit, True
     reach = float(r[usable][np.abs(k - ball_volume(r, dim))[usable].argmax()])
@@ -121,10 +139,10 @@ def checked_distances(r: ArrayLike) -> FloatArray:
     return r
 
 
-def affordable_neighbours(origins: FloatArray, targets: FloatArray, reach: float) -> Neighbours:
+def affordable_neighbours(origins: FloatArray, targets: FloatArray, reach: float, window: Window) -> Neighbours:
     """The search among `targets`, unless listing the pairs would take minutes."""
-    search = Neighbours(targets, reach)
-    if len(origins) * len(targets) > 1e8 and len(origins) * (count := search.typical_count()) > 1e8:
+    search = Neighbours(targets, reach, window)
+    if len(origins) * len(targets) > _CHEAP_PAIRS and len(origins) * (count := search.typical_count()) > _CHEAP_PAIRS:
         limits.enforce("NEIGHBOURS", count, "neighbours a point", "Use shorter distances.")
     return search
 
@@ -163,7 +181,7 @@ def _k(window: Window, origins: FloatArray, targets: FloatArray, r: FloatArray, 
     sums, reached = np.zeros(bins), r * (1 + TIE)
     # An origin counts in the border correction at the distances before its `last`.
     last = np.searchsorted(reached, window.boundary_distance(origins)) if correction == "border" else np.empty(0, int)
-    search = affordable_neighbours(origins, targets, r[-1])
+    search = affordable_neighbours(origins, targets, r[-1], window)
     for rows, pairs in search.batches(origins, np.arange(len(origins)) if same else None):
         first, weights = _first_reaching(reached, pairs.distance), None
         if correction == "border":
@@ -172,11 +190,17 @@ def _k(window: Window, origins: FloatArray, targets: FloatArray, r: FloatArray, 
             weights = pair_weights(window, origins[rows], targets, pairs, correction)
         sums += np.bincount(first, weights, bins)
     totals = sums.cumsum()[:-1] * window.volume
+    totals[r > half_period(window)] = np.nan
     if correction == "border":
         return _ratio(totals / len(targets), len(origins) - np.bincount(last, minlength=bins).cumsum()[:-1])
     if correction != "none":  # beyond this, no weight can make up for the pairs that the window hides
         totals[r > np.linalg.norm(window.sides) / 2 * (1 + TIE)] = np.nan
     return totals / (len(origins) * (len(targets) - same))
+
+
+def half_period(window: Window) -> float:
+    """The distance beyond which a ball meets itself round a periodic axis, and so misses pairs."""
+    return float(window.sides[list(window.periodic)].min(initial=np.inf) / 2 * (1 + TIE))
 
 
 def _first_reaching(r: FloatArray, distances: FloatArray) -> IntArray:
@@ -193,7 +217,8 @@ def _pair_correlation(
 ) -> FloatArray:
     """The smoothed growth of K over that of Poisson's K, which stays unbiased down to r = 0."""
     bandwidth = 0.15 * (window.volume / len(targets)) ** (1 / window.dim)  # Stoyan's rule
-    fine = np.linspace(0, r[-1] + bandwidth, int(np.clip(16 * r[-1] / bandwidth, 32, 2**14)))
+    end = min(r[-1] + bandwidth, max(half_period(window), r[-1]))
+    fine = np.linspace(0, end, int(np.clip(16 * r[-1] / bandwidth, 32, 2**14)))
     bandwidth = max(bandwidth, fine[1])
     near = np.searchsorted(fine, r - bandwidth)[:, None] + np.arange(-1, int(2 * bandwidth / fine[1]) + 1)
     exists, near = (near >= 0) & (near < len(fine) - 1), near.clip(0, len(fine) - 2)
@@ -205,13 +230,13 @@ def _pair_correlation(
 
 
 def _g(window: Window, origins: FloatArray, targets: FloatArray, r: FloatArray, correction: str) -> FloatArray:
-    nearest = nearest_distances(targets, None if origins is targets else origins)
+    nearest = nearest_distances(targets, None if origins is targets else origins, window)
     return _censored_distribution(nearest, window.boundary_distance(origins), r, correction)
 
 
 def _f(window: Window, origins: FloatArray, targets: FloatArray, r: FloatArray, correction: str) -> FloatArray:
     places, margins = _test_places(window, 2 ** int(np.clip(np.log2(4 * len(targets)), 12, 20)))
-    return _censored_distribution(nearest_distances(targets, places), margins, r, correction)
+    return _censored_distribution(nearest_distances(targets, places, window), margins, r, correction)
 
 
 @functools.lru_cache(4)

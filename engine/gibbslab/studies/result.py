@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ..notes import Note
+
 CELL = ["model", "window", "estimator"]
 
 
@@ -55,19 +57,21 @@ class StudyResult:
         return self.table.copy()
 
     @property
-    def notes(self) -> tuple[str, ...]:
+    def notes(self) -> tuple[Note, ...]:
         """Every run that a mean leaves out, and why."""
         notes, failed = [], self.table.failure != ""
         for (model, window, estimator), rows in self.table[failed].groupby(CELL, sort=False):
             where = f"of {self.table.run.nunique()} runs of {estimator} on {model} in {window}"
-            notes.append(f"{len(rows)} {where} failed. The first: {rows.failure.iloc[0]}")
+            text = f"{len(rows)} {where} failed. The first: {rows.failure.iloc[0]}"
+            notes.append(Note(text, code="runs_failed", severity="caution"))
         good = self.table[~failed]
         values, groups = good[self.measures], [good[name] for name in (*CELL, *self.by) if name in good]
         gaps = (values.isna() & values.notna().groupby(groups).transform("any")).sum()
         if len(gaps := gaps[gaps > 0]):
             named = ", ".join(f"{name} ({count})" for name, count in gaps.iloc[:5].items())
             more = f" and {len(gaps) - 5} more" if len(gaps) > 5 else ""
-            notes.append(f"Of {len(good):,} rows, some have no value for {named}{more}. The means leave them out.")
+            text = f"Of {len(good):,} rows, some have no value for {named}{more}. The means leave them out."
+            notes.append(Note(text, code="measures_missing", severity="caution"))
         return tuple(notes)
 
     def __repr__(self) -> str:

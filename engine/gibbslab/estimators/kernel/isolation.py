@@ -7,8 +7,11 @@ import numpy as np
 from ...arrays import BoolArray, FloatArray, IntArray
 from ...caching import cached_property
 from ...compiling import kernel
+from ...errors import InputError
 from ...geometry import TIE, Neighbours, Pattern
 from ...geometry.grid import Grid
+from ...notes import Keyword
+from ...statistics.summaries import half_period
 
 
 class Isolation:
@@ -17,7 +20,14 @@ class Isolation:
     def __init__(self, pattern: Pattern, reach: float) -> None:
         self.core, self.inner = pattern.window.interior(reach, 2), pattern.window.interior(reach)
         self.points, self.intensity, self.reach = pattern.points, pattern.intensity, reach
-        self._search = Neighbours(self.points, reach)
+        self.window = pattern.window
+        if 2 * reach > half_period(self.window):
+            raise InputError(
+                "The kernel estimators look two reaches around each point, so in this periodic box the ",
+                Keyword("reach"),
+                f" can be at most {half_period(self.window) / 2:.4g}.",
+            )
+        self._search = Neighbours(self.points, reach, self.window)
         everyone = np.arange(len(pattern))
         counts, partner = np.zeros_like(everyone), everyone.copy()
         for rows, pairs in self._search.batches(self.points, everyone):
@@ -27,8 +37,8 @@ class Isolation:
         self.clear = self.points[(counts == 0) & self.inner.contains(self.points)]
         self.clear_in_core = self.points[(counts == 0) & in_core]
         first = np.flatnonzero((partner[partner] == everyone) & (everyone < partner) & (in_core | in_core[partner]))
-        self.offsets = self.points[partner[first]] - self.points[first]
-        self.midpoints = self.points[first] + self.offsets / 2
+        self.offsets = self.window.shortest(self.points[partner[first]] - self.points[first])
+        self.midpoints = self.window.wrap(self.points[first] + self.offsets / 2)
         self.ends = in_core[first].astype(float) + in_core[partner[first]]  # the ordered pairs that each stands for
 
     @cached_property
@@ -54,8 +64,8 @@ class Isolation:
         groups = np.zeros(len(self.clear_in_core), np.int64) if groups is None else groups
         counts, flat = np.zeros((group_count, len(offsets))), _in_space(offsets.reshape(-1, offsets.shape[-1]))
         furthest = np.linalg.norm(flat, axis=0).max(initial=0)
-        for rows, pairs in Neighbours(self.points, self.reach + furthest).batches(self.clear_in_core):
-            others = _in_space(self.points[pairs.index] - self.clear_in_core[rows][pairs.place])
+        for rows, pairs in Neighbours(self.points, self.reach + furthest, self.window).batches(self.clear_in_core):
+            others = _in_space(self.window.shortest(self.points[pairs.index] - self.clear_in_core[rows][pairs.place]))
             _add_clear(counts, groups[rows], pairs.start, others, flat, self.reach * (1 + TIE))
         return counts / offsets.shape[1]
 

@@ -1,5 +1,6 @@
 """Morsli's kernel estimator of φ(r), and what it shares with the directional one."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
@@ -13,10 +14,13 @@ from ...execution import Executor, Seed
 from ...geometry import TIE, Label, Pattern
 from ...inference.samples import Data, NamedPatterns, check_neighbours
 from ...models.pairwise import Pairwise
+from ...notes import Keyword, Note
 from ...progress import Report, stage
 from ...results.cautions import cautions
 from ...results.fit import Between, Fit, InteractionFit
+from ...results.significance import after_search_for_reach
 from ...saved_names import saved_as
+from ...statistics.blocks import FEWEST_DOF
 from ...statistics.summaries import reach_from_k
 from ..estimator import Estimator
 from .isolation import Isolation, directions
@@ -24,6 +28,16 @@ from .smoothing import NARROWEST, KernelCurve, Smoother
 
 _FEWEST_PAIRS = 10  # for any estimate
 _ENOUGH_PAIRS = 50  # for one without a warning, times the number of coordinates of φ
+_MOST_NEIGHBOURS = 2.5  # within a reach that is searched: with more, hardly any pair is clear
+_NEARLY_ALL = 0.8  # of the points are clear, if it is the reach and not crowding that leaves few pairs
+_AT_LIMIT = Note(
+    "That search ran to the longest reach that this method can use here. If the points interact over longer distances, "
+    "the estimate is biased: give ",
+    Keyword("reach"),
+    ", or use Smooth.",
+    code="reach_at_limit",
+    severity="caution",
+)
 _POSITIVE = {"bounds": (0, None), "inclusive_bounds": (False, True), "allow_None": True}
 
 
@@ -99,6 +113,13 @@ class KernelFit(ClearPairFit, InteractionFit):
     def finding(self, between: Between = None) -> str:
         return self._no_estimate() if self.starved else super().finding(between)
 
+    @property
+    def _p_values(self) -> FloatArray:
+        if self.curve.p_value is None:  # as in a file of format 1
+            return super()._p_values
+        p = np.array([self.curve.p_value])
+        return p if self.estimator.reach else after_search_for_reach(p)
+
     def _phi(self, r: FloatArray, pair: int) -> FloatArray:
         return self.curve.phi(r[:, None] / self.reach)
 
@@ -155,17 +176,16 @@ class ClearPairEstimator(Estimator):
             bandwidth = bandwidth or smoother.cross_validated_bandwidth(stage(report, 0.1, 0.6))
             curve = smoother.curve(bandwidth, stage(report, 0.6, 1))
             if self._directional and _has_tip(curve, bandwidth, axes):
-                notes.append(
+                text = (
                     f"φ changes quickly near offset 0, where the map is averaged over {bandwidth * reach:.3g} in every "
                     "direction. That blunts the dip or peak there, and the intervals do not allow for it. For the "
                     "shortest distances, trust Kernel or Smooth."
                 )
-            if smoother.blocks.dof < 3 and self.intervals == "subsampled":
-                notes.append("The window is too small beside the reach to subsample, so the intervals are asymptotic.")
-        notes += [
-            f"{note} Smooth takes one; the kernel estimators do not." if "trend=" in note else note
-            for note in cautions(samples, reach, has_trend=False)
-        ]
+                notes.append(Note(text, code="blunted_tip", severity="caution"))
+            if smoother.blocks.dof < FEWEST_DOF and self.intervals == "subsampled":
+                text = "The window is too small beside the reach to subsample, so the intervals are asymptotic."
+                notes.append(Note(text, code="few_blocks", severity="caution"))
+        notes += map(_for_kernels, cautions(samples, reach, has_trend=False))
         return self._result(
             estimator=self,
             samples=samples,
@@ -186,16 +206,20 @@ class Kernel(ClearPairEstimator):
     _result = KernelFit
 
 
-def _reach_with_notes(pattern: Pattern) -> tuple[float, list[str]]:
-    reach, at_limit = reach_from_k(pattern, neighbours=2.5)  # with more neighbours, hardly any pair is clear
+def _reach_with_notes(pattern: Pattern) -> tuple[float, list[Note]]:
+    reach, at_limit = reach_from_k(pattern, _MOST_NEIGHBOURS)
     widest = pattern.window.inradius / 4
-    notes = [f"The reach, {min(reach, widest):.4g}, was taken from where Ripley's K is furthest from Poisson's."]
-    if at_limit or reach > widest:
-        notes.append(
-            "That search ran to the longest reach that this method can use here. If the points interact over longer "
-            "distances, the estimate is biased: give the reach, or use Smooth."
-        )
-    return min(reach, widest), notes
+    text = f"The reach, {min(reach, widest):.4g}, was taken from where Ripley's K is furthest from Poisson's."
+    return min(reach, widest), [Note(text, code="reach_chosen"), *[_AT_LIMIT] * (at_limit or reach > widest)]
+
+
+def _for_kernels(caution: str) -> Note:
+    """A caution whose way out is a setting that these estimators lack says where to find it."""
+    note = Note.of(caution)
+    if not {"trend", "scale"} & set(note.remedy):
+        return note
+    text = note.worded(lambda keyword: f"Smooth's {keyword.name}")
+    return Note(text, code=note.code, severity=note.severity, voids=note.voids)
 
 
 def _has_tip(curve: KernelCurve, bandwidth: float, dim: int) -> bool:
@@ -205,18 +229,18 @@ def _has_tip(curve: KernelCurve, bandwidth: float, dim: int) -> bool:
     return bool(abs(rise) > 2 * curve.std_error(origin, True)[0])
 
 
-def _starvation(isolation: Isolation, curve: KernelCurve, axes: int) -> list[str]:
+def _starvation(isolation: Isolation, curve: KernelCurve, axes: int) -> Iterator[Note]:
     count, clear, unknown = len(isolation.ends), len(isolation.clear_in_core), np.isnan(curve.values)
     found = (
         f"The kernel estimator uses only pairs and points with no other point within the reach, and found {count:,} "
         f"such pair{'' if count == 1 else 's'} and {clear:,} such point{'' if clear == 1 else 's'}."
     )
-    advice = "Smooth uses every pair: use it instead."
-    if count < _FEWEST_PAIRS and clear > 0.8 * isolation.core.volume * isolation.intensity:
+    if count < _FEWEST_PAIRS and clear > _NEARLY_ALL * isolation.core.volume * isolation.intensity:
         found += " Hardly any points come that close: the reach is very short, or lies within a hard core."
-    if unknown.all():
-        return [warned(f"{found} That is too few for an estimate, so φ is NaN. {advice}")]
-    gaps = ["φ is NaN where no clear point has clear space at that offset (F̂ = 0)."] if unknown.any() else []
-    if count < _ENOUGH_PAIRS * axes or clear < _ENOUGH_PAIRS / 2:
-        return [warned(f"{found} That is too few to trust the estimate. {advice}"), *gaps]
-    return gaps
+    if unknown.all() or count < _ENOUGH_PAIRS * axes or clear < _ENOUGH_PAIRS / 2:
+        why = "for an estimate, so φ is NaN" if unknown.all() else "to trust the estimate"
+        text = f"{found} That is too few {why}. Smooth uses every pair: use it instead."
+        yield warned(Note(text, code="few_clear_pairs", severity="doubt", voids=True))
+    if unknown.any() and not unknown.all():
+        text = "φ is NaN where no clear point has clear space at that offset (F̂ = 0)."
+        yield Note(text, code="no_clear_space", severity="caution")

@@ -14,13 +14,16 @@ import numpy as np
 from scipy import special
 
 from ...arrays import FloatArray
+from ...caching import cached_property
 from ...geometry import ball_volume
 from ...progress import Report, stage
+from ...results.significance import order_selection_p
 from ...saved_names import saved_as
-from ...statistics.blocks import Blocks
+from ...statistics.blocks import FEWEST_DOF, Blocks
 from .isolation import Isolation, directions
 
 _UNDERSMOOTHING = 0.6  # takes the bias from about 0.7 of the standard error to 0.2
+_TESTED_TERMS = 6  # cosines in the test of φ = 1: clear pairs are too few to show finer detail
 _SHELLS = (256, 32, 12)  # that cut up the ball of offsets, by the number of coordinates of φ
 NARROWEST = (1 / 200, 1 / 16, 1 / 6)  # the bandwidths that time and memory allow, likewise
 
@@ -36,11 +39,12 @@ class KernelCurve:
     dof: float
     independent: float  # the number of independent values that stray as far as the whole curve does
     directional: bool
+    p_value: float | None = None  # for φ being 1 throughout
 
     @classmethod
     def unknown(cls, axes: int, directional: bool) -> "KernelCurve":
         nothing = np.full((2,) * axes, np.nan)
-        return cls(nothing, nothing, nothing, math.inf, 1.0, directional)
+        return cls(nothing, nothing, nothing, math.inf, 1.0, directional, 1.0)
 
     def phi(self, at: FloatArray) -> FloatArray:
         return self._read(self.values, at).clip(0)
@@ -118,17 +122,13 @@ class Smoother:
     def curve(self, bandwidth: float, report: Report) -> KernelCurve:
         """φ̂ with its variances."""
         nodes, shape = self._nodes(max(100, 6 / bandwidth) if self.axes == 1 else max(self.shells / 2, 2.5 / bandwidth))
-        isolation, blocks, mirror = self.isolation, self.blocks, slice(None, None, -1 if self.directional else 1)
-        clear_volume = blocks.grid_sums(isolation.grid, isolation.grid.weights * isolation.clear_places)
-        clear_points = blocks.cell_sums(isolation.clear, np.ones(len(isolation.clear)))
-        beta_error = (clear_points - isolation.beta * clear_volume) / len(isolation.clear)
+        mirror = slice(None, None, -1 if self.directional else 1)
         noise = np.random.default_rng(0).standard_normal((len(self.places), 2000 // self.axes**2))
         parts, largest = [], np.zeros(noise.shape[1])
         for of_places, of_bins in self._weights(nodes, bandwidth, report):
             shares = self.pairs @ of_bins.T
             phi = shares.sum(axis=0)
-            errors = shares - phi * (self.cell_exposure @ of_places.T + beta_error)
-            variance = blocks.covariance(errors)[0].diagonal() if blocks.dof >= 3 else np.zeros(len(phi))
+            variance = self._variance(shares - phi * (self.cell_exposure @ of_places.T + self._beta_error))
             # A pair counts at t and at −t.
             loadings = (of_places + of_places[:, mirror]) * np.sqrt(self.exposure / 2)
             unit_variance = np.square(loadings).sum(axis=1)
@@ -142,7 +142,35 @@ class Smoother:
             table[self.exposure[KDTree(self.places).query(nodes)[1]] == 0] = np.nan
         independent = math.log(0.95) / math.log(2 * special.ndtr(np.quantile(largest, 0.95)) - 1)
         values, unit_variance, variance = (self._lattice(column, shape).copy() for column in table.T)
-        return KernelCurve(values, unit_variance, variance, max(blocks.dof, 3), max(independent, 1), self.directional)
+        dof = max(self.blocks.dof, FEWEST_DOF)
+        return KernelCurve(values, unit_variance, variance, dof, max(independent, 1), self.directional, self._p_value())
+
+    def _p_value(self) -> float:
+        """Pairs against exposure in the first few cosines of a ball's volume. It needs no bandwidth.
+
+        Under φ = 1 pairs are about evenly spread over that volume, so the cosines' sums are about independent.
+        """
+        of_places, of_bins = (
+            np.cos(np.pi * np.outer(np.linalg.norm(at, axis=1) ** self.dim, range(_TESTED_TERMS)))
+            for at in (self.places, self.bins)
+        )
+        expected = self.cell_exposure @ of_places
+        excess = self.pairs @ of_bins - expected
+        poisson = 2 * self.exposure @ of_places**2  # a pair counts at both its ends
+        variance = np.maximum(poisson, self._variance(excess - self._beta_error * expected.sum(axis=0)))
+        return order_selection_p(np.cumsum(excess.sum(axis=0) ** 2 / variance.clip(1e-300)))
+
+    @cached_property
+    def _beta_error(self) -> FloatArray:
+        """Each cell's share of the relative error of β̂."""
+        isolation, blocks = self.isolation, self.blocks
+        clear_volume = blocks.grid_sums(isolation.grid, isolation.grid.weights * isolation.clear_places)
+        clear_points = blocks.cell_sums(isolation.clear, np.ones(len(isolation.clear)))
+        return (clear_points - isolation.beta * clear_volume) / len(isolation.clear)
+
+    def _variance(self, errors: FloatArray) -> FloatArray:
+        """Of each column's sum over the cells, or 0 if the blocks are too few to tell."""
+        return self.blocks.covariance(errors)[0].diagonal() if self.blocks.dof >= FEWEST_DOF else 0 * errors[0]
 
     def _quadrature(self) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Parts of the ball: where each lies for φ, the offsets over which its F̂ is averaged, and its volume."""

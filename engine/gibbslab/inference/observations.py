@@ -1,6 +1,7 @@
 """What is being fitted: samples with their types, interiors and trends."""
 
 import copy
+from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -43,6 +44,13 @@ class Observations:
         """The same windows, types and trends with other points in them."""
         other = copy.copy(self)
         other._hold(samples)
+        return other
+
+    def picked(self, places: IntArray, names: Sequence[Label]) -> Self:
+        """Only the samples at these `places`, under these `names`, with the types and trends of them all."""
+        other = copy.copy(self)
+        other.interiors, other.trends = [self.interiors[k] for k in places], [self.trends[k] for k in places]
+        other._hold({name: self.patterns[place] for name, place in zip(names, places, strict=True)})
         return other
 
     @property

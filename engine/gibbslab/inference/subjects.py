@@ -13,6 +13,7 @@ from ..geometry import Label, Pattern
 from ..notes import Keyword
 
 _LARGEST_SUBJECT = 3  # times the median subject's points, beyond which a subject's weight stops growing
+_LONE_UNIT = 1e-3  # degrees of freedom below which one unit holds all the information, and so shows no error
 
 
 def subject_parameter() -> Any:
@@ -25,7 +26,12 @@ def subject_parameter() -> Any:
 
 
 def labels_of(setting: Any, samples: Mapping[Label, Pattern], keyword: str) -> list[Any]:
-    """Each sample's label, for a `setting` that names a column of the samples' table or maps samples to labels."""
+    """Each sample's label, for a `setting` that names a column of the samples' table or maps samples to labels.
+
+    Without one, each sample is its own label.
+    """
+    if setting is None:
+        return list(samples)
     table = getattr(samples, "table", pd.DataFrame())
     if isinstance(setting, Mapping | pd.Series):
         by_text = {str(name): label for name, label in setting.items()}
@@ -47,7 +53,7 @@ def labels_of(setting: Any, samples: Mapping[Label, Pattern], keyword: str) -> l
 
 def subject_codes(setting: Any, samples: Mapping[Label, Pattern]) -> tuple[IntArray, list[Any]]:
     """Each sample's place among the subjects, and their names. Without a `setting` each sample is its own subject."""
-    labels = list(samples) if setting is None else labels_of(setting, samples, "subject")
+    labels = labels_of(setting, samples, "subject")
     places = {name: place for place, name in enumerate(dict.fromkeys(labels))}
     return np.array([places[label] for label in labels]), list(places)
 
@@ -58,8 +64,8 @@ def capped_weights(counts: IntArray, codes: IntArray) -> FloatArray:
     return (_LARGEST_SUBJECT * np.median(totals[totals > 0]) / totals.clip(1)).clip(max=1)[codes]
 
 
-def sandwich(pulls: FloatArray, shares: FloatArray, codes: IntArray | None = None) -> tuple[FloatArray, FloatArray]:
-    """The covariance of estimates from how independent units disagree, and its degrees of freedom.
+def residuals(pulls: FloatArray, shares: FloatArray, codes: IntArray | None = None) -> tuple[FloatArray, FloatArray]:
+    """Each independent unit's part in the error of some estimates, as … × term × unit, and the degrees of freedom.
 
     `pulls` (unit × … × term) is how far each unit moves the estimates: its score times the inverse information.
     `shares` (unit × …) is its share of the information. Units with the same `codes` are added up first.
@@ -67,12 +73,17 @@ def sandwich(pulls: FloatArray, shares: FloatArray, codes: IntArray | None = Non
     if codes is not None:
         member = np.equal.outer(np.unique(codes), codes).astype(float)
         pulls, shares = np.tensordot(member, pulls, 1), np.tensordot(member, shares, 1)
-    # A unit draws the estimate towards itself, and so hides that share of its own error.
-    free = np.sqrt((1 - shares).clip(1e-6))[..., None]
-    residuals = np.moveaxis((pulls - shares[..., None] * pulls.sum(axis=0)) / free, 0, -1)
     concentration = np.square(shares).sum(axis=0)
-    dof = np.divide(1, concentration, out=np.ones_like(concentration), where=concentration > 0) - 1
-    return residuals @ residuals.swapaxes(-1, -2) * (dof > 1e-3)[..., None, None], dof.clip(0)
+    dof = (np.divide(1, concentration, out=np.ones_like(concentration), where=concentration > 0) - 1).clip(0)
+    # A unit draws the estimate towards itself, and so hides that share of its own error.
+    restored = (dof > _LONE_UNIT) / np.sqrt((1 - shares).clip(1e-6))
+    return np.moveaxis((pulls - shares[..., None] * pulls.sum(axis=0)) * restored[..., None], 0, -1), dof
+
+
+def sandwich(pulls: FloatArray, shares: FloatArray, codes: IntArray | None = None) -> tuple[FloatArray, FloatArray]:
+    """The covariance that the `residuals` show, and its degrees of freedom."""
+    errors, dof = residuals(pulls, shares, codes)
+    return errors @ errors.swapaxes(-1, -2), dof
 
 
 def at_least(cov: FloatArray, floor: FloatArray) -> FloatArray:

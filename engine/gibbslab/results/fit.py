@@ -133,7 +133,7 @@ class InteractionFit(Fit):
         """A row for each pair of types: whether it interacts, its `effect` from `low` to `high`, and its tests.
 
         The effect is the mean of log φ over a point's neighbours, with the nearer ones counting for more. The q-value
-        allows for the number of pairs. A pair that no sample holds has no figures.
+        allows for the number of pairs.
 
         Parameters
         ----------

@@ -47,8 +47,7 @@ def effect_weights(hard_core: float, reach: float, dim: int) -> tuple[FloatArray
 def overview(fit: "InteractionFit", level: float = 0.95) -> pd.DataFrame:
     """The table of `InteractionFit.overview`."""
     effect, half = fit._effects(checked_level(level))
-    met = _share_a_sample(fit)
-    effect, p = np.where(met, effect, np.nan), np.where(met, fit._p_values, np.nan)
+    p = fit._p_values
     q, rows = q_values(p), []
     for pair, own, interacts in zip(fit.pairs, effect, q <= 1 - level, strict=True):
         found = fit.stretches(pair, level) if interacts else []
@@ -60,14 +59,14 @@ def overview(fit: "InteractionFit", level: float = 0.95) -> pd.DataFrame:
 
 
 def strongest(table: pd.DataFrame, count: int = _NAMED) -> pd.DataFrame:
-    """The rows of an overview that interact, by the least effect that their intervals allow, largest first."""
-    found = table[table.interacts]
+    """An overview's rows that interact or differ, largest first by the least effect that their intervals allow."""
+    found = table[table["interacts" if "interacts" in table else "differs"]]
     return found.iloc[np.argsort(-np.maximum(found.low, -found.high).to_numpy(), kind="stable")[:count]]
 
 
 def checked_pairs(fit: "InteractionFit") -> "list[Between]":
     """The strongest pairs, or else those nearest to being so."""
-    table = fit.overview().dropna()
+    table = fit.overview()
     chosen = pd.concat([strongest(table, _CHECKED), table.nsmallest(_CHECKED, "p_value")])
     return [fit.pairs[pair] for pair in chosen.index.unique()[:_CHECKED]]
 
@@ -92,7 +91,7 @@ def effect_matrix(table: pd.DataFrame, column: str = "effect") -> pd.DataFrame:
 
 def describe_pairs(fit: Any) -> str:
     """The finding for several types: the few strongest pairs, and a count of the rest."""
-    table, unit = fit.overview().dropna(), f" {fit.unit}" if fit.unit else ""
+    table, unit = fit.overview(), f" {fit.unit}" if fit.unit else ""
     found, given = strongest(table, len(table)), getattr(fit, "given", None)
     setting = ["The positions were held, so 1 is random mixing."] if given else []
     if scale := getattr(fit, "scale", None):
@@ -138,12 +137,6 @@ def _pair_in_words(row: Any) -> str:
     who = f"{row.first} with its own type" if row.first == row.second else f"{row.first} and {row.second}"
     factor, low, high = (f"{np.exp(value):.2f}" for value in (row.effect, row.low, row.high))
     return f"{who} {action[row.verdict]}: a near neighbour is {factor} times as likely (95%: {low} to {high})."
-
-
-def _share_a_sample(fit: "InteractionFit") -> np.ndarray:
-    count = max(len(fit.types), 1)
-    present = np.array([[name in one.type_names for name in fit.types] or [True] for one in fit.samples.values()])
-    return (present.T @ present)[np.triu_indices(count)]
 
 
 def _matrix(table: pd.DataFrame, column: str) -> pd.DataFrame:

@@ -6,17 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import FloatArray
 from ...errors import InputError
 from ...geometry import Neighbours
 from ...inference.distances import check_reach, given_hard_core, radius_for
-from ...inference.observations import Observations, shared_types
+from ...inference.observations import shared_types
 from ...inference.samples import NamedPatterns, check_neighbours
-from ...inference.subjects import capped_weights, subject_codes
-from ...interactions.basis import Basis
+from ...inference.subjects import subject_codes
 from ...interactions.broken_line import BrokenLine
 from ...notes import Keyword, Note
-from .design import Design
+from .design import COLUMNS, KNOTS, Design
 from .hard_cores import supported_hard_cores
 from .pilot import chosen_saturation, chosen_scale
 
@@ -24,9 +22,6 @@ from .pilot import chosen_saturation, chosen_scale
 # clumps are wider.
 NEIGHBOURS = {True: 12, False: 24}
 _PROBES = 2000  # points whose neighbours are counted
-_COLUMNS, _KNOTS = 128, (4, 12)  # of a type's curves together, which sets the knots of each within these limits
-_BORDER = 0.5  # in reaches. Points deeper than this have under a fifth of their neighbourhood outside the window
-_ENOUGH_SUBJECTS = 5  # to tell, unasked, what a usual sample's size is
 
 
 def designed(estimator: Any, samples: NamedPatterns, rng: np.random.Generator) -> Design:
@@ -46,8 +41,8 @@ def designed(estimator: Any, samples: NamedPatterns, rng: np.random.Generator) -
         check_neighbours(pattern, reach)
     count = max(len(types), 1)
     cores = supported_hard_cores(patterns, types, reach) if hard_core is None else np.full((count, count), hard_core)
-    basis = BrokenLine(int(np.clip(_COLUMNS // count, *_KNOTS)), float(cores.min()), reach, patterns[0].dim)
-    design = design_for(samples, estimator.trend, estimator.subject, basis, cores, swaps)
+    basis = BrokenLine(int(np.clip(COLUMNS // count, *KNOTS)), float(cores.min()), reach, patterns[0].dim)
+    design = Design.of(samples, estimator.trend, subject_codes(estimator.subject, samples)[0], basis, cores, swaps)
     saturation, scale = estimator.saturation, estimator.scale
     # With the positions given nothing can collapse, and the finest scale costs almost nothing.
     finest = None if design.data.trends[0].names else reach
@@ -58,17 +53,6 @@ def designed(estimator: Any, samples: NamedPatterns, rng: np.random.Generator) -
     if scale == "auto" and finest and not swaps:
         design = dataclasses.replace(design, scale=chosen_scale(design, rng))
     return design
-
-
-def design_for(
-    samples: NamedPatterns, trend: Any, subject: Any, basis: Basis, hard_cores: FloatArray, swaps: bool
-) -> Design:
-    """A design without saturation or a scale."""
-    data = Observations(samples, trend, basis.reach, 0.0 if swaps else _BORDER * basis.reach)
-    subjects, names = subject_codes(subject, samples)
-    capped = subject is not None or len(names) >= _ENOUGH_SUBJECTS
-    weights = capped_weights(data.counts.sum(axis=1), subjects) if capped else np.ones(len(samples))
-    return Design(data, basis, hard_cores, swaps, None, None, subjects, weights)
 
 
 def explanations(estimator: Any, design: Design) -> Iterator[Note]:

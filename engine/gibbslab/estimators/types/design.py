@@ -1,15 +1,29 @@
 """All that is settled before the curves are estimated."""
 
+import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
 from ...arrays import FloatArray, IntArray
 from ...caching import cached_property
+from ...geometry import Label
 from ...inference.observations import Observations
+from ...inference.samples import NamedPatterns
+from ...inference.subjects import capped_weights
 from ...interactions.basis import Basis
+from ...interactions.broken_line import BrokenLine
+from ...results.curve_fit import CurveFit
+from ...sampling.chain import pair_columns
 from .information import Columns
 
+COLUMNS, KNOTS = 128, (4, 12)  # of a type's curves together, which sets the knots of each within these limits
+_FAR_OUT = 8.0  # a log φ beyond this is as good as infinite
+_BORDER = 0.5  # in reaches. Points deeper than this have under a fifth of their neighbourhood outside the window
+_ENOUGH_SUBJECTS = 5  # to tell, unasked, what a usual sample's size is
+_PART_KNOTS = 6  # of a group's or a subject's curve, which is not smoothed
 _TABLE_BINS = 2048
 _PRIOR_SPREAD = 2.0, 0.7  # of log φ at no distance and at the reach: wide, as it must only keep rare pairs finite
 _PRIOR_LENGTH = 0.5  # the share of the reach over which that prior's curves change
@@ -24,10 +38,41 @@ class Design:
     basis: Basis
     hard_cores: FloatArray  # type × type
     swaps: bool  # whether the positions are given, so that types are swapped and no point is moved
-    saturation: int | None
-    scale: float | None
     subjects: IntArray
     weights: FloatArray
+    abundance: FloatArray  # each pair of types' share of the pairs of neighbours, if types were mixed at random
+    saturation: int | None = None
+    scale: float | None = None
+
+    @classmethod
+    def of(
+        cls, samples: NamedPatterns, trend: Any, subjects: IntArray, basis: Basis, hard_cores: FloatArray, swaps: bool
+    ) -> Self:
+        """A design without saturation or a scale."""
+        data = Observations(samples, trend, basis.reach, 0.0 if swaps else _BORDER * basis.reach)
+        totals, count = data.counts.sum(axis=1), len(np.unique(subjects))
+        capped = count >= _ENOUGH_SUBJECTS or count < len(samples)
+        weights = capped_weights(totals, subjects) if capped else np.ones(len(samples))
+        products = data.counts.T @ (data.counts * (weights / totals.clip(1))[:, None])
+        products = (products * (2 - np.eye(data.type_count)))[np.triu_indices(data.type_count)]
+        return cls(data, basis, hard_cores, swaps, subjects, weights, products / products.sum())
+
+    @classmethod
+    def for_parts_of(cls, fit: CurveFit, subjects: IntArray) -> tuple[Self, FloatArray]:
+        """The design for fitting some of a fit's samples as it fitted them all, and its curves in that basis."""
+        count, knots = max(len(fit.types), 1), int(np.clip(COLUMNS // max(len(fit.types), 1), KNOTS[0], _PART_KNOTS))
+        basis = BrokenLine(knots, fit.hard_core, fit.reach, fit.basis.dim)
+        cores = getattr(fit, "pair_hard_cores", np.full(len(fit.pairs), fit.hard_core))[pair_columns(count)]
+        design = cls.of(dict(fit.samples), fit.estimator.trend, subjects, basis, cores, fit.given == "positions")
+        r = basis.midpoints()
+        logs = np.clip([fit.basis.log_phi(r, curve) for curve in fit.curves], -_FAR_OUT, _FAR_OUT)
+        centre = np.linalg.lstsq(basis(r), logs.T, rcond=None)[0].T
+        return dataclasses.replace(design, saturation=fit.saturation, scale=fit.scale), centre
+
+    def picked(self, places: IntArray, names: Sequence[Label] | None = None) -> Self:
+        """Only the samples at these `places`, under other `names` if given. Random mixing keeps its meaning."""
+        data = self.data.picked(places, names or [list(self.data.samples)[place] for place in places])
+        return dataclasses.replace(self, data=data, subjects=self.subjects[places], weights=self.weights[places])
 
     @cached_property
     def columns(self) -> Columns:
@@ -58,14 +103,6 @@ class Design:
         precision[:] = np.eye(self.basis.terms) * (self.data.trends[0].precision or _SLOPE_PRECISION)
         precision[: self.data.pair_count] = values.T @ np.linalg.solve(cov, values) + 1e-6 * np.eye(self.basis.terms)
         return precision
-
-    @cached_property
-    def abundance(self) -> FloatArray:
-        """Each pair of types' share of the pairs of neighbours, if the types were mixed at random in each sample."""
-        counts = self.data.counts
-        products = counts.T @ (counts * (self.weights / counts.sum(axis=1).clip(1))[:, None])
-        products = (products * (2 - np.eye(len(products))))[np.triu_indices(len(products))]
-        return products / products.sum()
 
     def slopes(self, coef: FloatArray) -> list[FloatArray]:
         """The trend's part of set × term values, as type × column for each sample."""

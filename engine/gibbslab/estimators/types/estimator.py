@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from scipy.special import logsumexp, stdtrit
+from scipy.special import logsumexp
 
 from ...arrays import FloatArray
 from ...execution import Executor
@@ -13,12 +13,11 @@ from ...inference.samples import NamedPatterns
 from ...notes import Note
 from ...progress import Report, stage
 from ...results.activity import common_fields
-from ...results.bands import critical_value
 from ...results.curve_fit import Uncertainty
 from ...results.fit import Deferred
 from .choices import designed, explanations
 from .design import Design
-from .evidence import noise, p_values
+from .evidence import noise_of, p_values, tested_means
 from .likelihood import Estimate, Likelihood
 from .result import TypesFit
 from .rows import Sample
@@ -27,6 +26,7 @@ from .sharing import shared
 _FEW_TYPES = 3  # up to which the likelihood's chains are affordable, and pairs have little to learn from each other
 _PLACES = 30_000  # at which λ is averaged to find β, over all samples and types
 _FEWEST_PLACES = 20  # for a type in a sample
+_HARD_CORE_SHARE = 0.01  # of a test's size, spent on the pair's own hard core
 
 _NOT_CONVERGED = Note(
     "The fit did not converge, so its curves are not to be relied on. Try a smaller reach.",
@@ -55,19 +55,17 @@ def finished(
     estimate: Estimate,
     rng: np.random.Generator,
     notes: Iterable[Note] = (),
-    share: bool = True,
+    alone: bool = True,
 ) -> TypesFit:
-    """The result of an estimate. Unless they `share` strength, the curves are left as they are."""
-    data, by_subjects = design.data, estimator.subject is not None
-    pairs, (cov, dof) = slice(data.pair_count), noise(estimate, by_subjects)
-    # Pairs differ in their degrees of freedom, so each covariance is widened as Student's t would have it.
-    cov = cov * np.square(stdtrit(dof.clip(2), 0.975) / critical_value(0.95))[:, None, None]
-    unseen = estimate.posterior @ estimate.precision
-    coef, covs = estimate.coef.copy(), cov + unseen @ estimate.posterior
-    if share:
+    """The result of an estimate. Unless it stands `alone` it is one of several groups, and is not smoothed."""
+    data, pairs = design.data, slice(design.data.pair_count)
+    noise, tested = noise_of(estimate, estimator.subject is not None or not alone), tested_means(design.basis)
+    coef, cov = estimate.coef.copy(), noise.widened()
+    chances = p_values(coef @ tested.T, noise.variance(tested), noise.dof)[pairs]
+    covs = cov + estimate.unseen
+    if alone:
         like = np.equal(*np.triu_indices(data.type_count))
-        response = np.eye(design.basis.terms) - unseen[pairs]
-        coef[pairs], covs[pairs] = shared(coef[pairs], response, cov[pairs], like, design.basis)
+        coef[pairs], covs[pairs] = shared(coef[pairs], estimate.response[pairs], cov[pairs], like, design.basis)
         coef[pairs] -= design.swaps * design.abundance @ coef[pairs]
     spreads = design.slopes(np.sqrt(np.diagonal(covs, axis1=1, axis2=2)))
     errors = [(own / trend.scale).ravel() for own, trend in zip(spreads, data.trends, strict=True)]
@@ -83,7 +81,7 @@ def finished(
         border=data.margin,
         given="positions" if design.swaps else None,
         pair_hard_cores=design.hard_cores[np.triu_indices(data.type_count)],
-        pair_p_values=p_values(estimate, design.basis, by_subjects),
+        pair_p_values=np.minimum(chances, np.exp(-estimate.blocked) / _HARD_CORE_SHARE),
         remarks=(*notes, *([] if estimate.converged else [_NOT_CONVERGED])),
     )
 

@@ -1,73 +1,97 @@
 """How noisy each estimate is, judged by how blocks and subjects disagree, and each pair's test."""
 
+import functools
+from typing import NamedTuple
+
 import numpy as np
-from scipy.special import stdtr
+from scipy.special import stdtr, stdtrit
 
 from ...arrays import FloatArray
-from ...inference.subjects import at_least, by_subject, sandwich
+from ...inference.subjects import at_least, residuals, sandwich
 from ...interactions.basis import Basis
+from ...results.bands import critical_value
+from ...results.overview import effect_weights
 from .likelihood import Estimate
 
 _MODEL_DOF = 20  # the degrees of freedom that the model's own variance counts for, beside the blocks'
 _FEWEST_SAMPLE_DOF = 3  # for what samples add to the blocks' variance, as two samples would otherwise hide anything
 _ACROSS_BLOCKS = 1.1  # allows for pairs of points in different blocks, whose scores are taken as independent
-_HARD_CORE_SHARE = 0.01  # of a test's size, spent on the pair's own hard core
+# The ranges over which the mean of log φ is tested, in reaches, and each one's share of the test's size.
+_RANGES = {(0, 1): 0.5, (0, 0.6): 0.2, (0, 0.3): 0.15, (0.6, 1): 0.15}
 
 
-def shapes(basis: Basis) -> FloatArray:
-    """The departures from φ = 1 that are tested for, as shape × term: level, near, very near, and far."""
-    r = basis.midpoints()
-    t = (r - basis.hard_core) / basis.length
-    curves = np.column_stack([np.ones_like(t), 1 - t / 0.7, 1 - t / 0.35, t - 0.5]).clip(0)
-    values = basis(r)
-    scale = np.sqrt(np.square(values).sum(axis=0)) + 1e-300
-    return np.linalg.lstsq(values / scale, curves, rcond=1e-9)[0].T / scale
+class Noise(NamedTuple):
+    """Three estimates of each set of coefficients' sampling covariance, as set × term × term. The largest holds.
 
-
-def noise(estimate: Estimate, by_subjects: bool, along: FloatArray | None = None) -> tuple[FloatArray, FloatArray]:
-    """The sampling covariance of each set of coefficients, and its degrees of freedom.
-
-    With weights `along` (set × count × term) it is that of each weighted sum alone, as set × count × 1 × 1.
-    If `by_subjects`, the degrees of freedom count subjects alone.
+    Each alone can be too small: units that all lack some pair of types agree perfectly, yet say little, and the model
+    knows nothing of how subjects differ.
     """
-    posterior, pulls, shares = estimate.posterior, estimate.pulls, estimate.shares
-    model = posterior - posterior @ estimate.precision @ posterior
-    model = model * _dispersion(estimate, model)
-    if along is not None:
-        model = ((along @ model) * along).sum(axis=-1).clip(0)[..., None, None]
-        pulls = np.einsum("bst,sct->bsc", pulls, along, optimize=True)[..., None]
-        shares = np.broadcast_to(shares[..., None], pulls.shape[:-1])
-    blocks, dof = sandwich(pulls, shares)
-    within, dof = at_least(_ACROSS_BLOCKS * blocks, model), dof + _MODEL_DOF
-    if len(np.unique(estimate.subjects)) < 2:
-        return within, dof
-    cov, between = by_subject(within, pulls, shares, estimate.subjects)
-    if by_subjects:
-        return cov, between.clip(1)
-    share = np.trace(within, axis1=-2, axis2=-1) / np.trace(cov, axis1=-2, axis2=-1)
-    return cov, 1 / (share**2 / dof + (1 - share) ** 2 / between.clip(_FEWEST_SAMPLE_DOF))  # Satterthwaite's
+
+    model: FloatArray
+    blocks: FloatArray
+    subjects: FloatArray
+    dof: FloatArray
+
+    def variance(self, means: FloatArray) -> FloatArray:
+        """Of weighted `means` (count × term) of the coefficients, as set × count."""
+        return np.max([((means @ cov) * means).sum(axis=-1) for cov in self[:3]], axis=0)
+
+    def widened(self) -> FloatArray:
+        """One covariance, so enlarged that its normal 95% intervals are those of Student's t."""
+        factor = stdtrit(self.dof, 0.975) / critical_value(0.95)
+        return functools.reduce(at_least, self[2::-1]) * np.square(factor)[:, None, None]
 
 
-def p_values(estimate: Estimate, basis: Basis, by_subjects: bool) -> FloatArray:
-    """For each pair of types, the chance of so clear a departure from φ = 1 if there were none.
+def noise_of(estimate: Estimate, by_subjects: bool) -> Noise:
+    """If `by_subjects`, the degrees of freedom count subjects alone. Otherwise they count as far as samples differ."""
+    blocks, dof = sandwich(estimate.pulls, estimate.shares)
+    subjects, between = sandwich(estimate.pulls, estimate.shares, estimate.subjects)
+    blocks *= _ACROSS_BLOCKS
+    # Contrasts share points, so the model's variance is off by a factor, which the well-measured sets show.
+    ratios = blocks.sum(axis=(1, 2)) / estimate.model.sum(axis=(1, 2)).clip(1e-300)
+    weights = dof * np.trace(estimate.response, axis1=1, axis2=2) / estimate.coef.shape[1]
+    model = estimate.model * (weights @ ratios + _MODEL_DOF) / (weights.sum() + _MODEL_DOF)
+    if by_subjects and len(np.unique(estimate.subjects)) > 1:
+        return Noise(model, blocks, subjects, between.clip(1))
+    sizes = np.array([model, blocks, subjects]).sum(axis=(2, 3)).clip(1e-300)
+    within = sizes[:2].max(axis=0) / sizes.max(axis=0)
+    return Noise(model, blocks, subjects, _joined_dof(within, dof + _MODEL_DOF, between.clip(_FEWEST_SAMPLE_DOF)))
 
-    The shapes' t tests are joined as in Liu and Xie, "Cauchy combination test", which needs no correlations.
-    """
-    tested, pairs = shapes(basis), len(estimate.blocked)
-    along: FloatArray = tested @ np.linalg.inv(estimate.posterior).astype(float)
-    variance, dof = noise(estimate, by_subjects, along)
-    # The prior's part keeps a handful of pairs, whose score is far from normal, from seeming clear.
-    variance = variance[..., 0, 0] + ((tested @ estimate.precision) * tested).sum(axis=-1) + 1e-300
-    t = (along @ estimate.coef[..., None])[..., 0] / np.sqrt(variance)
-    each = (2 * stdtr(dof, -np.abs(t)))[:pairs].clip(1e-300, 0.99)
-    joined = np.arctan2(1, np.mean(1 / np.tan(np.pi * each), axis=1)) / np.pi
-    return np.minimum(joined, np.exp(-estimate.blocked) / _HARD_CORE_SHARE)
+
+def noise_of_difference(first: Estimate, second: Estimate, pairs: slice) -> Noise:
+    """For the curves of two groups. A subject with samples in both is compared with itself."""
+    one, other = (Noise(*(part[pairs] for part in noise_of(each, True))) for each in (first, second))
+    subjects = np.union1d(first.subjects, second.subjects)
+    errors = np.zeros((*first.coef[pairs].shape, len(subjects)))
+    for sign, each in ((1, first), (-1, second)):
+        own = residuals(each.pulls[:, pairs], each.shares[:, pairs], each.subjects)[0]
+        errors[..., np.isin(subjects, each.subjects)] += sign * own
+    sizes = [noise.variance(np.ones((1, errors.shape[1])))[:, 0] + 1e-300 for noise in (one, other)]
+    dof = _joined_dof(sizes[0] / sum(sizes), one.dof, other.dof)
+    paired = len(subjects) < len(np.unique(first.subjects)) + len(np.unique(second.subjects))
+    dof = np.minimum(dof, np.maximum(one.dof, other.dof)) if paired else dof
+    return Noise(one.model + other.model, one.blocks + other.blocks, errors @ errors.swapaxes(1, 2), dof)
 
 
-def _dispersion(estimate: Estimate, model: FloatArray) -> float:
-    """Contrasts share points, so the model's variance is off by a factor. The well-measured sets show it."""
-    along = np.linalg.inv(estimate.posterior).sum(axis=2)
-    expected = np.einsum("si,sij,sj->s", along, model, along).clip(1e-300)
-    measured, dof = sandwich((estimate.pulls * along).sum(axis=2, keepdims=True), estimate.shares)
-    weights = dof * (expected / along.sum(axis=1)).clip(0, 1) ** 4
-    return float((weights @ (measured[:, 0, 0] / expected) + _MODEL_DOF) / (weights.sum() + _MODEL_DOF))
+def tested_means(basis: Basis) -> FloatArray:
+    """The weights that give the mean of log φ over each tested range, as range × term. The first is the effect."""
+    ends = basis.hard_core + basis.length * np.array(list(_RANGES))
+    return np.array([weights @ basis(r) for r, weights in (effect_weights(a, b, basis.dim) for a, b in ends)])
+
+
+def p_values(means: FloatArray, variances: FloatArray, dof: FloatArray) -> FloatArray:
+    """For each row of `tested_means`, the chance of so clear a departure from 0 if there were none."""
+    each = 2 * stdtr(dof[..., None], -np.abs(means) / np.sqrt(variances + 1e-300))
+    return combined(each, np.array(list(_RANGES.values())))
+
+
+def combined(p_values: FloatArray, weights: FloatArray | None = None) -> FloatArray:
+    """One p-value from those along the last axis, however they are correlated (Liu and Xie, "Cauchy combination
+    test"). One that is near 1 is not let to outweigh the rest."""
+    scores = 1 / np.tan(np.pi * p_values.clip(1e-300, 0.9))
+    return np.arctan2(1, np.average(scores, axis=-1, weights=weights)) / np.pi
+
+
+def _joined_dof(share: FloatArray, first: FloatArray, second: FloatArray) -> FloatArray:
+    """Satterthwaite's degrees of freedom for a sum of two variances, of which the first makes up `share`."""
+    return 1 / (share**2 / first + (1 - share) ** 2 / second)

@@ -124,16 +124,30 @@ class Information:
     def solve_by_panel(self, vectors: FloatArray) -> FloatArray:
         """`solve` as if the panels had nothing to do with each other. With one panel it is exact."""
         solved = np.empty_like(vectors)
-        for index, factor in self._factors:
+        for index, factor, _ in self._factors:
             solved[index] = scipy.linalg.cho_solve((factor, True), vectors[index], check_finite=False)
         return solved
 
-    def covariances(self) -> FloatArray:
-        """Each set's block of the inverse, with the sets of other panels taken as known."""
+    def sampling_covariances(self) -> FloatArray:
+        """Of each set's estimate, if the contrasts were independent and the sets of other panels known.
+
+        That is its block of the inverse, less what the priors of all the panel's sets add to it.
+        """
         terms, found = self.columns.terms, np.empty_like(self.precision)
-        for index, factor in self._factors:
-            root = scipy.linalg.lapack.dtrtri(factor, lower=True)[0].T.reshape(-1, terms, len(index))
-            found[index[::terms] // terms] = root @ root.swapaxes(1, 2)
+        for index, factor, _ in self._factors:
+            members, inverse = index[::terms] // terms, scipy.linalg.lapack.dpotri(factor, lower=True)[0]
+            inverse = (inverse + np.tril(inverse, -1).T).reshape(len(members), terms, len(index))
+            pulled = (self.precision[members] @ inverse).reshape(len(index), len(members), terms)
+            each = np.arange(len(members))
+            own = inverse.reshape(len(members), terms, len(members), terms)[each, :, each]
+            found[members] = own - inverse @ pulled.swapaxes(0, 1)
+        return found
+
+    def diagonal(self) -> FloatArray:
+        """Each set's own block."""
+        found = np.empty_like(self.precision)
+        for index, _, blocks in self._factors:
+            found[index[:: self.columns.terms] // self.columns.terms] = blocks
         return found
 
     def _solved(self, vectors: FloatArray) -> FloatArray:
@@ -155,10 +169,10 @@ class Information:
         return solution
 
     @cached_property
-    def _factors(self) -> list[tuple[IntArray, FloatArray]]:
-        """For each panel, its coefficients and the Cholesky factor of their information."""
+    def _factors(self) -> list[tuple[IntArray, FloatArray, FloatArray]]:
+        """For each panel, its coefficients, the Cholesky factor of their information, and each set's own block."""
         columns, terms = self.columns, self.columns.terms
-        factors: list[tuple[IntArray, FloatArray]] = []
+        factors: list[tuple[IntArray, FloatArray, FloatArray]] = []
         for panel in range(columns.panels.max() + 1):
             members = np.flatnonzero(columns.panels == panel)
             places = np.full(len(columns.panels) + 1, -1)
@@ -166,7 +180,9 @@ class Information:
             matrix = scipy.linalg.block_diag(*self.precision[members])
             _gather(self.blocks, columns.blocks, places[columns.sets], columns.signs, terms, matrix)
             index = (members[:, None] * terms + np.arange(terms)).ravel()
-            factors.append((index, scipy.linalg.cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)))
+            own = matrix.reshape(len(members), terms, len(members), terms)[places[members], :, places[members]]
+            factor = scipy.linalg.cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
+            factors.append((index, factor, own))
         return factors
 
 

@@ -1,7 +1,7 @@
 """The likelihood of the contrasts, its maximum, and how far each block of the data pulls on it."""
 
 import functools
-from collections.abc import Sequence
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -28,8 +28,9 @@ class Estimate(NamedTuple):
     """Coefficients under the vague prior, by set and term, with what their uncertainty is worked out from."""
 
     coef: FloatArray
-    posterior: FloatArray  # set × term × term: the covariance if the contrasts were independent
-    precision: FloatArray  # of the prior, likewise
+    model: FloatArray  # set × term × term: their sampling covariance if the contrasts were independent
+    response: FloatArray  # likewise: how far they follow the truth, where the prior holds them back
+    unseen: FloatArray  # likewise: the prior's covariance for what they do not follow
     pulls: FloatArray  # block × set × term
     shares: FloatArray  # block × set: of the information
     subjects: IntArray  # of each block
@@ -53,32 +54,27 @@ class _Piece(NamedTuple):
 
 
 class Likelihood:
-    """Σ log σ(θ · row) over the contrasts of some samples, by default all. The rows stay where they were made."""
+    """Σ log σ(θ · row) over the contrasts of a design. The rows stay where they were made."""
 
     def __init__(
-        self,
-        design: Design,
-        rng: np.random.Generator,
-        executor: Executor = None,
-        report: Report = silent,
-        samples: Sequence[int] | None = None,
+        self, design: Design, rng: np.random.Generator, executor: Executor = None, report: Report = silent
     ) -> None:
         self.design, self._report = design, report
-        samples = range(len(design.weights)) if samples is None else samples
-        blocks, self._subjects = spatial_blocks(design, samples)
-        plans = _plans(design, samples, blocks, rng)
+        blocks, self._subjects = spatial_blocks(design)
+        plans = _plans(design, blocks, rng)
         self._pieces = Resident(functools.partial(_build, design.columns), plans, executor, stage(report, 0, 0.3))
 
-    def estimate(self, centre: FloatArray | None = None, one_step: bool = False) -> Estimate:
-        """The most probable coefficients under the vague prior about `centre`, or one Newton step from there."""
-        design, steps = self.design, iter(range(10**6))
-        centre = np.zeros(design.precision.shape[:2]) if centre is None else centre
+    def estimate(self, curves: FloatArray | None = None) -> Estimate:
+        """The most probable coefficients under the vague prior, which is centred on `curves` or on no interaction."""
+        design, steps = self.design, itertools.count()
+        centre = np.zeros(design.precision.shape[:2])
+        centre[: design.data.pair_count] = 0 if curves is None else curves
 
         def evaluate(coef: FloatArray) -> Quadratic:
             self._report(1 - 0.7 * 0.75 ** next(steps))
             return self._evaluate(coef, centre.ravel())
 
-        tolerance = np.inf if one_step else _SETTLED * centre.size
+        tolerance = _SETTLED * centre.size
         found = maximise(evaluate, centre.ravel(), solve=Information.solve, tolerance=tolerance)  # type: ignore[arg-type]
         information: Information = found.at.information  # type: ignore[assignment]
         scores, shares = np.zeros((2, len(self._subjects), centre.size))
@@ -88,10 +84,13 @@ class Likelihood:
             shares[blocks] += squares
             blocked += kept_away
         shares = shares.reshape(-1, *centre.shape).sum(axis=2)
+        conditional = np.linalg.inv(information.diagonal())
+        held_back = conditional @ design.precision
         estimate = Estimate(
             found.coef.reshape(centre.shape),
-            information.covariances(),
-            design.precision,
+            information.sampling_covariances(),
+            np.eye(design.basis.terms) - held_back,
+            held_back @ conditional,
             information.solve(scores.T).T.reshape(-1, *centre.shape),
             shares / (shares.sum(axis=0) + 1e-300),
             self._subjects,
@@ -111,13 +110,13 @@ class Likelihood:
         return Quadratic(value - pull @ (coef - centre) / 2, score - pull, information)  # type: ignore[arg-type]
 
 
-def spatial_blocks(design: Design, samples: Sequence[int]) -> tuple[list[IntArray], IntArray]:
+def spatial_blocks(design: Design) -> tuple[list[IntArray], IntArray]:
     """The block of each point of each sample, and the subject of each block."""
-    patterns, reach = [design.data.patterns[sample] for sample in samples], design.basis.reach
+    patterns, reach = design.data.patterns, design.basis.reach
     total = sum(map(len, patterns))
     blocks: list[IntArray] = []
     subjects: list[int] = []
-    for sample, pattern in zip(samples, patterns, strict=True):
+    for sample, pattern in enumerate(patterns):
         points, block, count = pattern.points, np.zeros(len(pattern), np.int64), 1
         sides = np.ptp(points, axis=0) + reach if len(points) else np.ones(pattern.dim)
         wanted = max(_BLOCKS * len(points) / total, 1)
@@ -131,22 +130,21 @@ def spatial_blocks(design: Design, samples: Sequence[int]) -> tuple[list[IntArra
     return blocks, np.array(subjects)
 
 
-def _plans(
-    design: Design, samples: Sequence[int], blocks: list[IntArray], rng: np.random.Generator
-) -> list[list[_Task]]:
+def _plans(design: Design, blocks: list[IntArray], rng: np.random.Generator) -> list[list[_Task]]:
     """Pieces of about equal work. A large sample's repeats are shared out among several."""
-    rows = design.data.counts.sum(axis=1) / (2 if design.swaps else 1)
-    repeats = int(np.clip(round(_ROWS[design.swaps] / rows.sum()), *_REPEATS))
+    changed = 2 if design.swaps else 1  # points in a row. Each point counts once, over all the repeats
+    rows = design.data.counts.sum(axis=1) / changed
+    repeats = int(np.clip(round(_ROWS[design.swaps] / max(rows.sum(), 1)), *_REPEATS))
     entries = len(design.columns.blocks) * design.columns.width**2
-    size = max(_ROWS_A_PIECE, repeats * rows[list(samples)].sum() / max(_RETURNED_ENTRIES // entries, 1))
+    size = max(_ROWS_A_PIECE, repeats * rows.sum() / max(_RETURNED_ENTRIES // entries, 1))
     plans: list[list[_Task]] = [[]]
     filled = 0.0
-    for index, own in zip(samples, blocks, strict=True):
+    for index, own in enumerate(blocks):
         sample, parts = Sample.of(design, index), int(np.clip(round(repeats * rows[index] / size), 1, repeats))
         for part, stream in zip(np.array_split(range(repeats), parts), rng.spawn(parts), strict=True):
             if filled and filled + len(part) * rows[index] / 2 > size:
                 plans, filled = [*plans, []], 0.0
-            plans[-1].append(_Task(sample, own, len(part), design.weights[index] / repeats, stream))
+            plans[-1].append(_Task(sample, own, len(part), design.weights[index] * changed / repeats, stream))
             filled += len(part) * rows[index]
     return plans
 
@@ -159,7 +157,7 @@ def _build(columns: Columns, tasks: list[_Task]) -> _Piece:
             matrices.append(rows.matrix)
             labels.append(np.array([rows.first, rows.second, task.blocks[rows.point]], np.int32))
             weights.append(np.full(len(rows.point), task.weight))
-            blocked = blocked + task.weight * rows.blocked
+            blocked = blocked + task.weight * rows.blocked / (1 + task.sample.swaps)
     first, second, blocks = np.hstack(labels)
     order = np.lexsort((second, first))  # so that one block of information at a time is in the processor's cache
     matrix = scipy.sparse.vstack(matrices, "csr")[order]
@@ -191,13 +189,15 @@ def _relative_to_mixing(estimate: Estimate, information: Information, abundance:
     (sets, terms), pairs = estimate.coef.shape, len(abundance)
     mean = np.zeros((sets, terms, terms))
     mean[:pairs] = abundance[:, None, None] * np.eye(terms)
-    with_mean = information.solve_by_panel(mean.reshape(-1, terms)).reshape(mean.shape)[:pairs]
-    coef, posterior, precision, pulls = (part.copy() for part in estimate[:4])
-    coef[:pairs] -= abundance @ coef[:pairs]
-    posterior[:pairs] += np.tensordot(abundance, with_mean, 1) - with_mean - with_mean.swapaxes(1, 2)
-    precision[:pairs] /= (1 - 2 * abundance + abundance @ abundance)[:, None, None]
-    pulls[:, :pairs] -= (abundance @ pulls[:, :pairs])[:, None]
-    return estimate._replace(coef=coef, posterior=posterior, precision=precision, pulls=pulls)
+
+    def solved(values: FloatArray) -> FloatArray:
+        return information.solve_by_panel(values.reshape(-1, terms)).reshape(mean.shape)
+
+    with_mean = ((first := solved(mean)) - solved(information.precision @ first))[:pairs]  # each curve's covariance
+    estimate.coef[:pairs] -= abundance @ estimate.coef[:pairs]
+    estimate.model[:pairs] += np.tensordot(abundance, with_mean, 1) - with_mean - with_mean.swapaxes(1, 2)
+    estimate.pulls[:, :pairs] -= (abundance @ estimate.pulls[:, :pairs])[:, None]
+    return estimate
 
 
 @kernel

@@ -8,12 +8,14 @@ import pandas as pd
 
 from ...arrays import FloatArray
 from ...caching import cached_property
+from ...execution import Executor, Seed
 from ...geometry import TIE
 from ...models.gibbs import GibbsModel
 from ...results.curve_fit import CurveFit, WaldTest
 from ...results.overview import q_values
 from ...sampling.chain import pair_columns
 from ...saved_names import saved_as
+from .subject_effects import subject_effects
 
 
 @saved_as("types fit")
@@ -35,6 +37,23 @@ class TypesFit(CurveFit):
         """The number of pairs of types that interact, and the p-value for there being none."""
         q = q_values(self.pair_p_values)
         return WaldTest(float((q <= 0.05).sum()), None, float(q.min()))
+
+    def subject_effects(self, level: float = 0.95, rng: Seed = 0, executor: Executor = None) -> pd.DataFrame:
+        """Each subject's own `effect` for each pair of types, with the columns of the samples' table that describe it.
+
+        Without `subject`, each sample is a subject. A pair that a subject lacks has no figures, and one that it has
+        few of leans towards this fit's effect.
+
+        Parameters
+        ----------
+        level : float
+            The intervals' confidence level.
+        rng : int or numpy.random.Generator, optional
+            The seed.
+        executor : concurrent.futures.Executor or dask.distributed.Client, optional
+            Fits the subjects side by side.
+        """
+        return subject_effects(self, level, rng, executor)
 
     @property
     def _p_values(self) -> FloatArray:

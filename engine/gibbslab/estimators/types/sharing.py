@@ -43,27 +43,35 @@ def _priors(basis: Basis) -> FloatArray:
 def _posterior(
     estimates: FloatArray, response: FloatArray, noise: FloatArray, priors: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
-    """By expectation-maximisation of the mixture's weights. Arrays are prior × pair × …."""
+    """The mixture's weights are learned by expectation-maximisation. Arrays are prior × pair × …."""
     count, terms = estimates.shape
-    transposed = response.swapaxes(1, 2)
-    marginal = response @ priors[:, None] @ transposed + noise + 1e-12 * np.eye(terms)
-    inverse, log_size = np.linalg.inv(marginal), np.linalg.slogdet(marginal)[1]
-    information, score = transposed @ inverse @ response, (transposed @ inverse @ estimates[..., None])[..., 0]
-    at_zero = -(np.einsum("pi,kpij,pj->kp", estimates, inverse, estimates) + log_size) / 2
-    # The common curve is as free as all the mixture's parts together, but for a lone pair it would add nothing.
-    common_precision = np.linalg.inv(priors.mean(axis=0)) * (1 if count > 1 else 1e9)
-    weights, common = np.full(len(priors), 1 / len(priors)), np.zeros(terms)
+    common = np.zeros(terms)
+    if count > 1:
+        usual = priors[len(priors) // 2]
+        information, score, _ = _evidence(estimates, response, noise, usual[None])
+        cov = np.linalg.inv(information[0].sum(axis=0) + np.linalg.inv(priors.mean(axis=0)))
+        common = cov @ score[0].sum(axis=0)
+        # A pair may have none of the common curve, or twice as much. So none is said to interact on others' evidence.
+        priors = priors + np.outer(common, common)
+    information, score, logs = _evidence(estimates - response @ common, response, noise, priors)
+    weights, likelihoods = np.full(len(priors), 1 / len(priors)), np.exp(logs - logs.max(axis=0))
     for _ in range(_ROUNDS):
-        logs = at_zero + (score - information @ common / 2) @ common + np.log(weights)[:, None]
-        chances = np.exp(logs - logs.max(axis=0))
-        chances /= chances.sum(axis=0)
+        chances = weights[:, None] * likelihoods / (weights @ likelihoods)
         weights = (chances.sum(axis=1) + _IMAGINED_PAIRS / len(priors)) / (count + _IMAGINED_PAIRS)
-        common_cov = np.linalg.inv(np.tensordot(chances, information, 2) + common_precision)
-        common = common_cov @ np.tensordot(chances, score, 2)
-    means = common + (priors[:, None] @ (score - information @ common)[..., None])[..., 0]
-    kept = np.eye(terms) - priors[:, None] @ information
-    covs = kept @ priors[:, None] + kept @ common_cov @ kept.swapaxes(2, 3)
+    means = common + score @ priors
     mean = np.einsum("kp,kpi->pi", chances, means)
-    covs += (means - mean)[..., None] * (means - mean)[..., None, :]
-    cov = np.einsum("kp,kpij->pij", chances, covs)
+    covs = priors[:, None] - priors[:, None] @ information @ priors[:, None]
+    cov = np.einsum("kp,kpij->pij", chances, covs + (means - mean)[..., None] * (means - mean)[..., None, :])
     return mean, (cov + cov.swapaxes(1, 2)) / 2
+
+
+def _evidence(
+    departures: FloatArray, response: FloatArray, noise: FloatArray, priors: FloatArray
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Under each prior, what each pair says of the prior's mean: its information, score and log likelihood."""
+    transposed = response.swapaxes(1, 2)
+    marginal = response @ priors[:, None] @ transposed + noise + 1e-12 * np.eye(departures.shape[1])
+    inverse = np.linalg.inv(marginal)
+    scaled = inverse @ departures[..., None]
+    logs = -((departures * scaled[..., 0]).sum(axis=-1) + np.linalg.slogdet(marginal)[1]) / 2
+    return transposed @ inverse @ response, (transposed @ scaled)[..., 0], logs

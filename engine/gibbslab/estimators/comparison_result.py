@@ -1,0 +1,145 @@
+"""The result of comparing groups."""
+
+import itertools
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from ..arrays import FloatArray
+from ..execution import Executor, Seed
+from ..notes import Note
+from ..results.curve_fit import CurveFit
+from ..results.overview import q_values, strongest
+from ..statistics.subsampling import checked_level
+from .types.subject_effects import subject_effects
+
+_SIZE = 0.05  # of the test behind the verdict
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """How log φ differs between groups, with a 95% simultaneous band for each difference, and one p-value for all.
+
+    Arrays have a row for each pair of types: for the first group less the second, then for each other two groups.
+    """
+
+    fits: tuple[CurveFit, ...]  # one for each group
+    r: FloatArray
+    difference: FloatArray  # row × distance
+    half_width: FloatArray
+    overall: FloatArray  # for each row, the difference in effect and the half width of its 95% interval
+    p_value: float
+    groups: tuple[Any, ...] = ("the first group", "the second group")
+    group: str | None = None  # the column that holds them
+    pooled: Any = None  # the fit of all the samples together
+    _units: dict[str, list[Any]] = field(default_factory=dict)  # each sample's subject and group
+    _dof: Any = np.inf  # of each row
+    _p_values: Any = None  # of each pair of types
+
+    @property
+    def verdict(self) -> str:
+        """ "found" if the groups differ, "none seen", or "cannot tell" if a note voids a group's fit."""
+        if any(note.voids for note in self.notes):
+            return "cannot tell"
+        return "found" if self.p_value <= _SIZE else "none seen"
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        """One for each cause. A note that only one group's fit has names that group."""
+        found = {note.code if note.code != "other" else note: note for note in map(Note.of, self.pooled.notes)}
+        found = {cause: note for cause, note in found.items() if note.severity != "doubt"}
+        for label, fit in zip(self.groups, self.fits, strict=True):
+            for note in map(Note.of, fit.notes):
+                if note.severity == "doubt":
+                    found.setdefault(note.code, note.prefixed(f"In {label}: "))
+        return tuple(found.values())
+
+    def overview(self, level: float = 0.95) -> pd.DataFrame:
+        """A row for each pair of types: whether the groups differ, and the `effect` in `group` less that in `versus`.
+
+        Of three groups or more, those two differ most clearly, and the interval allows for that choice.
+
+        Parameters
+        ----------
+        level : float
+            The intervals' confidence level. A pair differs if its q-value is at most 1 − `level`.
+        """
+        count, q = len(self._p_values), q_values(self._p_values)
+        rows, tail = self._clearest(), (1 - checked_level(level)) / 2 / (len(self.overall) // count)
+        effect, half = self.overall[rows].T
+        half = half * stdtrit(self._dof[rows], 1 - tail) / stdtrit(self._dof[rows], 0.975)
+        table = self._labels().iloc[rows].reset_index(drop=True).assign(differs=q <= 1 - level)
+        return table.assign(effect=effect, low=effect - half, high=effect + half, p_value=self._p_values, q_value=q)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The `difference` of log φ at each distance `r`, with its band from `low` to `high`."""
+        unneeded = ["first", "second"] * (not self.fits[0].types) + ["group", "versus"] * (len(self.groups) == 2)
+        table = self._labels().drop(columns=unneeded).merge(pd.DataFrame({"r": self.r}), how="cross")
+        middle, half = self.difference.ravel(), self.half_width.ravel()
+        return table.assign(difference=middle, low=middle - half, high=middle + half)
+
+    def subject_effects(self, level: float = 0.95, rng: Seed = 0, executor: Executor = None) -> pd.DataFrame:
+        """Each subject's own effect for each pair of types, beside its group, as a fit's `subject_effects` gives it.
+
+        Parameters
+        ----------
+        level : float
+            The intervals' confidence level.
+        rng : int or numpy.random.Generator, optional
+            The seed.
+        executor : concurrent.futures.Executor or dask.distributed.Client, optional
+            Fits the subjects side by side.
+        """
+        return subject_effects(self.pooled, level, rng, executor, self._units)
+
+    def finding(self) -> str:
+        """Whether the groups differ and how, in plain words."""
+        table, p = self.overview(), f"p = {self.p_value:.2g}" if self.p_value >= 1e-4 else "p < 0.0001"
+        if self.verdict == "cannot tell":
+            return "The data cannot tell whether the groups differ: see the notes."
+        if self.verdict == "none seen":
+            bound = np.exp(np.maximum(table.high, -table.low).median())
+            return (
+                f"No difference between the groups can be seen ({p}).\n"
+                f"{'For a typical pair of types, a' if len(table) > 1 else 'A'} mean φ more than {bound:.2f} times as "
+                "high in one group as in another is ruled out."
+            )
+        among = f", in {table.differs.sum():,} of the {len(table):,} pairs of types" if len(table) > 1 else ""
+        lines = [self._in_words(row) for row in strongest(table).itertuples()]
+        return "\n".join([f"The groups differ ({p}){among}.", *lines])
+
+    def summary(self) -> str:
+        """What was compared, the finding in plain words, and the notes."""
+        return "\n".join([repr(self)[1:-1], "", self.finding(), *(f"\nNote: {note}" for note in self.notes)])
+
+    def __repr__(self) -> str:
+        if self.group is None:
+            return f"<Comparison of {' samples with '.join(str(len(fit.samples)) for fit in self.fits)}>"
+        sizes = (f"{label} ({len(fit.samples)} samples)" for label, fit in zip(self.groups, self.fits, strict=True))
+        return f"<Comparison by {self.group}: {', '.join(sizes)}>"
+
+    def _labels(self) -> pd.DataFrame:
+        pairs = [pair or ("all", "all") for pair in self.fits[0].pairs]
+        rows = [(*pair, *two) for two in itertools.combinations(self.groups, 2) for pair in pairs]
+        return pd.DataFrame(rows, columns=["first", "second", "group", "versus"])
+
+    def _clearest(self) -> np.ndarray:
+        """For each pair of types, the row whose effect is furthest from 0 for its interval."""
+        count = len(self._p_values)
+        return np.abs(self.overall[:, 0] / self.overall[:, 1]).reshape(-1, count).argmax(axis=0) * count + range(count)
+
+    def _in_words(self, row: Any) -> str:
+        own = self._clearest()[row.Index]
+        at = np.abs(self.difference[own] / self.half_width[own]).argmax()
+        types = f"{row.first} with {row.second}: " if self.fits[0].types else ""
+        side = "higher" if self.difference[own, at] > 0 else "lower"
+        names = [f"{self.group} {one}" if self.group and not isinstance(one, str) else one for one in row[3:5]]
+        ratio, low, high = np.exp([row.effect, row.low, row.high])
+        return (
+            f"{types}φ is {side} in {names[0]} than in {names[1]}, most clearly at {self.r[at]:.2g}"
+            f"{f' {self.fits[0].unit}' if self.fits[0].unit else ''}. Over all near neighbours it is {ratio:.2f} times "
+            f"as high (95%: {low:.2f} to {high:.2f})."
+        )

@@ -1,0 +1,51 @@
+"""Each subject's own effects, for survival analysis or regression elsewhere."""
+
+import functools
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...arrays import FloatArray, IntArray
+from ...execution import Executor, Seed, run_pieces, serial_blas, spawn
+from ...geometry import Samples
+from ...inference.subjects import labels_of
+from ...results.bands import critical_value
+from ...results.curve_fit import CurveFit
+from ...statistics.subsampling import checked_level
+from .design import Design
+from .evidence import noise_of, tested_means
+from .likelihood import Likelihood
+
+
+def subject_effects(
+    fit: CurveFit, level: float, rng: Seed, executor: Executor, units: Mapping[str, Sequence[Any]] | None = None
+) -> pd.DataFrame:
+    """The table of `Smooth`'s fits' `subject_effects`. `units` labels each sample, by default with its subject."""
+    subject, limit = getattr(fit.estimator, "subject", None), critical_value(checked_level(level))
+    labels = pd.DataFrame(units or {"subject": labels_of(subject, fit.samples, "subject")})
+    members = list(labels.groupby(list(labels), sort=False).indices.values())
+    design, centre = Design.for_parts_of(fit, np.arange(len(fit.samples)))
+    pieces = list(zip(map(design.picked, members), spawn(rng, len(members)), strict=True))
+    with serial_blas():
+        effect, error = np.hstack(run_pieces(functools.partial(_effects, centre), pieces, executor))
+    about = _constant_within(Samples(fit.samples).table.reset_index(drop=True), members)
+    subjects = labels.join(about.drop(columns=list(labels), errors="ignore")).iloc[[own[0] for own in members]]
+    pairs = pd.DataFrame([pair or ("all", "all") for pair in fit.pairs], columns=["first", "second"])
+    figures = {"effect": effect, "low": effect - limit * error, "high": effect + limit * error, "std_error": error}
+    return subjects.drop(columns=[*pairs, *figures], errors="ignore").merge(pairs, how="cross").assign(**figures)
+
+
+def _effects(centre: FloatArray, piece: tuple[Design, np.random.Generator]) -> FloatArray:
+    """Each pair's effect and its standard error; NaN where none of the samples has the pair."""
+    design, rng = piece
+    estimate = Likelihood(design, rng).estimate(centre)
+    mean, pairs, counts = tested_means(design.basis)[0], slice(len(centre)), design.data.counts
+    cov = noise_of(estimate, False).widened() + estimate.unseen
+    met = (counts.T @ counts - np.diag(counts.sum(axis=0)))[np.triu_indices(counts.shape[1])] > 0
+    return np.where(met, [estimate.coef[pairs] @ mean, np.sqrt(cov[pairs] @ mean @ mean)], np.nan)
+
+
+def _constant_within(table: pd.DataFrame, members: list[IntArray]) -> pd.DataFrame:
+    return table[[name for name in table if all(table[name].iloc[own].nunique(False) == 1 for own in members)]]

@@ -1,27 +1,53 @@
-"""The engine's notes and errors name Python's keywords. On a page they name the controls that stand for them."""
+"""What the page calls each setting, on its control and in the engine's messages, which name Python's keywords."""
 
 from gibbslab.notes import Keyword, Message
 
-_CONTROLS = {  # the labels that are not simply the keyword
+_LABELS = {  # those that are not simply the keyword, or the parameter's own label
     "between": "Pair of types",
     "block": "Side of a block",
     "by": "Sample",
     "decimal": "Decimal mark",
+    "given": "Your question",
+    "method": "Fitted by",
     "n": "Hold the number of points",
+    "pool": "Pool the types as one",
+    "select": "Types",
     "where": "Keep only rows where",
     "x": "x",
     "y": "y",
     "z": "z",
 }
+CHOICES = {  # the options of a control whose values would mean little
+    "given": {"Which types sit together?": "positions", "How are all the points spaced?": None},
+    "window": {
+        "As given, or else estimated": None,
+        "Rectangle around the points": "box",
+        "Convex outline of the points": "convex",
+        "Tight outline of the points": "concave",
+    },
+}
+_DISTANCES = ("bandwidth", "block", "hard_core", "radii", "reach", "scale", "sigma")
+
+
+def label(name: str, own: str | None = None, unit: str | None = None) -> str:
+    """The label of a setting's control, with the `unit` if it is a distance."""
+    words = _LABELS.get(name) or own or name.replace("_", " ").capitalize()
+    return f"{words} ({unit})" if unit and name in _DISTANCES else words
+
+
+def length(value: float, unit: str | None) -> str:
+    """A distance to three figures, with its unit."""
+    return f"{float(f'{value:.3g}'):,.12g} {unit or ''}".strip()
 
 
 def for_page(message: object) -> str:
     """For example, `give unit='m'` becomes `give “Unit” as m`."""
-    return message.worded(_control) if isinstance(message, Message) else str(message)
+    return message.worded(control) if isinstance(message, Message) else str(message)
 
 
-def _control(keyword: Keyword) -> str:
-    label = _CONTROLS.get(keyword.name, keyword.name.replace("_", " ").capitalize())
-    if keyword.value is ...:
-        return f"“{label}”"
-    return f"“{label}” as {'(none)' if keyword.value is False or keyword.value is None else keyword.value}"
+def control(keyword: Keyword) -> str:
+    name, value = keyword
+    if value is ... or value is True:
+        return f"“{label(name)}”"
+    named = [f"“{words}”" for words, meant in CHOICES.get(name, {}).items() if meant == value]
+    return f"“{label(name)}” as {named[0] if named else '(none)' if value is False or value is None else value}"

@@ -8,7 +8,7 @@ from bokeh.models import GlyphRenderer
 
 import gibbslab as gl
 import gibbslab_ui as ui
-from gibbslab_ui.plots import curves, maps
+from gibbslab_ui.plots import curves, maps, pairs
 
 PINES, CELLS = gl.datasets.load("swedishpines"), gl.datasets.load("amacrine")
 STRAUSS = gl.Strauss(beta=100, gamma=0.4, reach=0.05)
@@ -76,12 +76,33 @@ def test_a_fit_has_its_curve_and_unit_alone_or_over_others():
     assert has_line([fit, other, fit.model], other.to_frame().phi)
 
 
-def test_types_give_a_grid_whose_cells_can_be_picked():
+def test_a_few_types_give_a_grid_of_curves():
     fit = gl.Parametric(reach=60).fit(CELLS)
-    shown = [xs for layer in drawn(fit, "MultiLine") for xs in zip(layer["xs"], layer["ys"], strict=True)]
-    assert sorted(curves.pair_in_grid(fit.types, x[5], y[5]) for x, y in shown) == sorted(fit.pairs)
-    assert curves.pair_in_grid(fit.types, 1.5, -0.5) is None
+    assert sum(len(layer["xs"]) for layer in drawn(fit, "MultiLine")) == len(fit.pairs)
     assert has_line(fit, fit.phi(fit.distances(), ("on", "off")), between=("on", "off"))
+
+
+def test_many_types_give_a_heat_map_with_similar_types_side_by_side():
+    rng = np.random.default_rng(0)
+    centres = rng.uniform(0.03, 0.97, (300, 1, 2))
+    types = np.where(rng.random((300, 1)) < 0.5, rng.choice(["a", "c"], (300, 5)), rng.choice(["b", "d"], (300, 5)))
+    points = (centres + rng.uniform(-0.01, 0.01, (300, 5, 2))).reshape(-1, 2)
+    fit = gl.fit(gl.Pattern(points, gl.Box((0, 0), (1, 1)), types.ravel()), given="positions")
+    order = [name for _, name in ui.plot(fit).opts.get().kwargs["xticks"]]
+    assert set(order[:2]) in ({"a", "c"}, {"b", "d"})
+    effects = fit.overview().set_index(["first", "second"]).effect
+    squares = ui.plot(fit.overview()).Rectangles.I.dframe()
+    assert len(squares) == 16
+    for square in squares.itertuples():
+        assert square.effect == effects[tuple(sorted(pairs.pair_at(order, square.u + 0.5, square.v + 0.5)))]
+    assert pairs.pair_at(order, 4.1, -1) is None
+
+
+def test_a_fit_in_a_periodic_box_is_drawn_as_a_potential():
+    fluid = STRAUSS.simulate(gl.Box((0, 0), (2, 2), periodic=True), rng=0)
+    fit = gl.Parametric(reach=0.05).fit(fluid)
+    assert "kT" in hv.render(ui.plot(fit)).yaxis.axis_label
+    assert has_line(fit, -np.log(fit.phi(fit.distances())))
 
 
 def test_a_map_of_directions_is_the_right_way_up():
@@ -107,6 +128,8 @@ def test_a_comparison_and_a_study_are_drawn():
     samples = [STRAUSS.simulate(gl.Box((0, 0), (1, 1)), rng=seed) for seed in range(4)]
     comparison = gl.compare(samples[:2], samples[2:], estimator := gl.Parametric(reach=0.05))
     assert has_line(comparison, comparison.to_frame().difference)
+    dots = sorted(tuple(layer["effect"]) for layer in drawn(comparison, "Scatter"))
+    assert dots == sorted(map(tuple, comparison.subject_effects().effect.to_numpy().reshape(2, 2)))
     study = gl.Study({"truth": STRAUSS}, [gl.Box((0, 0), (1, 1))], {"own": estimator}, runs=2).run(rng=0)
     assert study.summary().loss[0] in [dots["v"][0] for dots in drawn(study, "Scatter")]
 

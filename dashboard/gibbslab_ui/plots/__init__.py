@@ -7,11 +7,13 @@ from typing import Any
 import pandas as pd
 
 import gibbslab as gl
+from gibbslab.notes import Keyword
 
-from . import curves, evidence, maps, studies
-from .frame import Plot, plain, side_by_side, styled
+from . import curves, evidence, groups, maps, pairs, studies
+from .frame import Plot, pair_name, plain, side_by_side, styled
 
 _MOST_SAMPLES = 12
+MOST_IN_GRID = 3  # types whose curves are all drawn; more get the heat map
 
 
 def draw(thing: Any, between: Any = None) -> Plot:
@@ -38,11 +40,15 @@ def draw(thing: Any, between: Any = None) -> Plot:
             return _comparison(thing, between)
         case gl.StudyResult():
             return _one_or_more([studies.study_chart(thing, name) for name in studies.main_measures(thing)])
+        case pd.DataFrame() if {"subject", "effect"} <= set(thing):
+            return _subjects(thing, between)
+        case pd.DataFrame() if {"first", "second", "effect", "q_value"} <= set(thing):
+            return pairs.heat_map(thing)
         case Mapping() | list() | tuple() if len(thing):
             return _several(thing if isinstance(thing, Mapping) else dict(enumerate(thing)), between)
     raise gl.InputError(
         f"There is no plot for {type(thing).__name__}. Give a pattern, a model, a fit, a check, a summary function, "
-        "a subsample, a comparison or a study's result."
+        "a subsample, a comparison, an overview, subjects' effects or a study's result."
     )
 
 
@@ -70,23 +76,43 @@ def _fit(fit: Any, between: Any) -> Plot:
             if len(fit.trend) and fit.estimator.trend != "smooth"
             else ground
         )
+    if len(fit.types) > MOST_IN_GRID and between is None:
+        return pairs.heat_map(fit.overview())
     if fit.types and between is None:
-        return curves.grid_chart(fit.to_frame(), fit.overview())
-    return curves.phi_chart(curves.fit_curve(fit, between), fit.unit)
+        return curves.grid_chart(fit.to_frame(), fit.overview(), fit.unit)
+    label = pair_name(between) if between else "Estimate"
+    return curves.phi_chart(curves.fit_curve(fit, between), fit.unit, label, **curves.look_of(fit))
 
 
 def _comparison(comparison: Any, between: Any) -> Plot:
-    table, unit = comparison.to_frame(), comparison.fits[0].unit
-    if "first" not in table:
-        return curves.difference_chart(table, unit)
-    pairs = {
-        f"{a} with {b}": rows
-        for (a, b), rows in table.groupby(["first", "second"], sort=False)
-        if between is None or {str(a), str(b)} == set(map(str, between))
-    }
-    if not pairs:
-        raise gl.InputError(f"There is no pair of types {between!r} in this comparison.")
-    return _one_or_more([curves.difference_chart(rows, unit, label) for label, rows in pairs.items()])
+    """Of several types, the heat map and the pair that differs most, unless another is named."""
+    plots, pair = [], None
+    if comparison.fits[0].types:
+        overview = comparison.overview()
+        pair = _pair_in(overview, between) if between else pairs.ranked(overview).index[0]
+        plots += [] if between else [groups.differences_map(comparison, overview, chosen=pair)]
+    plots += [
+        groups.effects_chart(comparison, comparison.subject_effects(), pair),
+        groups.curves_chart(comparison, pair),
+        groups.difference_chart(comparison, comparison.to_frame(), pair),
+    ]
+    return side_by_side(plots, 2 if len(plots) == 4 else 3)
+
+
+def _subjects(effects: pd.DataFrame, between: Any) -> Plot:
+    """By whichever column of the design makes the fewest groups."""
+    rows = curves.one_pair(effects, _pair_in(effects, between))
+    design = rows.iloc[:, 1 : list(rows).index("first")].nunique()
+    return groups.subjects_chart(rows, design[design > 1].idxmin() if (design > 1).any() else None)
+
+
+def _pair_in(table: pd.DataFrame, between: Any) -> Any:
+    """A table's own names, in its own order, for a pair of types."""
+    known = list(dict.fromkeys(zip(table["first"], table["second"], strict=True)))
+    found = [pair for pair in known if between is None or sorted(map(str, pair)) == sorted(map(str, between))]
+    if len(found) != 1:
+        raise gl.InputError("Name one of these pairs of types with ", Keyword("between"), f": {str(known)[:300]}.")
+    return found[0]
 
 
 def _several(things: Mapping[Any, Any], between: Any) -> Plot:
@@ -106,7 +132,14 @@ def _several(things: Mapping[Any, Any], between: Any) -> Plot:
         return curves.phi_chart(tables.pop(label), unit, label, tables)
     shown = itertools.islice(things.items(), _MOST_SAMPLES)
     rest = f" (of {len(things)})" * (len(things) > _MOST_SAMPLES)
-    titled = [styled(draw(one, between), title=_title(f"{name}{rest}")) for name, one in shown]
+    types = gl.Samples([one for one in things.values() if isinstance(one, gl.Pattern)]).type_names
+    titled = [
+        styled(
+            maps.pattern_map(one, types=types) if isinstance(one, gl.Pattern) else draw(one, between),
+            title=_title(f"{name}{rest}"),
+        )
+        for name, one in shown
+    ]
     return _one_or_more(titled, 3)
 
 

@@ -11,10 +11,28 @@ import pandas as pd
 
 import gibbslab as gl
 
-from .frame import BLUE, FAINT, INK, MUTED, ORANGE, Plot, chart, colour, hover, map_of, plain, styled, with_unit
+from ..wording import length
+from .frame import (
+    BLUE,
+    FAINT,
+    INK,
+    MUTED,
+    ORANGE,
+    Plot,
+    chart,
+    colour,
+    hover,
+    map_of,
+    pair_name,
+    plain,
+    styled,
+    with_unit,
+)
 from .maps import Array, raster_layer
 
-PHI = "Interaction φ"
+PHI, POTENTIAL = "Interaction φ", "Pair potential −log φ (kT)"
+SPACING, MIXING = ("attraction", "repulsion"), ("together", "apart")
+_WALL = 4  # kT: hardly any pair gets closer than where the potential is this high
 _CORNERS = ["r", "phi", "r1", "phi1"]
 _TONES = {"repulsion": BLUE, "attraction": ORANGE, "none seen": "#8794a1"}
 _CELL = 0.88  # the share of its square that a curve in the grid fills
@@ -53,7 +71,7 @@ def shown_reach(model: Any) -> float:
 
 def one_pair(curves: pd.DataFrame, between: Any) -> pd.DataFrame:
     """The rows of a fit's table for one pair of types; all of them if it has no types."""
-    if "first" not in curves:
+    if "first" not in curves or (between is None and curves["first"].nunique() == 1):
         return curves
     return curves[(curves["first"] == between[0]) & (curves["second"] == between[1])] if between else curves[:0]
 
@@ -66,30 +84,43 @@ def phi_chart(
     distances: Array | None = None,
     picked: tuple[float, float] | None = None,
     corner: tuple[float, float] | None = None,
+    potential: bool = False,
+    sides: tuple[str, str] = SPACING,
     **options: Any,
 ) -> Plot:
     """φ with whichever bands the table has, other curves to compare, and a histogram of the pairs' `distances`.
 
-    `picked` is a range of distances to mark, and `corner` the plot's upper right one.
+    `picked` is a range of distances to mark, and `corner` the plot's upper right one. `sides` say what φ above and
+    below 1 mean. As a `potential` it is drawn as −log φ.
     """
     others = others or {}
     tables = [curve, *others.values()]
     end, top = corner or (1.08 * max(table.r.max() for table in tables), ceiling(tables))
+    low, high = (-math.log(top), max(_WALL, 1.5 * math.log(top))) if potential else (0, top)
     layers = []
     if distances is not None:
-        span = hv.Rectangles([(picked[0], 0, picked[1], top)] if picked else [], _CORNERS, group="Picked")
-        layers += [_histogram(distances, end, top), styled(span, color=ORANGE, alpha=0.25, line_color=None)]
-    layers += [*bands(curve, top), *reference(end, top), phi_line(curve, end, label)]
+        span = hv.Rectangles([(picked[0], low, picked[1], high)] if picked else [], _CORNERS, group="Hint")
+        layers += [_histogram(distances, end, low, high), styled(span, color=ORANGE, alpha=0.25, line_color=None)]
+    layers += bands(curve, top, potential) + ([level(0)] if potential else reference(end, top, sides))
+    layers.append(phi_line(curve, end, label, potential))
     for index, (name, table) in enumerate(others.items()):
-        layers.append(phi_line(table, end, name, color=colour(index + 1), line_width=2))
+        layers.append(phi_line(table, end, name, potential, color=colour(index + 1), line_width=2))
     options.setdefault("show_legend", "low" in curve or bool(others))
-    return chart(layers, distance_label(unit), PHI, (-0.02 * end, end), (-0.025 * top, top), **options)
+    x, y = (-0.02 * end, end), (low - 0.025 * (high - low), high)
+    return chart(layers, distance_label(unit), POTENTIAL if potential else PHI, x, y, **options)
 
 
-def groups_chart(curves: Mapping[str, pd.DataFrame], unit: str | None = None) -> Plot:
+def look_of(fit: Any) -> dict[str, Any]:
+    """How `phi_chart` suits a fit. A periodic box means a simulated fluid, whose φ is known as a potential."""
+    mixing = getattr(fit.estimator, "given", None) == "positions"
+    periodic = any(getattr(fit.pattern.window, "periodic", ()))
+    return {"potential": periodic and not mixing, "sides": MIXING if mixing else SPACING}
+
+
+def groups_chart(curves: Mapping[str, pd.DataFrame], unit: str | None = None, sides: tuple[str, str] = SPACING) -> Plot:
     """Curves of equal standing, each with its interval."""
     end, top = 1.08 * max(table.r.max() for table in curves.values()), ceiling(curves.values())
-    layers = reference(end, top)
+    layers = reference(end, top, sides)
     for index, (name, table) in enumerate(curves.items()):
         shade = band(table.r, table.low, table.high.clip(upper=10 * top), alpha=0.15, color=colour(index))
         layers += [shade, phi_line(table, end, name, color=colour(index))]
@@ -107,7 +138,7 @@ def ceiling(curves: Iterable[pd.DataFrame]) -> float:
     return math.ceil(top / step) * step
 
 
-def phi_line(curve: pd.DataFrame, end: float, label: str, **look: Any) -> Plot:
+def phi_line(curve: pd.DataFrame, end: float, label: str, potential: bool = False, **look: Any) -> Plot:
     """The curve, carried on as 0 inside the hard core and as 1 beyond the reach."""
     columns = [name for name in ("r", "phi", "low", "high") if name in curve]
     rows = curve[columns].to_numpy(float)
@@ -116,6 +147,9 @@ def phi_line(curve: pd.DataFrame, end: float, label: str, **look: Any) -> Plot:
         core = np.column_stack([[0, rows[0, 0]], 0 * flat])[: 2 if rows[0, 0] > 0 else 0]
         rows = np.vstack([core, rows, np.column_stack([[rows[-1, 0], end], flat])])
     tips = {"r": "Distance", "phi": "φ", "low": "Lower limit", "high": "Upper limit"}
+    if potential:
+        rows = np.column_stack([rows[:, 0], _potential(rows[:, 1:])])
+        tips |= {"phi": "Potential", "low": "Upper limit", "high": "Lower limit"}
     line = hv.Curve(dict(zip(columns, np.minimum(rows, 1e30).T, strict=True)), "r", columns[1:], label=plain(label))
     return styled(line, **{"color": BLUE, "line_width": 2.5} | look, **hover(**{name: tips[name] for name in columns}))
 
@@ -140,13 +174,18 @@ def _one_row(shapes: list[Array]) -> list[Array]:
     return [np.vstack(parts[:-1]) if parts else np.zeros((3, 2))]
 
 
-def bands(curve: pd.DataFrame, top: float) -> list[Plot]:
+def _potential(phi: Any) -> Any:
+    return -np.log(np.maximum(phi, 1e-12))
+
+
+def bands(curve: pd.DataFrame, top: float, potential: bool = False) -> list[Plot]:
+    scaled = _potential if potential else np.asarray
     kinds = (
         ("band_low", "band_high", "95% for the whole curve", 0.13),
         ("low", "high", "95% at each distance", 0.22),
     )
     return [
-        band(curve.r, curve[low].clip(0, 10 * top), curve[high].clip(0, 10 * top), label, alpha)
+        band(curve.r, scaled(curve[low].clip(0, 10 * top)), scaled(curve[high].clip(0, 10 * top)), label, alpha)
         for low, high, label, alpha in kinds
         if low in curve
     ]
@@ -156,19 +195,22 @@ def level(value: float) -> Plot:
     return styled(hv.HLine(value), color=MUTED, line_width=1, line_dash=[3, 3])
 
 
-def reference(end: float, top: float) -> list[Plot]:
+def reference(end: float, top: float, sides: tuple[str, str] = SPACING) -> list[Plot]:
     """The line at φ = 1, and what lies on either side of it."""
-    sides = [(0.99 * end, 0.97 * top, "above 1: attraction"), (0.99 * end, min(0.8, 0.22 * top), "below 1: repulsion")]
-    words = hv.Labels(sides[: 2 if top <= 4.5 else 1], ["r", "phi"], "text")
-    return [level(1), _lettered(words, text_align="right")]
+    rows = [
+        (0.99 * end, 0.97 * top, f"above 1: {sides[0]}"),
+        (0.99 * end, min(0.8, 0.22 * top), f"below 1: {sides[1]}"),
+    ]
+    words = hv.Labels(rows[: 2 if top <= 4.5 else 1], ["r", "phi"], "text", group="Hint")
+    return [level(1), styled(words, text_color=MUTED, text_font_size="11px", text_align="right")]
 
 
-def grid_chart(curves: pd.DataFrame, overview: pd.DataFrame | None = None, chosen: Any = None) -> Plot:
+def grid_chart(curves: pd.DataFrame, overview: pd.DataFrame | None = None, unit: str | None = None) -> Plot:
     """Every pair of types' φ in one figure, on a log scale. Pairs that interact in the `overview` are coloured."""
     types = list(dict.fromkeys(curves["first"]))
     span = float(np.clip(np.abs(np.log(curves.phi.clip(1e-9))).max(), math.log(2), math.log(8)))
     verdicts = {} if overview is None else {(row.first, row.second): row.verdict for row in overview.itertuples()}
-    cells, marked, ones = [], [], []
+    cells, ones = [], []
     lines: dict[str, list[Array]] = {tone: [] for tone in (*_TONES.values(), INK)}
     shades: dict[str, list[Array]] = {tone: [] for tone in lines}
     for pair, rows in curves.groupby(["first", "second"], sort=False):
@@ -180,9 +222,7 @@ def grid_chart(curves: pd.DataFrame, overview: pd.DataFrame | None = None, chose
 
         verdict = verdicts.get(pair, "")
         tone = _TONES.get(verdict, INK)
-        cells.append((left, low, left + _CELL, low + _CELL, f"{pair[0]} with {pair[1]}", verdict))
-        if pair == chosen:
-            marked.append(cells[-1][:4])
+        cells.append((left, low, left + _CELL, low + _CELL, pair_name(pair), verdict))
         lines[tone].append(np.column_stack([x, y(rows.phi)]))
         ones.append((left, low + _CELL / 2, left + _CELL, low + _CELL / 2))
         if "band_low" in rows:
@@ -191,7 +231,6 @@ def grid_chart(curves: pd.DataFrame, overview: pd.DataFrame | None = None, chose
     boxes = hv.Rectangles(cells, corners, ["pair", "verdict"])
     layers = [
         styled(boxes, fill_color="white", line_color=FAINT, **hover(pair="Pair", verdict="Finding")),
-        styled(hv.Rectangles(marked, corners, group="Chosen"), fill_color=None, line_color=INK, line_width=1.5),
         styled(hv.Segments(ones, corners), color=MUTED, line_dash="dotted"),
     ]
     for tone in lines:
@@ -202,7 +241,7 @@ def grid_chart(curves: pd.DataFrame, overview: pd.DataFrame | None = None, chose
     names = [plain(name)[:18] for name in types]
     return chart(
         layers,
-        f"Each: distance 0 to {curves.r.max():.3g}, φ {math.exp(-span):.2g} to {math.exp(span):.2g} (log scale)",
+        f"Each: distance 0 to {length(curves.r.max(), unit)}, φ {np.exp(-span):.2g} to {np.exp(span):.2g} (log scale)",
         "",
         (-0.04, count - 0.08),
         (-count - 0.04, -0.08),
@@ -213,12 +252,6 @@ def grid_chart(curves: pd.DataFrame, overview: pd.DataFrame | None = None, chose
         show_legend=False,
         height=int(np.clip(75 * count + 60, 330, 900)),
     )
-
-
-def pair_in_grid(types: tuple[Any, ...], x: float, y: float) -> tuple[Any, Any] | None:
-    """The pair of types drawn at a place in `grid_chart`."""
-    first, second = math.floor(x), -1 - math.floor(y)
-    return (types[first], types[second]) if 0 <= first <= second < len(types) else None
 
 
 def has_directions(result: Any) -> bool:
@@ -240,24 +273,9 @@ def direction_chart(raster: gl.Raster, unit: str | None = None) -> Plot:
     return map_of(layers, with_unit("Offset along x", unit), with_unit("Offset along y", unit))
 
 
-def difference_chart(table: pd.DataFrame, unit: str | None = None, label: str = "Difference") -> Plot:
-    """The difference of two groups' log φ with its simultaneous band."""
-    top = 1.1 * float(min(np.abs(table[["low", "high"]]).max(axis=None), max(1, 4 * table.difference.abs().max())))
-    line = hv.Curve(table.rename(columns={"difference": "phi"}), "r", "phi", label=plain(label))
-    layers = [
-        band(table.r, table.low.clip(-9 * top), table.high.clip(upper=9 * top), "95% for the whole curve"),
-        level(0),
-        styled(line, color=BLUE, line_width=2.5, **hover(r="Distance", phi="Difference")),
-    ]
-    return chart(layers, distance_label(unit), "Difference in log φ", (0, table.r.max()), (-top, top))
-
-
-def _histogram(distances: Array, end: float, top: float) -> Plot:
+def _histogram(distances: Array, end: float, low: float, high: float) -> Plot:
     counts, edges = np.histogram(distances, 54, (0, end))
-    rows = np.column_stack([edges[:-1], 0 * counts, edges[1:], 0.16 * top * counts / max(counts.max(), 1)])
-    bars = hv.Rectangles(rows, _CORNERS, label="Pairs on the map")
+    heights = 0.16 * (high - low) * counts / max(counts.max(), 1)
+    rows = np.column_stack([edges[:-1], np.full(len(counts), low), edges[1:], low + heights])
+    bars = hv.Rectangles(rows, _CORNERS, label="Observed pairs")
     return styled(bars, color="#c9d2db", line_color="white", alpha=0.8, show_legend=True)
-
-
-def _lettered(words: Plot, **look: Any) -> Plot:
-    return styled(words, text_color=MUTED, text_font_size="11px", **look)

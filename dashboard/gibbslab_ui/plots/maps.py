@@ -1,7 +1,7 @@
 """Patterns, windows and rasters, as maps."""
 
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 import holoviews as hv
@@ -13,24 +13,26 @@ import gibbslab as gl
 
 from .frame import (
     BLUE,
+    COLOUR_BAR,
+    FAINT,
     INK,
     MUTED,
     ORANGE,
-    SHORT,
     Limits,
     Plot,
-    colour,
     drawn_layer,
     hover,
     map_of,
     plain,
     styled,
+    type_colours,
     with_unit,
 )
 
 Array = NDArray[Any]
 MOST_POINTS = 15_000  # a browser pans smoothly up to about here
 MOST_PAIRS = 5_000
+_MOST_IN_LEGEND = 12  # types: a longer legend would leave the map no room
 ANGLES = (30.0, 20.0)  # the turn and the tilt, in degrees, from which a 3-D pattern is seen
 
 
@@ -42,11 +44,13 @@ def pattern_map(
     over: Iterable[Plot] = (),
     unit: str | None = None,
     types: Sequence[Any] = (),
+    only: Collection[Any] = (),
     **options: Any,
 ) -> Plot:
     """The points in their window, with lines joining the rows in `pairs`. Of very many, a random part in `view`.
 
-    `types` are those of all the samples, so that each keeps its colour from one map to the next.
+    `types` are those of all the samples, so that each keeps its colour from one map to the next. Given `only`
+    some of them, the rest are grey.
     """
     flat = projected(pattern.points, angles)
     layers = [outline(pattern.window, angles)]
@@ -54,7 +58,13 @@ def pattern_map(
         pairs = pairs[_thinned(flat[pairs[:, 0]], view, MOST_PAIRS)[0]]
         ends = np.hstack([flat[pairs[:, 0], :2], flat[pairs[:, 1], :2]])
         layers.append(styled(hv.Segments(ends, ["u", "v", "u1", "v1"]), color=ORANGE, line_width=2.5))
-    rows, in_view = _thinned(flat, view, MOST_POINTS)
+    shown = np.flatnonzero(wanted := _of_types(pattern, only))
+    if only:
+        rest = flat[~wanted, :2]
+        rest = hv.Points(rest[_thinned(rest, view, MOST_POINTS // 3)[0]], ["u", "v"], group="Others")
+        layers.insert(1, styled(rest, color=FAINT, size=_dot_size(len(flat)), line_color=None))
+    rows, in_view = _thinned(flat[shown], view, MOST_POINTS)
+    rows = shown[rows]
     layers += [_dots(pattern, flat, rows, types, options.get("height", 400) / 400), *over]
     if len(rows) < in_view:
         options.setdefault("title", f"A random {len(rows):,} of {in_view:,} points")
@@ -104,18 +114,7 @@ def raster_layer(raster: gl.Raster, label: str, centre: float | None = None, spa
         span = span or float(np.abs(known - centre).max()) or 1.0
         colours = {"cmap": "RdBu_r", "clim": (centre - span, centre + span)}
     image = hv.Image(values.T[::-1], ["u", "v"], "value", bounds=bounds)
-    bar = {"width": 10, "bar_line_color": None, "title_text_font_style": "normal", "title_text_color": MUTED}
-    bar |= {"major_tick_line_color": None, "major_label_text_color": MUTED, "title_standoff": 8}
-    return styled(
-        image,
-        colorbar=True,
-        clabel=plain(label),
-        colorbar_opts=bar,
-        cformatter=SHORT,
-        alpha=0.8,
-        **colours,
-        **hover(image="Value"),
-    )
+    return styled(image, clabel=plain(label), alpha=0.8, **COLOUR_BAR, **colours, **hover(image="Value"))
 
 
 def raster_map(
@@ -144,12 +143,20 @@ def block_layer(corners: Array, side: float) -> Plot:
     return styled(squares, fill_color=None, line_color=ORANGE, line_width=1, line_alpha=0.8)
 
 
-def move_dots(pattern: gl.Pattern, plot: Any) -> None:
+def move_dots(pattern: gl.Pattern, only: Collection[Any], plot: Any) -> None:
     """Put another flat pattern's points on a map that is already drawn."""
-    data = dict(zip("uv", projected(pattern.points[:MOST_POINTS]).T.astype(np.float32, order="C"), strict=True))
-    if pattern.types is not None:
-        data["type"] = data["color"] = [plain(name) for name in pattern.types[:MOST_POINTS]]
-    drawn_layer(plot, "Pattern").handles["source"].data = data
+    wanted = _of_types(pattern, only)
+    for group, chosen in [("Pattern", wanted), *[("Others", ~wanted)] * bool(only)]:
+        rows = np.flatnonzero(chosen)[:MOST_POINTS]
+        data = dict(zip("uv", projected(pattern.points[rows]).T.astype(np.float32, order="C"), strict=True))
+        if pattern.types is not None and group == "Pattern":
+            data["type"] = data["color"] = [plain(name) for name in pattern.types[rows]]
+        drawn_layer(plot, group).handles["source"].data = data
+
+
+def _of_types(pattern: gl.Pattern, only: Collection[Any]) -> Array:
+    """Which points are of these types. With none named, all are."""
+    return pattern.type_codes(dict.fromkeys(only)) >= 0
 
 
 def _dots(pattern: gl.Pattern, flat: Array, rows: Array, types: Sequence[Any], scale: float) -> Plot:
@@ -163,9 +170,8 @@ def _dots(pattern: gl.Pattern, flat: Array, rows: Array, types: Sequence[Any], s
     if pattern.type_names:
         names = np.array([plain(name) for name in pattern.type_names], object)
         columns["type"], tips["type"] = names[pattern.type_codes()[rows]], "Type"
-        known = dict.fromkeys([*map(plain, types), *names])
-        look = {"color": "type", "cmap": {name: colour(i) for i, name in enumerate(known)}}
-        look["show_legend"] = len(names) <= gl.limits.TYPES
+        look = {"color": "type", "cmap": type_colours([*types, *pattern.type_names])}
+        look["show_legend"] = len(set(columns["type"])) <= _MOST_IN_LEGEND
     dots = hv.Points({"u": flat[rows, 0], "v": flat[rows, 1], **columns}, ["u", "v"], list(columns), group="Pattern")
     return styled(dots, size=size, line_color=None, alpha=0.85, **look, **hover(**tips))
 

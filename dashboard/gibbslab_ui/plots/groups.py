@@ -1,0 +1,79 @@
+"""Groups of samples side by side: their subjects' effects, their curves and the differences between them."""
+
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+import pandas as pd
+
+from . import curves, pairs
+from .frame import INK, Plot, chart, colour, hover, pair_name, plain, styled
+
+_SPREAD = 0.44  # of the space between two groups, that a group's dots take
+
+
+def subjects_chart(effects: pd.DataFrame, group: Any = None, order: Any = None, label: str = "Mean log φ") -> Plot:
+    """One pair's rows of `gl.subject_effects`: a dot for each subject, by the column `group`, with the medians."""
+    rows = effects[np.isfinite(effects.effect)]
+    labels = rows[group] if group in rows else pd.Series("All subjects", rows.index)
+    order = list(dict.fromkeys(labels) if order is None else order)
+    layers = [curves.level(0)]
+    for place, name in enumerate(order):
+        own = rows[(labels == name).to_numpy()]
+        # Golden steps leave no two neighbours in rank at the same offset.
+        offsets = _SPREAD * ((own.effect.rank(method="first").to_numpy() * 0.618 + 0.5) % 1 - 0.5)
+        values = place + offsets, own.effect, own.subject.astype(str), own.low, own.high
+        dots = hv.Scatter(values, "u", ["effect", "subject", "low", "high"])
+        tips = hover(subject="Subject", effect=label, low="95% from", high="to")
+        median = [(place - 0.3, own.effect.median(), place + 0.3, own.effect.median())] if len(own) else []
+        layers += [
+            styled(dots, color=colour(place), size=8, alpha=0.8, line_color="white", **tips),
+            styled(hv.Segments(median, ["u", "effect", "u1", "effect1"]), color=INK, line_width=2),
+        ]
+    low, high = np.min(rows.effect.to_numpy(), initial=0), np.max(rows.effect.to_numpy(), initial=0)
+    room = 0.1 * (high - low) or 1
+    ticks = [(place, f"{plain(name)[:22]} ({(labels == name).sum()})") for place, name in enumerate(order)]
+    x, y = (-0.6, len(order) - 0.4), (low - room, high + room)
+    return chart(layers, "", label, x, y, xticks=ticks, xrotation=30 * (len(order) > 4), show_legend=False)
+
+
+def effects_chart(comparison: Any, effects: pd.DataFrame, between: Any) -> Plot:
+    """`subjects_chart` for one pair of types, from a comparison's `subject_effects`."""
+    label = "Mean log φ" + (f", {plain(pair_name(between))}" if between else "")
+    return subjects_chart(curves.one_pair(effects, between), comparison.group or "group", comparison.groups, label)
+
+
+def curves_chart(comparison: Any, between: Any) -> Plot:
+    """Each group's own φ."""
+    fits = dict(zip(comparison.groups, comparison.fits, strict=True))
+    tables = {str(name): curves.fit_curve(fit, between) for name, fit in fits.items()}
+    return curves.groups_chart(tables, comparison.fits[0].unit, curves.look_of(comparison.fits[0])["sides"])
+
+
+def difference_chart(comparison: Any, table: pd.DataFrame, between: Any) -> Plot:
+    """The difference in log φ between every two groups, with its simultaneous band, from the comparison's `table`."""
+    rows = curves.one_pair(table, between)
+    parts = dict(list(rows.groupby(["group", "versus"], sort=False))) if "versus" in rows else {comparison.groups: rows}
+    widest, largest = np.abs(rows[["low", "high"]]).max(axis=None), rows.difference.abs().max()
+    top = 1.1 * float(np.nan_to_num(min(widest, max(1, 4 * largest)), nan=1))
+    layers = [curves.level(0)]
+    for index, ((first, second), part) in enumerate(parts.items()):
+        # The groups' own colours would pass for one group's curve.
+        tone, alone = INK if len(parts) == 1 else colour(len(comparison.groups) + index), len(parts) == 1
+        limits = part.low.clip(-9 * top), part.high.clip(upper=9 * top)
+        line = hv.Curve((part.r, part.difference), "r", "phi", label=plain(f"{first} minus {second}"))
+        layers += [
+            curves.band(part.r, *limits, label="95% for the whole curve" * alone, alpha=0.1, color=tone),
+            styled(line, color=tone, line_width=2.5, **hover(r="Distance", phi="Difference")),
+        ]
+    return chart(
+        layers, curves.distance_label(comparison.fits[0].unit), "Difference in log φ", (0, table.r.max()), (-top, top)
+    )
+
+
+def differences_map(comparison: Any, overview: pd.DataFrame, **options: Any) -> Plot:
+    """How far the groups differ in each pair of types."""
+    first, second, *more = comparison.groups
+    return pairs.heat_map(
+        overview, label="Highest minus lowest group" if more else plain(f"{first} minus {second}"), **options
+    )

@@ -54,8 +54,9 @@ def restore(state: State, query: Mapping[str, str]) -> None:
                 shapely.Polygon(outline) if isinstance(outline[0], list) else gl.Box(outline[:half], outline[half:])
             )
         kept: dict[str, Any] = {name: tuple(values.get(name, ())) for name in ("types", "samples")}
-        recipe = Recipe(example, window=window, pooled=bool(values.get("pooled")), **kept)
+        recipe = Recipe(example, window=window, pooled=bool(values.get("pooled")), labelled=True, **kept)
         state.param.update(pair=tuple(values.get("pair", ())) or None, sample=query.get("sample"))
     except (TypeError, KeyError, ValueError) as problem:
         raise gl.InputError(f"Part of this page's address makes no sense ({problem}).") from None
-    state.read(recipe, kind(**settings))
+    chosen = settings or "estimator" in query
+    state.read(recipe, kind(**settings) if chosen else None, afresh=not chosen)

@@ -4,15 +4,19 @@ import dataclasses
 import fnmatch
 import io
 import sys
-from collections.abc import Callable, Collection, Mapping
+from collections import Counter
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import PurePath
 from typing import Any
 
+import numpy as np
+
 import gibbslab as gl
+from gibbslab.caching import cached_property
 from gibbslab.notes import Keyword
 
-from .code import Code, call, source
+from .code import Code, call
 
 TEXT_OPTIONS = ("sheet", "separator", "decimal", "encoding")
 
@@ -63,6 +67,11 @@ class Recipe:
         Types to pool, under their new names.
     pooled
         Whether to forget the types.
+    sized_by, breaks, crossed
+        A mark whose classes take the place of the types; their limits, by default those of its thirds; and whether
+        each type gets classes of its own.
+    labelled
+        Whether to leave out the points that have no type, where others have one.
     covariates
         Raster files by name, besides an example's own.
     """
@@ -76,6 +85,10 @@ class Recipe:
     types: tuple[Any, ...] = ()
     merged: Mapping[str, list[str]] = field(default_factory=dict)
     pooled: bool = False
+    sized_by: str | None = None
+    breaks: tuple[float, ...] = ()
+    crossed: bool = False
+    labelled: bool = False
     covariates: Mapping[str, File] = field(default_factory=dict)
 
     def replace(self, **changes: Any) -> "Recipe":
@@ -120,11 +133,11 @@ class Recipe:
             recipe = self.replace(options={**self.options, "type": inspection.types[0]})
         steps = _Steps()
         fit = recipe._read(steps, split=bool(inspection and inspection.samples))
-        found, whole = dict(steps.samples), len(steps.lines)
-        recipe._narrow(steps)
+        found, whole = gl.Samples(steps.data), len(steps.lines)
+        recipe._narrow(steps, labelled=self.labelled and fit is None)
         fit = fit if len(steps.lines) == whole else None
         covariates = recipe._covariates(steps, fit)
-        return Data(recipe, steps.samples, found, _types_in(found), covariates, tuple(steps.lines), steps.single, fit)
+        return Data(recipe, steps.data, found, covariates, tuple(steps.lines), fit)
 
     def _read(self, steps: "_Steps", split: bool) -> gl.Fit | None:
         origin, files = self.origin, self.files
@@ -133,6 +146,8 @@ class Recipe:
         elif self.is_table:
             options = {name: value for name, value in self.options.items() if value is not None}
             several = len(files) > 1 or (not options.get("overlay") and (split or "by" in self.options))
+            if self.sized_by is not None:
+                options.setdefault("marks", self.sized_by)
             written = dict(options)
             if self.window is not None and not self.drawn:
                 options["window"], written["window"] = self._window()
@@ -145,8 +160,6 @@ class Recipe:
             several = len(fit.samples) > 1
             steps.begin(fit.samples if several else fit.pattern, "saved.samples" if several else "saved.pattern")
             return fit
-        elif isinstance(origin, list | tuple):
-            steps.begin(dict(enumerate(origin)), f"dict(enumerate({_variable(origin)}))")
         else:
             steps.begin(origin, _variable(origin))
         return None
@@ -160,43 +173,34 @@ class Recipe:
         pixel = 1 if self.mask_pixel is None else self.mask_pixel
         return gl.read_window(file.open(), pixel), Code(call("gl.read_window", file.name, pixel))
 
-    def _narrow(self, steps: "_Steps") -> None:
-        if self.samples and not steps.single:
-            steps.samples = pick(steps.samples, self.samples)
-            steps.lines.append(f"data = {{name: data[name] for name in {source(list(steps.samples))}}}")
+    def _narrow(self, steps: "_Steps", labelled: bool) -> None:
+        if self.samples and isinstance(steps.data, gl.Samples):
+            steps.take("pick", list(pick(steps.data, self.samples)))
         if self.window is not None and (self.drawn or not self.is_table):
             window, written = self._window()
-            if isinstance(window, str):
-                estimate = "{0}.within(gl.estimate_window({0}, {1}))"
-                steps.each(lambda p: p.within(gl.estimate_window(p, window)), estimate, window)
-            else:
-                steps.each(lambda p: p.within(window), "{0}.within({1})", written)
+            steps.take("within", window, written=written)
+        if (self.types or self.merged) and not gl.Samples(steps.data).type_names:
+            raise gl.InputError("These points have no types. Name their column with ", Keyword("type"), ".")
         if self.merged:
-            merged = {new: _known_types(olds, steps.samples) for new, olds in self.merged.items()}
-            steps.each(
-                lambda p: p.pool({new: {*olds} & {*p.type_names} for new, olds in merged.items()}) if len(p) else p,
-                "{0}.pool({{new: set(olds) & set({0}.type_names) for new, olds in {1}.items()}})",
-                merged,
-            )
+            steps.take("pool", dict(self.merged))
         if self.types:
-            types = _known_types(self.types, steps.samples)
-            # `Pattern.select` would forget the type in a sample that holds only one of them.
-            steps.each(
-                lambda p: gl.Pattern(
-                    p.points[(at := p.type_codes(types) >= 0)], p.window, p.types[at], p.unit, p.notes
-                ),
-                "gl.Pattern({0}.points[(at := {0}.type_codes({1}) >= 0)], {0}.window, {0}.types[at], {0}.unit)",
-                types,
-            )
-        if self.pooled or len(self.types) == 1:
-            steps.each(lambda p: p.pool(), "{0}.pool()")
+            steps.take("select", *self.types)
+        if self.pooled:
+            steps.take("pool")
+        if labelled and (self.crossed or self.sized_by is None):
+            steps.drop_unlabelled()
+        if self.sized_by is not None:
+            breaks = list(self.breaks) or _thirds(steps.data, self.sized_by)
+            steps.take("classify", self.sized_by, breaks, *[True] * self.crossed)
+        if labelled:  # those of no known size
+            steps.drop_unlabelled()
 
     def _covariates(self, steps: "_Steps", fit: gl.Fit | None) -> dict[str, Any]:
         found: dict[str, Any] = dict(gl.datasets.covariates(self.example)) if self.example else {}
         lines = [f"covariates = {call('gl.datasets.covariates', self.example) if found else '{}'}"]
         if fit is not None and isinstance(trend := getattr(fit.estimator, "trend", None), Mapping):
             found, lines = dict(trend), ["covariates = dict(saved.estimator.trend)"]
-        window = next(iter(steps.samples.values())).window
+        window = next(iter(gl.Samples(steps.data).values())).window
         box = gl.Box(window.low, window.high)  # a plain image or array is stretched over this
         for name, file in self.covariates.items():
             found[name] = gl.read_raster(file.open(), window=box)
@@ -207,21 +211,44 @@ class Recipe:
 
 @dataclass(frozen=True, eq=False)
 class Data:
-    """What a recipe gave. `found` and `types` are the samples and the types before any were left out."""
+    """What a recipe gave."""
 
     recipe: Recipe
-    samples: dict[Any, gl.Pattern]
-    found: dict[Any, gl.Pattern]
-    types: tuple[Any, ...]
+    patterns: Any  # what an estimator is given: a `gl.Pattern` or `gl.Samples`
+    found: gl.Samples  # before any samples, points or types were left out
     covariates: dict[str, Any]
     code: tuple[str, ...]  # lines that set `data`, and `covariates` if there are any
-    single: bool
     fit: gl.Fit | None  # one that came with the data
 
     @property
-    def patterns(self) -> Any:
-        """What an estimator is given."""
-        return self.sample() if self.single else self.samples
+    def single(self) -> bool:
+        return isinstance(self.patterns, gl.Pattern)
+
+    @cached_property
+    def samples(self) -> gl.Samples:
+        return gl.Samples(self.patterns)
+
+    @cached_property
+    def found_types(self) -> dict[Any, int]:
+        """How many points of each type were read. Points with no label are of no type."""
+        counts: Counter[Any] = Counter()
+        for pattern in self.found.values():
+            if pattern.types is not None:
+                counts.update(dict(zip(pattern.type_names, np.bincount(pattern.type_codes()).tolist(), strict=True)))
+                del counts[pattern.unlabelled]
+        return {name: counts[name] for name in self.found.type_names if name in counts}
+
+    @cached_property
+    def types(self) -> tuple[Any, ...]:
+        """The types in the order of their colours, which leaving some out does not change."""
+        kept = self.samples.type_names
+        return kept if self.recipe.sized_by is not None else tuple(dict.fromkeys([*self.found_types, *kept]))
+
+    @cached_property
+    def design(self) -> dict[Any, int]:
+        """The columns that sort the samples into sets, such as subjects or groups, with how many each makes."""
+        counts = self.samples.table.nunique()
+        return {name: count for name, count in counts.items() if 1 < count < len(self.samples)}
 
     def sample(self, name: Any = None) -> gl.Pattern:
         return self.samples[self.sample_name(name)]
@@ -230,18 +257,16 @@ class Data:
         return name if name in self.samples else next(iter(self.samples))
 
     @property
-    def notes(self) -> list[gl.Note]:
-        """What was assumed or left out in reading. A note that only some samples share names them."""
-        owners: dict[gl.Note, list[str]] = {}
-        for name, pattern in self.samples.items():
-            for note in pattern.notes:
-                owners.setdefault(gl.Note.of(note), []).append(str(name))
-        count = len(self.samples)
-        return [note if len(of) == count else note.prefixed(f"{', '.join(of)}: ") for note, of in owners.items()]
+    def notes(self) -> tuple[gl.Note, ...]:
+        return self.samples.notes
+
+    @property
+    def title(self) -> str:
+        return f"{self.recipe.title}: {self.description}"
 
     @property
     def description(self) -> str:
-        type_count = len(_types_in(self.samples))
+        type_count = len(self.samples.type_names)
         words = [f"{sum(map(len, self.samples.values())):,} points"]
         words += [f"of {type_count} types"] * (type_count > 1)
         words += [f"in {len(self.samples)} samples"] * (len(self.samples) > 1)
@@ -259,38 +284,33 @@ def pick(samples: Mapping[Any, gl.Pattern], wanted: Collection[Any]) -> dict[Any
     return {name: samples[name] for name in names}
 
 
-def _types_in(samples: Mapping[Any, gl.Pattern]) -> tuple[Any, ...]:
-    return tuple(sorted({name for pattern in samples.values() for name in pattern.type_names}, key=str))
-
-
-def _known_types(wanted: Collection[Any], samples: Mapping[Any, gl.Pattern]) -> list[Any]:
-    """The samples' own names for these types, so that type 1 can be asked for as "1"."""
-    known = {str(name): name for name in _types_in(samples)}
-    if missing := [name for name in wanted if str(name) not in known]:
-        way_out: list[Any] = (
-            [f"The types are: {', '.join(known)}"] if known else ["Name their column with ", Keyword("type")]
-        )
-        raise gl.InputError(f"There is no type {missing[0]!r}. ", *way_out, ".")
-    return list(dict.fromkeys(known[str(name)] for name in wanted))
+def _thirds(data: Any, mark: str) -> list[float]:
+    """Round limits that cut a mark's values into three classes of about one size."""
+    values = gl.Samples(data).to_frame().get(mark)
+    if values is None or values.isna().all():
+        raise gl.InputError(f"The points have no numbers under {mark!r} to make classes of.")
+    return sorted({float(f"{limit:.2g}") for limit in values.quantile([1 / 3, 2 / 3])})
 
 
 class _Steps:
-    """Patterns, and the lines of Python that have made them so far."""
+    """A pattern or samples, and the lines of Python that have made them so far."""
 
     def __init__(self) -> None:
         self.lines: list[str] = []
 
     def begin(self, data: Any, expression: str) -> None:
-        self.single = isinstance(data, gl.Pattern)
-        self.samples = {0: data} if self.single else dict(data)
-        self.lines.append(f"data = {expression}")
+        ready = isinstance(data, gl.Pattern | gl.Samples)
+        self.data: Any = data if ready else gl.Samples(data)
+        self.lines.append(f"data = {expression}" if ready else f"data = gl.Samples({expression})")
 
-    def each(self, change: Callable[[Any], gl.Pattern], template: str, argument: Any = None) -> None:
-        self.samples = {name: change(pattern) for name, pattern in self.samples.items()}
-        written = template.format("data" if self.single else "p", source(argument))
-        self.lines.append(
-            f"data = {written}" if self.single else f"data = {{name: {written} for name, p in data.items()}}"
-        )
+    def take(self, method: str, *arguments: Any, written: Any = None) -> None:
+        """Call a method that patterns and samples share. `written` stands in the code for its one argument."""
+        self.data = getattr(self.data, method)(*arguments)
+        self.lines.append(f"data = {call(f'data.{method}', *(arguments if written is None else [written]))}")
+
+    def drop_unlabelled(self) -> None:
+        if any(pattern.unlabelled is not None for pattern in gl.Samples(self.data).values()):
+            self.take("labelled")
 
 
 def _variable(value: Any) -> str:

@@ -1,4 +1,4 @@
-"""The dashboard: a header, the sidebar and six pages, over one visitor's state."""
+"""The dashboard: a header, the sidebar and the pages, over one visitor's state."""
 
 import os
 from pathlib import Path
@@ -13,9 +13,11 @@ from .loading import File
 from .session.jobs import at_once
 from .session.state import State
 from .views import parts
+from .views.browser import Browser
 from .views.check import CheckPage
 from .views.data import DataPage
 from .views.exports import Exports
+from .views.groups import GroupsPage
 from .views.interaction import InteractionPage
 from .views.page import Page
 from .views.sidebar import Sidebar
@@ -24,7 +26,7 @@ from .views.trend import TrendPage
 from .views.what_if import WhatIfPage
 
 PAGES: dict[str, type[Page]] = {
-    page.key(): page for page in (DataPage, InteractionPage, TrendPage, CheckPage, WhatIfPage, StudiesPage)
+    page.key(): page for page in (DataPage, InteractionPage, GroupsPage, TrendPage, CheckPage, WhatIfPage, StudiesPage)
 }
 FIRST_EXAMPLE = "amacrine_on"
 _TAGLINE = "At which distances do your points repel or attract each other?"
@@ -32,7 +34,17 @@ _GROUND = {"background": "#f4f6f8", "padding": "12px 16px 20px", "--bokeh-base-f
 
 
 class Workbench(pn.viewable.Viewer):
-    """The dashboard, as `explore` gives it. `fit` is its current result, and `page` shows one page by itself."""
+    """The dashboard, as `explore` gives it. `fit` is its current result, and `page` shows one page by itself.
+
+    Parameters
+    ----------
+    state : State
+        One visitor's data, settings and results.
+    page : str, optional
+        The page to open on.
+    alone : bool
+        Whether to show that page without the sidebar and the others.
+    """
 
     def __init__(self, state: State, page: str | None = None, alone: bool = False) -> None:
         super().__init__()
@@ -63,7 +75,13 @@ class Workbench(pn.viewable.Viewer):
         return self.fit and export.python(self._state)
 
     def page(self, name: str) -> "Workbench":
-        """One page by itself: "Data", "Interaction", "Trend", "Check", "What if" or "Studies". It shares this fit."""
+        """One page by itself, which shares this fit.
+
+        Parameters
+        ----------
+        name : {"Data", "Interaction", "Groups", "Trend", "Check", "What if", "Studies"}
+            The page's title.
+        """
         return Workbench(self._state, name, alone=True)
 
     def close(self) -> None:
@@ -79,26 +97,39 @@ class Workbench(pn.viewable.Viewer):
         statuses = [parts.Status(job, self._state.has_result) for job in (self._state.reading, self._state.fitting)]
         with at_once():  # updates that reach a notebook before it has drawn the cell can arrive out of order
             page = PAGES[self._first](self._state)
-        return parts.stack(page, *statuses, styles=_GROUND)
+        return parts.stack(page, *statuses, Browser(self._state), styles=_GROUND)
 
     def _whole(self) -> pn.Column:
         state, exports = self._state, Exports(self._state)
-        options = {page.title: key for key, page in PAGES.items()}
         sheets = [markup.stylesheet("tabs")]
         self._tabs = pn.widgets.RadioButtonGroup(
-            options=options, value=self._first, stylesheets=sheets, sizing_mode="stretch_width", margin=0
+            options=self._offered(self._first),
+            value=self._first,
+            stylesheets=sheets,
+            sizing_mode="stretch_width",
+            margin=0,
         )
         self._tabs.param.watch(lambda event: self._turn_to(event.new), "value")
         self._body = parts.stack()
         self._turn_to(self._first)
         state.param.watch(self._follow_upload, "recipe")
-        brand = parts.Text(f"<h1>{markup.LOGO}gibbslab</h1>{markup.hint(_TAGLINE)}", min_width=230)
+        state.param.watch(lambda *events: self._tabs.param.update(options=self._offered(state.page)), ["data", "page"])
+        brand = parts.Text(
+            f"<h1>{markup.LOGO}<span class='name'>gibbslab</span>{markup.tag('span', _TAGLINE, 'help')}</h1>",
+            min_width=230,
+        )
         side = parts.stack(Sidebar(state), styles={"flex": "1 1 272px", "width": "auto"})
         main = parts.stack(self._tabs, self._body, gap=14, styles={"flex": "999 1 700px", "width": "auto"})
         self._stale = parts.Text(sizing_mode=None, css_classes=["stale"])
         state.param.watch(self._mark_stale, ["recipe", "data", "result"])
         header = parts.line(brand, self._stale, exports.buttons, styles={"align-items": "center"})
-        return parts.stack(header, *exports.drawer, parts.line(side, main, gap=18), gap=12, styles=_GROUND)
+        body = parts.line(side, main, gap=18)
+        return parts.stack(header, *exports.drawer, body, Browser(state), gap=12, styles=_GROUND)
+
+    def _offered(self, shown: str) -> dict[str, str]:
+        """The pages by title. Groups need several samples."""
+        several = self._state.data is not None and len(self._state.data.samples) > 1
+        return {page.title: key for key, page in PAGES.items() if page is not GroupsPage or several or key == shown}
 
     def _turn_to(self, key: str) -> None:
         """A page is made on its first visit, and then keeps its zooms and results while hidden."""

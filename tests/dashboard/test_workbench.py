@@ -20,6 +20,8 @@ from gibbslab.notes import Keyword
 from gibbslab_ui import address, export, markup
 from gibbslab_ui.loading import File
 from gibbslab_ui.session.jobs import Job
+from gibbslab_ui.session.remedies import remedy_for
+from gibbslab_ui.session.scenario import Scenario
 from gibbslab_ui.session.state import State
 from gibbslab_ui.views.form import Form
 from gibbslab_ui.views.studies import _finding
@@ -133,6 +135,85 @@ def test_a_type_filter_keeps_types_apart_in_samples_that_hold_only_one_of_them()
     state.revise(types=("maple", "hickory"))
     assert [plot.type_names for plot in state.data.samples.values()] == [("maple",), ("hickory",)]
     assert state.result.types == ran(state, your_data=plots)["fit"].types == ("hickory", "maple")
+
+
+def test_a_doubt_stands_beside_the_verdict_with_a_button_that_cures_it():
+    points = np.random.default_rng(0).uniform(0, 100, (1500, 2))
+    table = pd.DataFrame(points[points.min(axis=1) < 40], columns=["x", "y"])  # an L, which no box fits
+    state = opened(csv(table), gl.Smooth(reach=3, method="pseudolikelihood"))
+    view = PAGES["data"](state).__panel__()
+    (button,) = (one for one in view.select(pn.widgets.Button) if one.label == "Use a tighter outline")
+    button.clicks += 1
+    assert state.result.fit.pattern.window.volume == pytest.approx(6400, rel=0.1)
+    assert "unfilled_window" not in [note.code for note in state.data.notes]
+
+
+@pytest.mark.parametrize(
+    ("keywords", "label", "holds"),
+    [
+        ([("given", "positions")], "Ask which types sit together", lambda state: state.result.mixing),
+        ([("trend", "smooth")], "Allow for a trend", lambda state: state.result.trend == "smooth"),
+        ([("where", {"type": "on"})], "Keep only those rows", lambda state: len(state.data.patterns) == 152),
+        ([("x", "y"), ("y", "x")], "Map y and x", lambda state: state.data.patterns.window.sides.argmax() == 1),
+    ],
+)
+def test_a_notes_advice_becomes_a_button(keywords, label, holds):
+    state = opened(csv(gl.datasets.load("amacrine").to_frame()), gl.Smooth(reach=60, method="pseudolikelihood"))
+    PAGES["data"](state)
+    note = gl.Note("Try ", *(Keyword(*keyword) for keyword in keywords))
+    remedy = remedy_for(note, state)
+    assert remedy.label == label and not holds(state)
+    remedy.apply()
+    assert holds(state) and not (state.reading.error or state.fitting.error)
+
+
+def test_a_rejected_check_says_what_to_try_next():
+    state = opened("longleaf", gl.Parametric(reach=1))
+    page = PAGES["check"](state)
+    page._form._widgets["simulations"].value = "39"
+    page._check()
+    assert "The model is rejected" in words_on(view := page.__panel__())
+    assert "Use Smooth" in [button.label for button in view.select(pn.widgets.Button)]
+
+
+@pytest.mark.parametrize("name", gl.datasets.names())
+def test_what_if_starts_from_each_examples_own_points_and_window(name):
+    state = State()
+    state.open(name, gl.Smooth(method="pseudolikelihood"))
+    scenario, pattern = Scenario.of_fit(state.result), state.data.sample()
+    (chain := scenario.chain(0)).retarget(scenario.target)
+    chain.run(10)
+    made = chain.pattern()
+    assert not [note for note in made.notes if note.code == "collapsed"]
+    assert (made.window, len(made)) == (pattern.window, len(pattern)) or len(pattern) < 50
+
+
+def test_a_pixel_size_and_a_periodic_box_are_set_on_the_data_page(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    upload = csv(SPARSE.to_frame())
+    (tmp_path / upload.name).write_bytes(upload.content)
+    page = PAGES["data"](state := opened(upload, gl.Parametric(reach=0.05)))
+    page._texts["unit"].value, page._texts["pixel_size"].value = "µm", "0.5"
+    np.testing.assert_allclose(state.data.patterns.points, SPARSE.points / 2)
+    card = page._window
+    card._kind.value = next(kind for kind in card._kind.options if "periodic" in kind)
+    for widget, end in zip(card._ends, "0202", strict=False):
+        widget.value = end
+    card._periodic.value = [1]
+    card._use_typed()
+    assert state.result.fit.pattern.window == gl.Box((0, 0), (2, 2), periodic=(False, True))
+    assert "2 × 2 µm, periodic along y" in words_on(page.__panel__())
+    pd.testing.assert_frame_equal(ran(state)["curve"], state.result.table)
+
+
+def test_a_trajectory_is_uploaded_with_its_frames_types_and_box():
+    rng, header = np.random.default_rng(0), '60\nLattice="5 0 0 0 5 0 0 0 5" pbc="T T T"\n'
+    rows = ("".join(f"{name} {x} {y} {z}\n" for name, (x, y, z) in zip(["Ar", "Ne"] * 30, frame, strict=True))
+            for frame in rng.uniform(0, 5, (3, 60, 3)))  # fmt: skip
+    state = opened(File("run.xyz", "".join(header + frame for frame in rows).encode()), gl.Parametric(reach=1))
+    assert state.data.description == "180 points of 2 types in 3 samples, in 3-D"
+    assert "periodic along x, y, z" in words_on(PAGES["data"](state).__panel__())
+    assert "The energy of a pair" in words_on(PAGES["interaction"](state).__panel__())
 
 
 def test_loading_does_not_import_panel():

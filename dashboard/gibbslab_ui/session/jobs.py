@@ -28,6 +28,7 @@ class Job(param.Parameterized):
 
     busy = param.Boolean(False)
     label = param.String("")
+    waiting = param.String("", doc="Why the work is slower than usual, if the engine has said.")
     fraction = param.Number(0.0)
     error = param.String("")
     cancelled = param.Boolean(False)
@@ -42,7 +43,7 @@ class Job(param.Parameterized):
         """Run `work` in a thread, then `show` its result. With no event loop, as in a script, both happen now."""
         self.drop()
         self._run = run = Run(self, work, show)
-        self.param.update(busy=True, label=label, fraction=0.0, error="", cancelled=False)
+        self.param.update(busy=True, label=label, waiting="", fraction=0.0, error="", cancelled=False)
         run.thread.start() if run.in_background else run.run()
 
     def cancel(self, quietly: bool = False) -> None:
@@ -91,6 +92,9 @@ class Run:
 
     def say(self, label: str) -> None:
         self._send(label=label)
+
+    def wait_for(self, reason: str) -> None:
+        self._send(waiting=reason)
 
     def show(self, result: Any) -> None:
         self._send(result=result)
@@ -185,11 +189,14 @@ def _poster() -> Callable[[Callable[[], None]], object] | None:
     return post
 
 
-def _explain_compiling(record: logging.LogRecord) -> bool:
-    """Pass the engine's word that it is compiling on to the page that is waiting."""
-    if (run := _running.get()) is not None and "compiling" in record.getMessage():
-        run.say("Compiling for this computer, which only the first run has to do")
-    return True
+def _explain_wait(record: logging.LogRecord) -> bool:
+    """Pass the engine's word that it is waiting, as for compiling, on to the page. Only the first goes to the log."""
+    if not getattr(record, "wait", False):
+        return True
+    if (run := _running.get()) is not None:
+        run.wait_for(record.getMessage())
+    return record.levelno > logging.INFO
 
 
-logging.getLogger("gibbslab").addFilter(_explain_compiling)
+logging.getLogger("gibbslab").addFilter(_explain_wait)
+logging.getLogger("gibbslab").setLevel(logging.INFO)

@@ -7,6 +7,7 @@ from typing import Any
 import gibbslab as gl
 
 from .jobs import Job, Run
+from .result import middle
 from .scenario import MOST_WATCHED, Scenario
 
 _FRAME = 1 / 14  # seconds
@@ -39,11 +40,11 @@ class Live:
 
     def _evolve(self, run: Run, scenario: Scenario, seed: int, playing: bool) -> gl.Pattern:
         model = scenario.model
-        needs = scenario.window, scenario.count, seed, isinstance(model, gl.Multitype) and list(model.beta)
-        if needs == self._made_for:
-            self._chain.retarget(model)
-        else:
-            self._chain, self._made_for = model.chain(scenario.window, seed, scenario.count), needs
+        types = isinstance(model, gl.Multitype) and list(model.beta)
+        needs = scenario.window, scenario.count, seed, types, scenario.anchored and (scenario.basis, scenario.sample)
+        if needs != self._made_for:
+            self._chain, self._made_for = scenario.chain(seed), needs
+        self._chain.retarget(scenario.target)
         started, sweeps = time.monotonic(), 0.0
         while time.monotonic() - started < _PATIENCE if playing else sweeps < _SETTLING:
             # On a busy server, fewer frames leave time to answer the sliders.
@@ -62,6 +63,8 @@ class Live:
 
 
 def _watchable(pattern: gl.Pattern, scenario: Scenario) -> gl.Pattern:
+    if scenario.anchored:
+        return middle(pattern, MOST_WATCHED // 4)
     if len(pattern) > MOST_WATCHED:
         raise gl.InputError(
             f"This model makes over {MOST_WATCHED:,} points, too many to watch. Shrink the window, lower β, or hold "

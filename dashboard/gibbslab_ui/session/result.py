@@ -9,12 +9,15 @@ import numpy as np
 import pandas as pd
 
 import gibbslab as gl
+from gibbslab.caching import cached_property
+from gibbslab.results.overview import similarity_order
 
 from ..code import Code, made
 from ..loading import Data
-from ..plots import curves
+from ..plots import curves, pairs
+from ..wording import length
 
-_MOST_PAIRS = 2e6
+_MOST_PAIRS = 3e5  # behind the histogram, which more would not change
 
 
 class Result:
@@ -22,17 +25,33 @@ class Result:
 
     def __init__(self, fit: Any, data: Data, preview: bool = False) -> None:
         self.fit, self.data, self.preview = fit, data, preview
-        self.notes, self.finding, self.table = fit.notes, fit.finding(), fit.to_frame()
+        self.notes, self.finding, self.verdict = fit.notes, fit.finding(), getattr(fit, "verdict", "")
         self.directions = curves.direction_raster(fit, fit.pattern.dim) if curves.has_directions(fit) else None
         self.has_curve = isinstance(fit, gl.InteractionFit) and self.directions is None
         self.types = fit.types if self.has_curve else ()
         self.overview = fit.overview() if self.types else None
+        self.ranked = pairs.ranked(self.overview) if self.types else None
+        self.order = similarity_order(self.overview) if self.types else []
+        self.look = curves.look_of(fit)
+        self.mixing = self.look["sides"] == curves.MIXING  # whether the positions were given
         self.trend = getattr(fit.estimator, "trend", None)
         self.effects = fit.trend if self.trend and self.trend != "smooth" else None
         self.tests = _tests(fit)
         self._pairs: dict[Any, Any] = {}
+        self._curves: dict[Any, pd.DataFrame] = {}
         if self.has_curve:
             self.close_pairs(None, None)
+            self.curve(self.pair(None))
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """The whole result, which with many types is too long to make unasked."""
+        return self.fit.to_frame()
+
+    def curve(self, pair: Any) -> pd.DataFrame:
+        if pair not in self._curves:
+            self._curves[pair] = curves.fit_curve(self.fit, pair)
+        return self._curves[pair]
 
     @property
     def label(self) -> str:
@@ -53,40 +72,35 @@ class Result:
         return "saved" if self.fit is self.data.fit else f"{self.estimator_code}.fit(data, rng=0)"
 
     @property
-    def uneven(self) -> str:
-        """The fit's note that the ground looks uneven, if it has one and no trend."""
-        return "" if self.trend else next((note for note in self.notes if "trend" in gl.Note.of(note).remedy), "")
+    def allows_for_ground(self) -> bool:
+        return self.has_curve and bool(self.trend or getattr(self.fit, "scale", None))
 
     @property
     def trend_finding(self) -> str:
+        """What the fit assumes about the ground."""
+        scale = (side := getattr(self.fit, "scale", None)) and length(side, self.fit.unit)
+        if self.mixing:
+            within = f", and the mix of types is taken as given above {scale}" if scale else ""
+            return f"The positions are given, so uneven density cannot mislead this fit{within}."
+        if not self.trend and scale:
+            return f"The ground is patchy. Density is taken as given above {scale}, so it is no part of φ."
         if not self.trend:
-            return (
-                self.uneven or "This fit assumes even ground. If you know of something that varies, add it as a trend."
-            )
+            return "This fit takes the ground to be even. If you know of something that varies, add it as a trend."
         if not self.has_curve:
             return self.finding
+        if not isinstance(self.trend, Mapping):
+            return f"The density is allowed to follow a {self.trend} surface."
         clear = [] if self.effects is None else self.effects[self.effects.low * self.effects.high > 0].itertuples()
         effects = [f"{'rises' if row.estimate > 0 else 'falls'} with {curves.row_name(row.Index)}" for row in clear]
-        if not isinstance(self.trend, Mapping):
-            ground = f"The density is allowed to follow a {self.trend} surface."
-        else:
-            ground = f"The density {', and '.join(effects)}." if effects else "No covariate has a clear effect."
-        return f"{ground} With that allowed for:\n{self.finding}"
-
-    def finding_for(self, pair: Any) -> str:
-        """The whole finding or, where that would be a long list, a count and this pair's part."""
-        if self.overview is None or len(self.overview) <= 3:
-            return self.finding
-        table = self.overview
-        own = table.finding[self.fit.pairs.index(pair)] or "No interaction can be seen."
-        count = f"An interaction can be seen in {table.interacts.sum()} of the {len(table)} pairs of types."
-        return f"{count}\n{pair[0]} with {pair[1]}: {own}"
+        return f"The density {', and '.join(effects)}." if effects else "No covariate has a clear effect."
 
     def pair(self, wanted: Any) -> Any:
-        """The pair of types to show: the one wanted if there is such a pair, or else the first that interacts."""
-        if self.overview is None:
+        """The pair of types to show: the one wanted if there is such a pair, or else the strongest."""
+        if self.ranked is None:
             return None
-        return wanted if wanted in self.fit.pairs else self.fit.pairs[self.overview.interacts.argmax()]
+        if not (wanted and set(wanted) <= set(self.types)):
+            wanted = self.ranked.index[0]
+        return tuple(self.types[index] for index in sorted(map(self.types.index, wanted)))
 
     def close_pairs(self, sample: Any, between: Any) -> tuple[Any, Any, bool]:
         """A sample's pairs of rows within the reach, their distances, and whether these are all of them."""
@@ -97,14 +111,36 @@ class Result:
             most = int(_MOST_PAIRS / (1 + pattern.intensity * (2 * reach) ** pattern.dim / 2))
             if len(rows) > most:  # those nearest the middle
                 rows = np.argsort(np.abs(pattern.points - np.median(pattern.points, axis=0)).max(axis=1))[:most]
-            first, second, distances = gl.close_pairs(pattern.points[rows], reach)
+            first, second, distances = gl.close_pairs(pattern.points[rows], reach, window=pattern.window)
             self._pairs = {name: (np.column_stack([rows[first], rows[second]]), distances, len(rows) == len(pattern))}
-        pairs, distances, whole = self._pairs[name]
+        rows, distances, whole = self._pairs[name]
         if between is not None and pattern.types is not None:
-            codes = np.sort(pattern.type_codes(self.types)[pairs], axis=1)
+            codes = np.sort(pattern.type_codes(self.types)[rows], axis=1)
             wanted = (codes == [self.types.index(one) for one in between]).all(axis=1)
-            pairs, distances = pairs[wanted], distances[wanted]
-        return pairs, distances, whole
+            rows, distances = rows[wanted], distances[wanted]
+        return rows, distances, whole
+
+
+def middle(pattern: gl.Pattern, count: int) -> gl.Pattern:
+    """The part about the middle of a pattern's window that holds about so many points, on average."""
+    if len(pattern) <= count:
+        return pattern
+    window = pattern.window
+    half = window.sides * (count / len(pattern)) ** (1 / pattern.dim) / 2
+    centre = (window.low + window.high) / 2
+    if isinstance(window, gl.Box):
+        return pattern.within(gl.Box(centre - half, centre + half))
+    centre = np.array(window.shape.representative_point().coords[0])  # the very middle may be a hole
+    return pattern.within(window.shape.intersection(gl.Box(centre - half, centre + half).shape).buffer(0))
+
+
+def ground_of(fit: Any) -> str:
+    """What a fit assumes about the ground, in a few words."""
+    if trend := getattr(fit.estimator, "trend", None):
+        return "With the covariates" if isinstance(trend, Mapping) else "With the trend"
+    if scale := getattr(fit, "scale", None):
+        return f"Patches above {length(scale, fit.unit)} taken as given"
+    return "Ground taken as even"
 
 
 def _tests(fit: Any) -> list[str]:
@@ -116,11 +152,11 @@ def _tests(fit: Any) -> list[str]:
     ):
         if hasattr(fit, method):
             with contextlib.suppress(gl.InputError):  # as when the fit has nothing to test
-                lines.append(verdict(statement, getattr(fit, method)().p_value))
+                lines.append(stated_test(statement, getattr(fit, method)().p_value))
     return lines
 
 
-def verdict(statement: str, p_value: float) -> str:
+def stated_test(statement: str, p_value: float) -> str:
     p = "p < 0.0001" if p_value < 1e-4 else f"p = {p_value:.2g}"
     return f"“{statement}” is {'rejected' if p_value <= 0.05 else 'not rejected'} ({p})."
 
@@ -137,3 +173,7 @@ class Extra:
     notes: tuple[str, ...] = ()
     table: pd.DataFrame | None = field(default=None, repr=False)
     asked: bool = True  # or else a page worked it out by itself, and the report leaves it out
+
+    @property
+    def verdict(self) -> str:
+        return getattr(self.value, "verdict", "")

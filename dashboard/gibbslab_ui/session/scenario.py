@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 import gibbslab as gl
+from gibbslab.caching import cached_property
 
 from ..code import Code, call, source
 from ..plots import curves
@@ -15,12 +16,17 @@ from .result import Result
 Controls = list[tuple[float, float]]
 MOST_WATCHED = 20_000
 _COMFORTABLE = 100, 2000  # a fit is simulated in its own window if that holds about so many points
+_ANCHORED = 50, 200_000  # points: fewer leave none free of the held border, and more take too long a sweep
 _HANDLES = 8
 
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """An `intensity` fixes the count. `written` is an expression for the model, and `basis` the fit it needs."""
+    """An `intensity` fixes the count. `written` is an expression for the model, and `basis` the fit it needs.
+
+    One that is `anchored` starts from a `sample` of that fit, and keeps its window, its trend and all that it took as
+    given. The `model` itself never has a trend.
+    """
 
     model: Any
     window: Any
@@ -29,6 +35,8 @@ class Scenario:
     unit: str | None = None
     pair: Any = None  # whose curve is shown, in a model with types
     basis: Result | None = None
+    anchored: bool = False
+    sample: Any = None
 
     @classmethod
     def of_model(cls, model: gl.Model) -> "Scenario":
@@ -36,17 +44,73 @@ class Scenario:
         return cls(model, gl.Box((0, 0), (2, 2)), source(model), pair=pair)
 
     @classmethod
-    def of_fit(cls, result: Result, pair: Any = None) -> "Scenario":
-        """The fitted interaction on even ground, at the data's density."""
-        fit, pattern = result.fit, result.fit.pattern
+    def of_fit(cls, result: Result, pair: Any = None, sample: Any = None) -> "Scenario":
+        """The fitted process, anchored at the data where that can be watched."""
+        fit, sample = result.fit, result.data.sample_name(sample)
         intensity = sum(map(len, fit.samples.values())) / sum(one.window.volume for one in fit.samples.values())
-        window = pattern.window
-        if len(pattern) != (count := int(np.clip(len(pattern), *_COMFORTABLE))):
-            window = cube(max((count / intensity) ** (1 / pattern.dim), 4 * fit.reach), pattern.dim)
         model, written = fit.model, "fit.model"
         if model.trend is not None:
             model, written = model.replace(trend=None), "fit.model.replace(trend=None)"
-        return cls(model, window, written, intensity, fit.unit, result.pair(pair), result)
+        pattern = result.data.samples[sample]
+        made = cls(model, pattern.window, written, intensity, fit.unit, result.pair(pair), result, True, sample)
+        watchable = hasattr(fit, "chain") and _ANCHORED[0] <= len(pattern) <= _ANCHORED[1]
+        return made if watchable or result.mixing else made.adrift()
+
+    def adrift(self) -> "Scenario":
+        """The same interaction on even ground, at the data's density, with nothing taken as given."""
+        if not (self.anchored and self.basis and self.intensity):
+            return self
+        if self.basis.mixing:
+            raise gl.InputError("This fit takes the positions as given, so it cannot make patterns of other sizes.")
+        window, count = self.window, self.intensity * self.window.volume
+        if count != (wanted := np.clip(count, *_COMFORTABLE)):
+            window = cube(max((wanted / self.intensity) ** (1 / window.dim), 4 * self.model.reach), window.dim)
+        return self.replace(window=window, anchored=False)
+
+    def chain(self, seed: int) -> Any:
+        if self.anchored and self.basis:
+            return self.basis.fit.chain(seed, **self._which)
+        return self.model.chain(self.window, seed, self.count)
+
+    @cached_property
+    def target(self) -> Any:
+        """The model that the chain runs towards."""
+        if self.anchored and self.basis and self.basis.trend:
+            return self.model.replace(trend=self.basis.fit.model_for(**self._which).trend)
+        return self.model
+
+    def code(self, seed: int) -> str:
+        """Python that draws another pattern like the live one."""
+        lines = [f"simulated = {call('model.simulate', self.window_code, rng=seed, n=self.count)}"]
+        if self.anchored:
+            target = f"model.replace(trend={call('fit.model_for', **self._which)}.trend)"
+            chain = call("fit.chain", seed, **self._which)
+            lines = [f"chain = {chain}", f"chain.retarget({target})", "chain.run(100)", "simulated = chain.pattern()"]
+        return "\n".join([f"model = {self.written}", *lines]) + "  # like the live pattern, but another draw"
+
+    def estimator(self) -> gl.Smooth:
+        """`Smooth`'s preview, told the true reach and saturation and what is taken as given."""
+        model, told = self.model, {"scale": None}
+        reach = curves.shown_reach(model) if hasattr(model, "reach") else None
+        if self.anchored and self.basis:
+            fit = self.basis.fit
+            told = {"scale": fit.scale, "given": fit.given, "trend": self.basis.trend}
+        return gl.Smooth(
+            reach=2 * model.reach if isinstance(model, gl.HardCore) else reach,
+            saturation=getattr(model, "saturation", None),
+            method="pseudolikelihood",
+            **told,
+        )
+
+    @property
+    def _which(self) -> dict[str, Any]:
+        return {"sample": self.sample if self.basis and len(self.basis.fit.samples) > 1 else None}
+
+    def saturated(self, saturation: int | None) -> "Scenario":
+        if saturation == self.model.saturation:
+            return self
+        written = f"{self.written}.replace(saturation={saturation})"
+        return self.replace(model=self.model.replace(saturation=saturation), written=written)
 
     def replace(self, **changes: Any) -> "Scenario":
         return dataclasses.replace(self, **changes)
@@ -55,10 +119,11 @@ class Scenario:
         """In a box of the same shape or, for a polygon, a square, whose sides are `factor` times as long."""
         if factor == 1:
             return self
+        if self.anchored:
+            return self.adrift().resized(factor)
         if isinstance(self.window, gl.Box):
-            return self.replace(
-                window=gl.Box([0] * self.window.dim, [float(f"{factor * s:.3g}") for s in self.window.sides])
-            )
+            sides = [float(f"{factor * side:.3g}") for side in self.window.sides]
+            return self.replace(window=gl.Box([0] * len(sides), sides, periodic=self.window.periodic))
         return self.replace(window=cube(factor * self.window.volume**0.5, 2))
 
     @property
@@ -94,7 +159,7 @@ class Scenario:
             raise gl.InputError("Keep the curve's points at different distances.")
         core = {"hard_core": points[0][0]} if self.curve.hard_core and points[0][0] else {}
         if not isinstance(self.model, gl.Multitype):
-            model = gl.Pairwise(beta=self.model.beta, phi=points, **core)
+            model = gl.Pairwise(beta=self.model.beta, phi=points, saturation=self.model.saturation, **core)
             return self.replace(model=model, written=source(model))
         change = {self.pair: gl.Pairwise(phi=points, **core)}
         model = self.model.replace(interactions=self.model.interactions | change)

@@ -8,6 +8,7 @@ import param
 import gibbslab as gl
 
 from ..loading import Data, File, Recipe
+from . import defaults
 from .jobs import Job, Run
 from .result import Extra, Result
 
@@ -31,6 +32,7 @@ class State(param.Parameterized):
     def __init__(self, executor: Any = None) -> None:
         super().__init__(estimator=gl.Smooth())
         self.executor = executor
+        self._first: Any = None  # the data that the page opened on, which a reload brings back
         self._jobs: list[Job] = []
         self.reading, self.fitting = self.job(), self.job()
 
@@ -53,18 +55,24 @@ class State(param.Parameterized):
         """Whether `data` come from the file or example that was last asked for."""
         return self.data is not None and self.data.recipe.origin is self.recipe.origin
 
+    def has_uploads(self) -> bool:
+        """Whether any of the data came from the visitor's browser, and so would be lost with the page."""
+        given = self.recipe.origin is not self._first and self.recipe.files
+        return bool(given or self.recipe.covariates or isinstance(self.recipe.window, File))
+
     def wait(self) -> None:
         self.reading.wait()
         self.fitting.wait()
 
     def open(self, origin: Any, estimator: gl.Estimator | None = None) -> None:
         """Turn to other data. Distances that suited the old data would mislead, so the settings start afresh."""
-        self.param.update(recipe=Recipe(origin), inspection=None)
-        self.read(self.recipe, estimator or type(self.estimator)())
+        self._first = origin if self.recipe is None else self._first
+        self.param.update(recipe=Recipe(origin, labelled=True), inspection=None, pair=None)
+        self.read(self.recipe, estimator, afresh=estimator is None)
 
     def revise(self, **changes: Any) -> None:
         """Read the same data in another way."""
-        self.read(self.recipe.replace(**changes), None if self.has_read() else type(self.estimator)())
+        self.read(self.recipe.replace(**changes), afresh=not self.has_read())
 
     def add_covariate(self, upload: File, job: Job) -> None:
         """Read a raster and make it part of the trend. A bad one leaves everything as it was."""
@@ -92,6 +100,9 @@ class State(param.Parameterized):
 
         self.fitting.start(f"Fitting {data.description}", work, self._show)
 
+    def adjust(self, **settings: Any) -> None:
+        self.use(self.estimator.replace(**settings))
+
     def set_trend(self, trend: Any) -> None:
         """Use this trend, and the default estimator if the present one takes none."""
         estimator = self.estimator if "trend" in self.estimator.param else gl.Smooth()
@@ -113,25 +124,30 @@ class State(param.Parameterized):
     def keep(self, name: str, extra: Extra) -> None:
         self.extras = self.extras | {name: extra}
 
-    def read(self, recipe: Recipe, estimator: gl.Estimator | None) -> None:
+    def read(self, recipe: Recipe, estimator: gl.Estimator | None = None, afresh: bool = False) -> None:
+        """Load and fit: with this `estimator`, or one chosen `afresh` for the data, or else the present one."""
         self.recipe = recipe
 
         def work(run: Run) -> tuple[Any, Data]:
             inspection = recipe.inspect()
             run.show((inspection, None))  # the columns can then be put right even if the points cannot be read
-            return inspection, recipe.load(inspection)
+            data = recipe.load(inspection)
+            _ = data.types, data.design  # which take a while to count in a large study
+            return inspection, data
 
         def show(found: tuple[Any, Data | None]) -> None:
             inspection, data = found
             if data is None:
                 self.inspection = inspection
                 return
+            before = None if afresh else self.data
             self.param.update(recipe=data.recipe, inspection=inspection, data=data)
-            if estimator is not None and data.fit is not None:
+            if (estimator or afresh) and data.fit is not None:
                 self.estimator = data.fit.estimator
                 self.fitting.start("Opening the fit", lambda run: Result(data.fit, data), self._show)
             else:
-                self.use(_with_covariates(estimator or self.estimator, data))
+                chosen = estimator or defaults.suited(gl.Smooth() if afresh else self.estimator, data, before)
+                self.use(_with_covariates(chosen, data))
 
         self.reading.start(f"Reading {recipe.title}", work, show)
 

@@ -15,6 +15,7 @@ from .. import markup
 from ..plots import maps
 from ..plots.frame import Plot, styled
 from . import parts
+from .downloads import figure_links
 
 Listener = Callable[[Any, Any], None] | None
 
@@ -25,7 +26,8 @@ class Canvas(pn.viewable.Viewer):
     def __init__(self, name: str, tapped: Listener = None, zoomed: Listener = None) -> None:
         super().__init__(name=name)
         self._tapped, self._zoomed = tapped, zoomed
-        self._view = parts.stack(css_classes=[name], visible=False)
+        self._view = parts.stack(css_classes=[name], visible=False, gap=0, styles={"position": "relative"})
+        self._links = figure_links(name, lambda: self._current())
         self._key: object = None
         self._pipe: Any = None
 
@@ -41,6 +43,7 @@ class Canvas(pn.viewable.Viewer):
             if method := listen():
                 method(drawn, element)
 
+        self._current: Callable[[], Plot] = lambda: plot
         key = subject, plot.traverse(lambda layer: (type(layer), layer.group, layer.label))
         styled(plot, hooks=[*plot.opts.get("plot", backend="bokeh").kwargs["hooks"], weakly])
         if key == self._key:
@@ -50,10 +53,14 @@ class Canvas(pn.viewable.Viewer):
         self._drawn: weakref.WeakSet[Any] = weakref.WeakSet()  # a notebook can show one page in several cells
         live = hv.DynamicMap(lambda data: data, streams=[self._pipe], cache_size=1)
         pane = pn.pane.HoloViews(live, backend="bokeh", linked_axes=False, sizing_mode="stretch_width", margin=0)
-        self._view.param.update(objects=[pane], visible=True)
+        self._view.param.update(objects=[pane, self._links], visible=True)
 
-    def patch(self, change: Callable[[Any], object]) -> None:
-        """Let `change` write straight to each drawn copy of the plot, which is far quicker than `show`."""
+    def patch(self, change: Callable[[Any], object], changed: Callable[[], Plot]) -> None:
+        """Let `change` write straight to each drawn copy of the plot, which is far quicker than `show`.
+
+        `changed` makes the plot as it then looks, should it be downloaded.
+        """
+        self._current = changed
         for plot in list(self._drawn):
             if plot.subplots:
                 change(plot)
@@ -110,7 +117,8 @@ class MapCanvas(pn.viewable.Viewer):
     def move(self, pattern: gl.Pattern, subject: object, **options: Any) -> None:
         """Show the next frame of a live pattern. If it is much like the one drawn, only its points are sent."""
         if subject == self._subject and pattern.dim < 3 and 0.6 < len(pattern) / max(len(self._pattern), 1) < 1.6:
-            self._canvas.patch(functools.partial(maps.move_dots, pattern))
+            whole = functools.partial(maps.pattern_map, pattern, **options)
+            self._canvas.patch(functools.partial(maps.move_dots, pattern, options.get("only", ())), whole)
         else:
             self.show(pattern, subject, **options)
 

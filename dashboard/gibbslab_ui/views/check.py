@@ -10,9 +10,12 @@ from gibbslab.settings import Settings
 from .. import markup
 from ..code import Code, call
 from ..plots import evidence
+from ..plots.frame import pair_name
 from ..session.jobs import Run
-from ..session.result import Extra, Result, verdict
+from ..session.remedies import after_rejection
+from ..session.result import Extra, Result, stated_test
 from . import parts
+from .answer import Answer
 from .canvas import Canvas, MapCanvas
 from .form import Form
 from .page import Page, SamplePicker
@@ -33,6 +36,7 @@ class CheckSettings(Settings):
 
     summary = param.Selector(objects=_SUMMARIES, label="Compare by", doc="The feature of the pattern that is compared.")
     simulations = param.Integer(199, doc="More give a finer p-value. At least 19 are needed to reject a model.")
+    between = param.Parameter(None, precedence=1, doc="Test the distances between just these two types.")
     envelope = param.Selector(
         objects={"Extreme rank length": "erl", "Studentised": "studentised"},
         precedence=1,
@@ -50,14 +54,15 @@ class CheckPage(Page):
     title = "Check"
     question = "Does the model reproduce my data?"
     lead = "If the fit is good, your pattern should not stand out from patterns that are simulated from it."
-    follows = ("result", "sample", "pair")
+    follows = ("result", "sample")
 
     def build(self) -> list[Any]:
         self._job, self._looking = self.state.job(), self.state.job()
         self._seen: tuple[Any, ...] = ()
-        self._form = Form(self._edited, narrowest=200).load(CheckSettings())
+        self._form = Form(self._edited, narrowest=200).load(CheckSettings(), skip=["between"])
+        self._types: tuple[Any, ...] = ()
         self._run = parts.button("Run the check", self._check, primary=True)
-        self._finding, self._notes, self._tests = parts.Text(css_classes=["check-verdict"]), parts.Text(), parts.Text()
+        self._answer, self._tests = Answer(self.state, "check-verdict"), parts.Text()
         self._envelope, self._residuals, self._envelope_title = Canvas("envelope"), Canvas("residuals"), parts.Text()
         self._maps, self._picker = [MapCanvas("simulated") for _ in range(3)], SamplePicker(self.state)
         self._map_notes = parts.Text()
@@ -80,10 +85,10 @@ class CheckPage(Page):
         self._test_form = parts.button("Test this shape against a free curve", self._check_form)
         self._tests_card = parts.card(self._tests, self._test_form, parts.Status(self._form_job))
         return [
+            self._answer.headline,
             parts.card(
                 parts.toolbar(self._form, self._run), parts.Status(self._job, lambda: "check" in self.state.extras)
             ),
-            self._finding,
             parts.columns(
                 parts.card(self._envelope_title, self._envelope),
                 parts.card(
@@ -96,15 +101,14 @@ class CheckPage(Page):
             ),
             self._beside,
             self._tests_card,
-            self._notes,
+            self._answer.notes,
         ]
 
     def refresh(self) -> None:
         result, extra = self.state.result, self.state.extras.get("check")
         self._run.disabled = result is None or result.preview
         self._beside.visible = extra is not None
-        self._finding.write(markup.callout("finding", extra.finding if extra else ""))
-        self._notes.write(markup.notes(extra.notes if extra else ()))
+        self._show_answer(extra)
         hint = "If the black line leaves the shaded envelope anywhere, the model is rejected."
         self._envelope_title.write(markup.heading("Your data beside the simulations", hint))
         if result is None:
@@ -114,6 +118,10 @@ class CheckPage(Page):
             self._map_notes.write("")
             return
         self._picker.show(result.data, self.state.sample)
+        if result.types != self._types:
+            self._types = result.types
+            named = {pair_name(pair): pair for pair in result.fit.pairs if pair} if result.types else {}
+            self._form.load(CheckSettings(), [] if named else ["between"], {"between": {"Automatic": None} | named})
         if (result, self.state.sample) != self._seen:
             if self._seen and self._seen[0] is not result:  # these were of another fit
                 self._job.cancel(quietly=True)
@@ -125,7 +133,15 @@ class CheckPage(Page):
             return
         self._envelope.show(evidence.envelope_chart(extra.value), extra)
         for canvas, pattern in zip(self._maps, (result.fit.pattern, *extra.value.examples), strict=False):
-            canvas.show(pattern, pattern, height=290, show_legend=False)
+            canvas.show(pattern, pattern, height=290, show_legend=False, types=result.data.types)
+
+    def _show_answer(self, extra: Extra | None) -> None:
+        if extra is None or extra.basis is None:
+            self._answer.show()
+            return
+        check = extra.value
+        steps = after_rejection(check, extra.basis.fit, self.state) if extra.verdict == "rejected" else []
+        self._answer.show(extra.verdict, extra.finding, extra.notes, next_steps=steps)
 
     def _edited(self) -> None:
         """A check can take minutes, so it waits for its button."""
@@ -163,7 +179,7 @@ class CheckPage(Page):
         result = self.state.result
 
         def show(test: Any) -> None:
-            self._lines = [*result.tests, verdict("The curve has this family's shape", test.p_value)]
+            self._lines = [*result.tests, stated_test("The curve has this family's shape", test.p_value)]
             self.state.keep("form", Extra("Test of form", None, "print(gl.test_form(fit))", result, self._lines[-1]))
             self._show_tests(result)
 
@@ -176,8 +192,6 @@ class CheckPage(Page):
         except gl.InputError as problem:
             self._job.refuse(problem)
             return
-        if pair := result.pair(self.state.pair):
-            options["between"] = pair
 
         def work(run: Run) -> Extra:
             found = gl.check(result.fit, **options, progress=run.progress, executor=executor)

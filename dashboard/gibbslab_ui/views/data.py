@@ -5,9 +5,14 @@ from typing import Any
 
 import panel as pn
 
+import gibbslab as gl
+
 from .. import markup
 from ..loading import TEXT_OPTIONS
+from ..plots.frame import plain, type_colours
 from . import parts
+from .answer import Answer
+from .form import parsed
 from .outline import WindowCard
 from .page import Page
 
@@ -21,6 +26,7 @@ _COLUMNS = {
 }
 _TEXTS = {
     "unit": ("Unit", "The unit of the coordinates, such as m or µm. “degrees” means longitude and latitude."),
+    "pixel_size": ("Pixel size", "If the coordinates are in pixels: one pixel's side, in the unit beside this."),
     "sheet": ("Sheet", "Which sheet of a workbook, layer of a GeoPackage or file in a zip."),
     "separator": ("Separator", "What stands between columns, such as ; or a comma."),
     "decimal": ("Decimal mark", "A point or a comma."),
@@ -32,7 +38,7 @@ class DataPage(Page):
     title = "Data"
     question = "Did it read my file right?"
     lead = "Check the points, the columns they came from, and the window: the area in which you looked for them."
-    follows = ("recipe", "inspection", "data", "sample")
+    follows = ("recipe", "inspection", "data", "sample", "estimator")
 
     def build(self) -> list[Any]:
         watch = self.inputs.watch
@@ -51,10 +57,10 @@ class DataPage(Page):
         self._equals = parts.control(pn.widgets.TextInput, "is", "A value, or several with commas between them.")
         for widget in (self._where, self._equals):
             watch(widget, self._filter_changed)
-        unit, *rare = self._texts.values()
+        unit, pixel_size, *rare = self._texts.values()
         self._file = parts.stack(
             parts.Text(markup.heading("Columns", "Which column holds what. Change any that are wrong or missing.")),
-            parts.columns(*self._columns.values(), unit, narrowest=125),
+            parts.columns(*self._columns.values(), unit, pixel_size, narrowest=105),
             parts.folded(
                 "Filter rows, and how the file is written",
                 parts.columns(self._where, self._equals, *rare, narrowest=150),
@@ -64,12 +70,25 @@ class DataPage(Page):
         self._types, self._samples = (watch(parts.checklist(), self._revise(name)) for name in ("types", "samples"))
         self._types_help = parts.Text()
         self._type_box = parts.stack(self._types_help, self._types, self._pooled, gap=6, css_classes=["types"])
-        samples_help = parts.Text(markup.heading("Samples", "The ticked ones are fitted together, with one φ."))
-        self._sample_box = parts.stack(samples_help, self._samples, gap=6, css_classes=["samples"])
-        self._about, self._preview, self._notes = parts.Text(), parts.Text(css_classes=["preview"]), parts.Text()
+        self._samples_help = parts.Text()
+        leave_out = parts.folded("Leave out samples", self._samples)
+        self._sample_box = parts.stack(self._samples_help, leave_out, gap=4, css_classes=["samples"])
+        self._mark = parts.control(pn.widgets.Select, "Size", "A measure of each point, such as a stem's diameter.")
+        self._breaks = parts.control(
+            pn.widgets.TextInput, "Class limits", "With commas between them, such as 10, 30.", placeholder="thirds"
+        )
+        watch(self._mark, lambda mark: self.state.revise(sized_by=None if mark == _NONE else mark, breaks=()))
+        watch(self._breaks, self._breaks_typed)
+        self._crossed = watch(parts.control(pn.widgets.Checkbox, "Within each type"), self._revise("crossed"))
+        self._classes = parts.Text(css_classes=["classes"])
+        sizes = parts.columns(self._mark, self._breaks, narrowest=150)
+        self._size_box = parts.folded("Use size classes as the types", sizes, self._crossed, self._classes)
+        self._about, self._preview = parts.Text(), parts.Text(css_classes=["preview"])
+        self._answer = Answer(self.state, "reading-verdict")
         self._window = WindowCard(self.state)
-        settings = parts.card(self._about, self._file, self._type_box, self._sample_box, self._preview, gap=14)
-        return [parts.columns(self._window, settings), self._notes]
+        boxes = self._file, self._type_box, self._size_box, self._sample_box
+        settings = parts.card(self._about, *boxes, self._preview, gap=12)
+        return [self._answer.headline, parts.columns(self._window, settings), self._answer.notes]
 
     def refresh(self) -> None:
         recipe, found, data = self.state.recipe, self.state.inspection, self.state.data
@@ -78,10 +97,12 @@ class DataPage(Page):
         self._file.visible = recipe is not None and recipe.is_table
         if self._file.visible:
             self._show_columns(recipe, found)
-        self._type_box.visible = current and len(data.types) > 1
+        self._type_box.visible = current and len(data.found_types) > 1
         self._sample_box.visible = current and len(data.found) > 1
+        self._size_box.visible = current and bool(marks := _marks(data, found))
         if current:
             self._show_choices(data)
+            self._show_sizes(data, marks)
         about = recipe.about if recipe else ""
         self._about.write(markup.heading(recipe.title, about) if recipe else "")
         if found is not None:
@@ -90,7 +111,9 @@ class DataPage(Page):
         else:
             rows = data.sample(self.state.sample).to_frame().head(6) if current else None
             self._preview.write(markup.heading("First points") + markup.table(rows, digits=7) if current else "")
-        self._notes.write(markup.notes(data.notes if current else ()))
+        # With the positions given the window plays no part, so a doubt about it would only mislead.
+        idle = ["unfilled_window"] * bool(getattr(self.state.estimator, "given", None))
+        self._answer.show(notes=[note for note in data.notes if note.code not in idle] if current else ())
 
     def _show_columns(self, recipe: Any, found: Any) -> None:
         names, options = [] if found is None else [str(name) for name in found.table.columns], recipe.options
@@ -103,17 +126,44 @@ class DataPage(Page):
             value = _OVERLAY if name == "by" and options.get("overlay") else options.get(name, guesses.get(name))
             self.inputs.set(widget, options=unset + names, value=value if value in unset + names else unset[0])
         for name, widget in self._texts.items():
-            self.inputs.set(widget, value=options.get(name) or "", placeholder=guesses.get(name) or "automatic")
+            usual = "none" if name == "pixel_size" else "automatic"
+            self.inputs.set(widget, value=str(options.get(name) or ""), placeholder=guesses.get(name) or usual)
         column, values = next(iter((options.get("where") or {self._where.value: []}).items()))
         self.inputs.set(self._where, options=[_NONE, *names], value=column if column in names else _NONE)
-        self.inputs.set(self._equals, value=", ".join(values))
+        self.inputs.set(self._equals, value=", ".join(map(str, values if isinstance(values, list) else [values])))
 
     def _show_choices(self, data: Any) -> None:
         recipe = data.recipe
+        counts, colours, samples = data.found_types, type_colours(data.found_types), data.found
         self._types_help.write(markup.heading("Types", "Untick those to leave out."))
         self.inputs.set(self._pooled, value=bool(recipe.pooled))
-        for widget, names, kept in (self._types, data.types, recipe.types), (self._samples, data.found, recipe.samples):
-            self.inputs.set(widget, options={str(name): name for name in names}, value=list(kept or names))
+        ticks = [
+            f"label:nth-child({n}) input {{ accent-color: {colours[plain(name)]}; }}"
+            for n, name in enumerate(counts, 1)
+        ]
+        self.inputs.set(
+            self._types,
+            options={f"{name} ({count:,})": name for name, count in counts.items()},
+            value=list(recipe.types or counts),
+            stylesheets=[*self._types.stylesheets[:2], "".join(ticks)],
+        )
+        self.inputs.set(self._samples, options={str(name): name for name in samples}, value=list(data.samples))
+        sets = ", ".join(f"{name} ({count})" for name, count in data.design.items())
+        hint = f"These columns sort them, and can serve as subjects or groups: {sets}." if sets else ""
+        self._samples_help.write(markup.heading(f"{len(data.samples)} samples, fitted together", hint))
+
+    def _show_sizes(self, data: Any, marks: list[str]) -> None:
+        recipe = data.recipe
+        self.inputs.set(self._mark, options=[_NONE, *marks], value=recipe.sized_by or _NONE)
+        self.inputs.set(self._breaks, value=", ".join(f"{limit:g}" for limit in recipe.breaks))
+        self.inputs.set(self._crossed, value=recipe.crossed, visible=len(data.found_types) > 1)
+        counts = data.samples.to_frame().type.value_counts() if recipe.sized_by and data.types else {}
+        self._classes.write(
+            markup.hint("; ".join(f"{name} ({counts[name]:,})" for name in data.types if name in counts))
+        )
+
+    def _breaks_typed(self, text: str) -> None:
+        self.state.revise(breaks=tuple(parsed(limit) for limit in text.replace(",", " ").split()))
 
     def _column_chosen(self, name: str, column: str) -> None:
         options = dict(self.state.recipe.options)
@@ -123,7 +173,7 @@ class DataPage(Page):
             options |= {axis: None if value == _NONE else value for axis, value in axes.items()}
             self.state.revise(options=options, window=None if name == "z" else self.state.recipe.window)
         elif name == "type":
-            self.state.revise(options=options | {"type": None if column == _NONE else column}, types=(), pooled=False)
+            self.state.revise(options=options | {"type": column != _NONE and column}, types=(), pooled=False)
         else:
             options = {key: value for key, value in options.items() if key not in ("by", "overlay")}
             if column != self._columns["by"].options[0]:
@@ -134,7 +184,16 @@ class DataPage(Page):
         options = dict(self.state.recipe.options)
         if name in TEXT_OPTIONS:  # the columns may now be other ones
             options = {key: value for key, value in options.items() if key in _TEXTS}
-        self.state.revise(options=options | {name: text.strip().replace("\\t", "\t") or None}, types=(), samples=())
+        value = text.strip().replace("\\t", "\t") or None
+        if name == "pixel_size":  # every distance changes, so an outline or a reach from before would mislead
+            recipe = self.state.recipe.replace(options=options | {name: value and parsed(value)})
+            if recipe.drawn or isinstance(recipe.window, gl.Box):
+                recipe = recipe.replace(window=None, drawn=False)
+            self.state.read(recipe, afresh=True)
+        elif name == "unit":
+            self.state.revise(options=options | {name: value})
+        else:
+            self.state.revise(options=options | {name: value}, types=(), samples=())
 
     def _filter_changed(self, value: str) -> None:
         values = [value.strip() for value in self._equals.value.split(",") if value.strip()]
@@ -151,3 +210,10 @@ class DataPage(Page):
             self.state.revise(**{name: value})
 
         return revise
+
+
+def _marks(data: Any, inspection: Any) -> list[str]:
+    """The measures that could make size classes."""
+    if inspection is not None:
+        return list(inspection.marks)
+    return [] if (marks := data.sample().marks) is None else list(marks.columns)

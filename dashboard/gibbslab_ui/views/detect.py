@@ -43,7 +43,9 @@ class DetectCard(pn.viewable.Viewer):
 
     def refresh(self) -> None:
         scenario = self._state.scenario
-        self._button.disabled = not isinstance(scenario.model, gl.GibbsModel)
+        self._button.disabled = not isinstance(scenario.model, gl.GibbsModel) or bool(
+            scenario.basis and scenario.basis.mixing
+        )
         changed = self._asked is not None and (self._asked.written, self._asked.basis) != (
             scenario.written,
             scenario.basis,

@@ -10,7 +10,7 @@ import param
 
 import gibbslab as gl
 
-from .. import markup
+from .. import markup, wording
 from . import parts
 
 Choices = Mapping[str, Mapping[str, Any]]  # for a parameter's name, its values by label
@@ -32,14 +32,16 @@ class Form(pn.viewable.Viewer):
         skip: Collection[str] = (),
         choices: Choices | None = None,
         explanations: Mapping[str, str] | None = None,
+        unit: str | None = None,
     ) -> "Form":
         """Show these settings. Widgets are kept if they can be, so that the keyboard's focus stays where it is."""
         self._kind, self._values, self._choices = type(settings), settings.settings(), choices or {}
         self._edited: set[str] = set()
+        self._unit = unit
         self._help = {name: (self._kind.param[name].doc or "").replace("`", "") for name in self._kind.param} | dict(
             explanations or {}
         )
-        layout = self._kind, tuple(skip), {name: list(values) for name, values in self._choices.items()}
+        layout = self._kind, tuple(skip), unit, {name: list(values) for name, values in self._choices.items()}
         self._inner = self._inner_forms()
         if layout != self._layout or self._inner:
             self._layout = layout
@@ -62,7 +64,9 @@ class Form(pn.viewable.Viewer):
     def _inner_forms(self) -> dict[tuple[str, Any], "Form"]:
         """Models inside a model: the one that is stretched, or one for each pair of types."""
         return {
-            (name, key): Form(self._changed, self._sliders, self._narrowest).load(model, skip=["beta"])
+            (name, key): Form(self._changed, self._sliders, self._narrowest).load(
+                model, skip=["beta", "saturation"], unit=self._unit
+            )
             for name, value in self._values.items()
             for key, model in (value.items() if isinstance(value, dict) else [(None, value)])
             if isinstance(model, gl.Model)
@@ -85,7 +89,8 @@ class Form(pn.viewable.Viewer):
 
     def _widget(self, name: str) -> Any:
         parameter, value = self._kind.param[name], self._values[name]
-        made = functools.partial(parts.control, label=parameter.label, explanation=self._help[name])
+        label = wording.label(name, parameter.label, self._unit)
+        made = functools.partial(parts.control, label=label, explanation=self._help[name])
         if name in self._choices or type(parameter) in (param.Selector, param.ObjectSelector):
             return made(pn.widgets.Select, options=list(self._options(name)))
         if isinstance(parameter, param.Boolean):
@@ -111,8 +116,8 @@ class Form(pn.viewable.Viewer):
         if isinstance(widget, pn.widgets.Select):
             return {"value": next((label for label, v in self._options(name).items() if v == value), widget.value)}
         if isinstance(widget, pn.widgets.TextInput):
-            if value is None or (value == "auto" and self._kind.param[name].default == "auto"):
-                return {"value": ""}
+            if value is None or value == "auto":  # empty stands for the default
+                return {"value": "" if value == self._kind.param[name].default else "auto" if value else "none"}
             return {"value": ", ".join(map(str, value)) if isinstance(value, list | tuple) else str(value)}
         return {"value": value}
 
@@ -140,6 +145,8 @@ class Form(pn.viewable.Viewer):
 
 def parsed(text: str) -> Any:
     """What typed text stands for: a number or other JSON value, or else itself."""
+    if text.lower() == "none":
+        return None
     for read in (json.loads, float):
         try:
             return read(text)
@@ -152,6 +159,13 @@ def title_of(kind: type) -> str:
     """A class's name as words: "Piecewise Strauss"."""
     name = kind.__name__
     return "".join(f" {c}" if c.isupper() and name[i - 1].islower() and i else c for i, c in enumerate(name))
+
+
+def glossed(kind: type) -> str:
+    """A title for a menu. A name that is only a code, such as PIF1, gives way to what it stands for."""
+    if kind.__name__.isupper():
+        return f"{purpose_of(kind).split('.')[0]} (test curve {kind.__name__})"
+    return title_of(kind)
 
 
 def purpose_of(kind: type) -> str:

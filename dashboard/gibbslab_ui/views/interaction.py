@@ -7,15 +7,19 @@ import panel as pn
 import gibbslab as gl
 
 from .. import markup
-from ..plots import curves, evidence
+from ..plots import curves, evidence, pairs
+from ..plots.frame import pair_name
 from ..session.result import Result
+from ..wording import length
 from . import parts
+from .answer import Answer
 from .canvas import Canvas, MapCanvas
-from .groups import GroupsCard
 from .page import Page, SamplePicker
 
 _PICK = "Click on the curve's plot to see the pairs of points at that distance."
 _READING = "A neighbour at this distance makes a point φ times as likely."
+_READING_MIXED = "How much likelier these types are as neighbours than if all were mixed at random."
+_READING_POTENTIAL = "The energy of a pair at each distance. Below 0 they attract."
 
 
 class InteractionPage(Page):
@@ -28,101 +32,121 @@ class InteractionPage(Page):
         state = self.state
         self._picked: tuple[float, float] | None = None
         self._drawn: Result | None = None
-        self._finding, self._notes, self._uneven = parts.Text(css_classes=["verdict"]), parts.Text(), parts.Text()
-        self._uneven.min_width = 280
-        allow = parts.button("Allow for a trend", lambda: state.set_trend("smooth"), primary=True, align="center")
-        self._warning = parts.stack(parts.line(self._uneven, allow), visible=False)
-        self._map, self._phi = MapCanvas("map"), Canvas("phi", self._pick)
+        self._mapped: object = None
+        self._answer = Answer(state, "fit-verdict")
+        self._map, self._phi, self._heat = MapCanvas("map"), Canvas("phi", self._pick), Canvas("pairs", self._pick_pair)
         self._picker, self._map_title, self._phi_title = SamplePicker(state), parts.Text(), parts.Text()
-        self._pair = parts.control(pn.widgets.Select, "Pair of types", "Whose curve is shown below.")
+        self._pair = parts.control(pn.widgets.Select, "Pair of types", "Whose curve is shown. Strongest first.")
         self.inputs.watch(self._pair, lambda pair: state.param.update(pair=pair))
         self._pin = parts.button("Pin this curve", state.pin)
         self._unpin = parts.button("Remove pins", lambda: state.param.update(pinned=()))
         self._pin_help = parts.Text(markup.hint("Pin, then change the method to compare."), align="center")
         self._pins = parts.line(self._pin, self._unpin, self._pin_help)
-        self._grid, self._overview = Canvas("grid", self._pick_pair), parts.Text()
-        grid_help = "Blue pairs repel and orange pairs attract, allowing for the number of pairs. Click on one."
-        self._types = parts.card(
-            parts.Text(markup.heading("Every pair of types", grid_help)),
-            parts.columns(self._grid, self._overview),
-            visible=False,
+        self._heat_title, self._ranking = parts.Text(), parts.Text(css_classes=["ranking"])
+        self._for_types = (
+            parts.card(self._heat_title, self._heat, visible=False),
+            parts.card(self._pair, self._ranking, visible=False),
         )
-        self._choices, self._groups = parts.stack(visible=False), GroupsCard(state)
+        self._map_card = parts.card(self._map_title, self._picker, self._map)
+        self._choices = parts.stack(visible=False)
+        curve = parts.card(self._phi_title, self._phi, self._pins)
         return [
-            self._finding,
-            self._warning,
-            self._types,
-            parts.columns(
-                parts.card(self._map_title, self._picker, self._map),
-                parts.card(self._phi_title, self._pair, self._phi, self._pins),
-            ),
+            self._answer.headline,
+            parts.columns(self._for_types[0], curve, self._map_card, self._for_types[1], narrowest=400),
             self._choices,
-            self._groups,
-            self._notes,
+            self._answer.notes,
         ]
 
     def refresh(self) -> None:
         result = self.state.result
-        self._groups.refresh()
-        self._types.visible = self._pair.visible = bool(result and result.types)
-        self._pins.visible, self._warning.visible = bool(result and result.has_curve), bool(result and result.uneven)
+        typed = bool(result and result.types)
+        for card in self._for_types:
+            card.visible = typed
+        # The map opens the page, unless the heat map does.
+        self._map_card.styles = self._map_card.styles | {"order": "0" if typed else "-1"}
+        self._pins.visible = bool(result and result.has_curve)
         if result is None:
             self._map.say(self.no_fit)
             self._phi.say(self.no_fit)
             return
         if self._drawn is None or self._drawn.data is not result.data:
             self._picked = None
+        pair = result.pair(self.state.pair)
         if result is not self._drawn:
+            self._answer.show(result.verdict, result.finding, result.notes, preview=result.preview)
             self._show_choices(result)
-        self._drawn, pair = result, result.pair(self.state.pair)
-        self._finding.write(markup.callout("finding", result.finding_for(pair)))
-        self._uneven.write(markup.callout("warning", result.uneven))
-        self._notes.write(markup.notes(note for note in result.notes if note != result.uneven))
+            self._show_ranking(result)
+        self._drawn = result
         self._picker.show(result.data, self.state.sample)
         if pair:
-            self.inputs.set(self._pair, options={f"{a} with {b}": (a, b) for a, b in result.fit.pairs}, value=pair)
-            self._grid.show(curves.grid_chart(result.table, result.overview, pair), result.types)
-            table = result.overview.sort_values("interacts", ascending=False, kind="stable")
-            table = table[["first", "second", "verdict"]].set_axis(["Type", "With", "Interaction"], axis=1)
-            self._overview.write(markup.table(table, most=len(table)))
-        self._show_curve(result, pair)
+            self.inputs.set(self._pair, value=pair)
+            self._heat.show(pairs.heat_map(result.overview, result.order, pair, result.data.types), result.order)
+        if result.has_curve:
+            self._show_curve(result, pair)
+        else:
+            self._show_directions(result)
+
+    def _show_ranking(self, result: Result) -> None:
+        if (ranked := result.ranked) is None:
+            return
+        above, below = result.look["sides"]
+        hint = f"Red is {above} and blue {below}. Click on a pair."
+        self._heat_title.write(markup.heading("Every pair of types", hint))
+        named = {pair_name(pair): pair for pair in ranked.index}
+        self.inputs.set(self._pair, options=named)
+        table = ranked[["effect", "low", "high", "q_value"]].set_axis(list(named)).rename_axis("pair")
+        hint = "The effect is the mean of log φ. The q-value allows for the number of pairs: 0.05 or less is clear."
+        self._ranking.write(markup.hint(hint) + markup.results(table, most=60, digits=2))
+
+    def _show_directions(self, result: Result) -> None:
+        pattern, self._mapped = result.data.sample(self.state.sample), None
+        self._map_title.write(markup.heading(result.data.title))
+        self._map.show(pattern, pattern, types=result.data.types)
+        if result.directions is None:
+            self._phi_title.write("")
+            self._phi.say("This method estimates how the density varies, and no interaction. See the Trend page.")
+        else:
+            hint = "φ for a neighbour at each offset from the cross. Blue is repulsion and red attraction."
+            self._phi_title.write(markup.heading("Interaction by direction", hint))
+            self._phi.show(curves.direction_chart(result.directions, result.fit.unit), result)
 
     def _show_curve(self, result: Result, pair: Any) -> None:
-        pattern, unit = result.data.sample(self.state.sample), result.fit.unit
-        title = f"{result.data.recipe.title}: {result.data.description}"
-        if not result.has_curve:
-            self._map_title.write(markup.heading(title))
-            self._map.show(pattern, pattern, types=result.data.types)
-            if result.directions is None:
-                self._phi_title.write("")
-                self._phi.say("This method estimates how the density varies, and no interaction. See the Trend page.")
-            else:
-                hint = "φ for a neighbour at each offset from the cross. Blue is repulsion and red attraction."
-                self._phi_title.write(markup.heading("Interaction by direction", hint))
-                self._phi.show(curves.direction_chart(result.directions, unit), result)
+        distances, curve = self._show_map(result, pair), result.curve(pair)
+        pins = {}
+        for one in self.state.pinned:
+            if one is not result and pair in one.fit.pairs:
+                label = one.label if one.data is result.data else f"{one.label}, {one.data.description}"
+                pins[f"Pinned: {label}"] = one.curve(pair)
+        self._pin.disabled = result.preview or result in self.state.pinned
+        self._unpin.visible, self._pin_help.visible = bool(self.state.pinned), not pins
+        reading = _READING_POTENTIAL if result.look["potential"] else _READING_MIXED if result.mixing else _READING
+        title = pair_name(pair) if pair else "Pair potential" if result.look["potential"] else "Interaction function"
+        self._phi_title.write(markup.heading(title, reading))
+        if curve.phi.isna().all() and not pins:
+            self._phi.say("This method gives no estimate for these data.")
             return
+        label = result.label if pins else pair_name(pair) if pair else "Estimate"
+        plot = curves.phi_chart(curve, result.fit.unit, label, pins, distances, self._picked, **result.look)
+        self._phi.show(plot, (result.data, result.look))
+
+    def _show_map(self, result: Result, pair: Any) -> Any:
+        """Gives the distances between the points on it."""
+        pattern, unit = result.data.sample(self.state.sample), result.fit.unit
         rows, distances, whole = result.close_pairs(self.state.sample, pair)
         start, end = self._picked or (0, -1)
         rows, hint = rows[(distances >= start) & (distances <= end)], _PICK
         if self._picked:
             count = f"{len(rows):,} pair{'s' * (len(rows) != 1)}{' near the middle' * (not whole)}"
-            hint = f"Joined in orange: {count} from {start:.3g} to {end:.3g}{f' {unit}' if unit else ''} apart."
+            hint = f"Joined in orange: {count} from {start:.3g} to {length(end, unit)} apart."
+        title = result.data.title
+        if pair:
+            counts = (f"{(pattern.type_codes([name]) == 0).sum():,} {name}" for name in dict.fromkeys(pair))
+            title = f"{' and '.join(counts)}, of {len(pattern):,} points"
         self._map_title.write(markup.heading(title, hint))
-        self._map.show(pattern, pattern, pairs=rows, types=result.data.types)
-        pins = {}
-        for one in self.state.pinned:
-            if one is not result and len(table := curves.one_pair(one.table, pair)):
-                label = one.label if one.data is result.data else f"{one.label}, {one.data.description}"
-                pins[f"Pinned: {label}"] = table
-        self._pin.disabled = result.preview or result in self.state.pinned
-        self._unpin.visible, self._pin_help.visible = bool(self.state.pinned), not pins
-        self._phi_title.write(markup.heading(f"Interaction function{' (preview)' * result.preview}", _READING))
-        label = result.label if pins else "Estimate"
-        plot = curves.phi_chart(curves.one_pair(result.table, pair), unit, label, pins, distances, self._picked)
-        if result.table.phi.isna().all() and not pins:
-            self._phi.say("This method gives no estimate for these data. The notes below say why.")
-        else:
-            self._phi.show(plot, result.data)
+        if self._mapped != (mapped := (pattern, pair, self._picked and (result, self._picked))):
+            self._mapped = mapped  # a large map takes longer to draw than the curve does
+            self._map.show(pattern, pattern, pairs=rows, types=result.data.types, only=pair or ())
+        return distances
 
     def _show_choices(self, result: Result) -> None:
         hint = "The method tried each value, and took the one that is marked."
@@ -143,4 +167,5 @@ class InteractionPage(Page):
         self._show_curve(result, result.pair(self.state.pair))
 
     def _pick_pair(self, x: float, y: float) -> None:
-        self.state.pair = curves.pair_in_grid(self.state.result.types, x, y) or self.state.pair
+        if pair := pairs.pair_at(self.state.result.order, x, y):
+            self.state.pair = self.state.result.pair(pair)

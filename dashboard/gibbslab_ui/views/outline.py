@@ -9,22 +9,17 @@ import shapely
 
 import gibbslab as gl
 
-from .. import markup
+from .. import markup, wording
 from ..loading import File
-from ..plots.frame import ORANGE, styled
+from ..plots.frame import ORANGE, styled, with_unit
 from ..session.state import State
 from . import parts
 from .canvas import MapCanvas
 from .form import parsed
 from .page import SamplePicker
 
-_ESTIMATES = {
-    "As given, or else estimated": None,
-    "Rectangle around the points": "box",
-    "Convex outline of the points": "convex",
-    "Tight outline of the points": "concave",
-}
-_TYPED, _FILE, _DRAWN = "Rectangle that I type", "Outline from a file", "Outline that I draw"
+_ESTIMATES = wording.CHOICES["window"]
+_TYPED, _FILE, _DRAWN = "Rectangle or periodic box that I type", "Outline from a file", "Outline that I draw"
 _WHY = "Empty space inside the window counts as evidence, so a window that is too large looks like clustering."
 
 
@@ -34,6 +29,7 @@ class WindowCard(pn.viewable.Viewer):
         self._state, self._inputs = state, parts.Inputs()
         self._corners: list[tuple[float, float]] = []
         self._origin: object = None
+        self._estimate: object = None
         self._map, self._picker, self._title = MapCanvas("data-map", self._tapped), SamplePicker(state), parts.Text()
         self._kind = parts.control(pn.widgets.Select, "Window", _WHY, options=[*_ESTIMATES, _TYPED, _FILE, _DRAWN])
         self._inputs.watch(self._kind, self._kind_chosen)
@@ -42,15 +38,19 @@ class WindowCard(pn.viewable.Viewer):
             for axis in "xyz"
             for end, does in (("from", "starts"), ("to", "ends"))
         ]
+        self._periodic = parts.checklist(css_classes=["periodic"])
+        joined = parts.Text(markup.hint("In a simulation's periodic box, opposite sides are joined. Tick those axes."))
         self._pixel = parts.control(
-            pn.widgets.TextInput, "Pixel size", "For a mask image: one pixel's side.", value="1"
+            pn.widgets.TextInput, "Mask's pixel size", "For a mask image: one pixel's side.", value="1"
         )
         self._inputs.watch(self._pixel, lambda text: self._try(self._use_pixel_size))
         formats = "GeoJSON, WKT, a table of corners, a GIS layer, or a mask image."
         self._problem, self._count = parts.Text(), parts.Text()
         self._ways = {
             _TYPED: parts.stack(
-                parts.columns(*self._ends, narrowest=80),
+                parts.columns(*self._ends, narrowest=90),
+                joined,
+                self._periodic,
                 parts.button("Use this rectangle", lambda: self._try(self._use_typed), primary=True),
                 visible=False,
             ),
@@ -74,6 +74,9 @@ class WindowCard(pn.viewable.Viewer):
         if data is not None and data.recipe.origin is not self._origin:
             self._origin, self._corners = data.recipe.origin, []
             self._inputs.set(self._kind, value=next(iter(_ESTIMATES)))
+        if data is not None and isinstance(data.recipe.window, str) and data.recipe.window != self._estimate:
+            self._inputs.set(self._kind, value={kind: words for words, kind in _ESTIMATES.items()}[data.recipe.window])
+        self._estimate = data and data.recipe.window  # a note's button can change it from another page
         for kind, way in self._ways.items():
             way.visible = self._kind.value == kind
         if not self._state.has_read():  # the last file's map would pass for this one's
@@ -82,7 +85,7 @@ class WindowCard(pn.viewable.Viewer):
             return
         pattern = data.sample(self._state.sample)
         self._picker.show(data, self._state.sample)
-        self._title.write(markup.heading(f"{data.recipe.title}: {data.description}", _described(pattern)))
+        self._title.write(markup.heading(data.title, _described(pattern)))
         so_far = f"{len(self._corners)} so far." if self._corners else "Points outside will be left out."
         self._count.write(markup.hint(f"Click on the map at each corner of the window, in order. {so_far}"))
         corners = np.reshape(self._corners + self._corners[:1], (-1, 2))
@@ -100,10 +103,13 @@ class WindowCard(pn.viewable.Viewer):
         elif kind == _DRAWN and self._state.recipe.drawn:  # bring back the points that the last outline left out
             self._state.revise(window=None, drawn=False)
         elif kind == _TYPED and self._state.data is not None:
-            window = self._state.data.sample(self._state.sample).window
+            window = (pattern := self._state.data.sample(self._state.sample)).window
             ends = np.column_stack([window.low, window.high]).ravel()
             for index, widget in enumerate(self._ends):
-                widget.param.update(visible=index < len(ends), value=f"{ends[index % len(ends)]:.10g}")
+                label = with_unit(widget.label.split(" (")[0], pattern.unit)
+                widget.param.update(label=label, visible=index < len(ends), value=f"{ends[index % len(ends)]:.10g}")
+            axes = {f"Periodic along {axis}": index for index, axis in enumerate("xyz"[: window.dim])}
+            self._periodic.param.update(options=axes, value=_periodic_axes(window))
         self.refresh()
 
     def _tapped(self, x: float, y: float) -> None:
@@ -126,7 +132,8 @@ class WindowCard(pn.viewable.Viewer):
 
     def _use_typed(self) -> None:
         ends = [parsed(widget.value) for widget in self._ends if widget.visible]
-        self._state.revise(window=gl.Box(ends[::2], ends[1::2]), drawn=False)
+        periodic = [axis in self._periodic.value for axis in range(len(ends) // 2)]
+        self._state.revise(window=gl.Box(ends[::2], ends[1::2], periodic), drawn=False)
 
     def _use_file(self, upload: File) -> None:
         self._state.revise(window=upload, drawn=False)
@@ -146,9 +153,15 @@ class WindowCard(pn.viewable.Viewer):
         return self._view
 
 
+def _periodic_axes(window: Any) -> list[int]:
+    return np.flatnonzero(getattr(window, "periodic", ())).tolist()
+
+
 def _described(pattern: gl.Pattern) -> str:
     window, unit = pattern.window, f" {pattern.unit}" if pattern.unit else ""
     sides = " × ".join(f"{side:.5g}" for side in window.sides) + unit
     if isinstance(window, gl.Box):
-        return f"The window is {('a line', 'a rectangle', 'a box')[window.dim - 1]} of {sides}."
+        axes = ", ".join("xyz"[axis] for axis in _periodic_axes(window))
+        joined = f", periodic along {axes}" if axes else ""
+        return f"The window is {('a line', 'a rectangle', 'a box')[window.dim - 1]} of {sides}{joined}."
     return f"The window is an outline that covers {window.volume / window.sides.prod():.0%} of {sides}."

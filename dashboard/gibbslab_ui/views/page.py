@@ -1,4 +1,4 @@
-"""What the six pages have in common."""
+"""What the pages have in common."""
 
 from typing import Any, ClassVar
 
@@ -28,7 +28,9 @@ class Page(pn.viewable.Viewer):
         self._stale = False
         state.param.watch(self._changed, list(self.follows))
         for job in (state.reading, state.fitting):
-            job.param.watch(lambda *events: None if state.has_result() else self._changed(), ["busy", "error"])
+            job.param.watch(
+                lambda *events: None if state.has_result() else self._changed(), ["busy", "error", "waiting"]
+            )
         self.refresh()
 
     @property
@@ -36,7 +38,7 @@ class Page(pn.viewable.Viewer):
         """What stands in a plot's place until the first fit."""
         jobs = self.state.reading, self.state.fitting
         if any(job.busy for job in jobs):
-            return "Waiting for the fit…"
+            return "\n".join(["Waiting for the fit…", *(job.waiting for job in jobs if job.busy and job.waiting)])
         if any(job.error for job in jobs):
             return "There is no fit. The message in red says why."
         return "There is no fit. Change the method or the data to start one."

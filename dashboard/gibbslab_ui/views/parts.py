@@ -7,6 +7,8 @@ from typing import Any
 import panel as pn
 import param
 
+import gibbslab as gl
+
 from .. import markup
 from ..loading import File
 from ..session.jobs import Job
@@ -71,10 +73,10 @@ def control(kind: Any, label: str, explanation: str = "", **options: Any) -> Any
     return kind(label=label, stylesheets=[markup.stylesheet("controls")], **_WIDE | options)
 
 
-def checklist(**options: Any) -> Any:
+def checklist(widget: Any = pn.widgets.CheckBoxGroup, **options: Any) -> Any:
     """Names to tick, as many to a row as fit."""
     flow = ".bk-input-group { flex-flow: row wrap; gap: 0 16px; max-height: 190px; overflow-y: auto; }"
-    return pn.widgets.CheckBoxGroup(stylesheets=[markup.stylesheet("controls"), flow], **_WIDE | options)
+    return widget(stylesheets=[markup.stylesheet("controls"), flow], **_WIDE | options)
 
 
 def explained(widget: Any, explanation: str) -> Any:
@@ -106,9 +108,10 @@ def folded(title: str, *items: Any) -> pn.Column:
 
 def uploader(label: str, explanation: str, take: Callable[[File], None], name: str) -> Any:
     """A drop zone. Files travel in pieces, since one message can hold only a few megabytes."""
-    sheets = [markup.stylesheet("upload")]
+    limit = gl.limits.FILE_BYTES  # which the browser enforces, before it sends anything
+    sheets = [markup.stylesheet("upload"), f':host {{ --limit: "{limit / 1e6:,.0f} MB"; }}']
     options = {"previews": [], "chunk_size": 2_000_000, "css_classes": [name], "width": None}
-    widget = pn.widgets.FileDropper(label=label, stylesheets=sheets, **options, **_WIDE)
+    widget = pn.widgets.FileDropper(label=label, stylesheets=sheets, max_file_size=f"{limit}B", **options, **_WIDE)
 
     def arrived(event: param.parameterized.Event) -> None:
         while widget.value:
@@ -151,14 +154,14 @@ class Status(pn.viewable.Viewer):
         self._progress, self._problem = Text(), Text()
         self._busy = line(self._progress, button("Cancel", job.cancel), css_classes=["busy"])
         self._view = stack(self._busy, self._problem)
-        job.param.watch(self._update, ["busy", "label", "fraction", "error", "cancelled"])
+        job.param.watch(self._update, ["busy", "label", "waiting", "fraction", "error", "cancelled"])
         self._update()
 
     def _update(self, *events: Any) -> None:
         job, kept = self._job, "The last good result stays on show." * self._kept()
         if job.busy:
             bar = f'<div class="bar" role="progressbar"><div style="width:{job.fraction:.0%}"></div></div>'
-            self._progress.write(markup.hint(f"{job.label}…") + bar)
+            self._progress.write(markup.hint(f"{job.label}… {job.waiting}") + bar)
         failure = job.error and markup.callout("error", f"{job.error}\n{kept}")
         self._problem.write(failure or (markup.hint(f"Cancelled. {kept}") if job.cancelled else ""))
         self._busy.visible = job.busy

@@ -6,14 +6,15 @@ import panel as pn
 
 import gibbslab as gl
 
-from .. import markup
+from .. import markup, wording
 from ..session.state import State
 from . import parts
 from .form import Form, purpose_of, title_of
 from .trend import TREND_HELP
 
-_FILES = "Coordinates in CSV, text, Excel, Parquet or a GIS format, or a saved fit."
+_FILES = "A table, AnnData, R data, a trajectory, a GIS layer or a saved fit."
 _OWN = ""
+_QUESTIONS = wording.CHOICES["given"]
 
 
 class Sidebar(pn.viewable.Viewer):
@@ -33,19 +34,27 @@ class Sidebar(pn.viewable.Viewer):
         )
         self._inputs.watch(self._method, self._method_chosen)
         self._form = Form(self._edited, narrowest=110)
+        self._given = parts.checklist(pn.widgets.RadioBoxGroup, options=list(_QUESTIONS))
+        self._inputs.watch(self._given, lambda question: state.adjust(given=_QUESTIONS[question]))
+        asking = parts.Text(markup.tag("p", wording.label("given"), "label"))
+        self._question = parts.stack(asking, self._given, gap=3, visible=False)
+        self._unfit = parts.Text(css_classes=["unfit"])
         self._about, self._purpose = parts.Text(), parts.Text()
         data = parts.card(
             self._example, upload, self._about, parts.Status(state.reading, state.has_result), css_classes=["data-card"]
         )
         method = parts.card(
+            self._question,
             self._method,
             self._purpose,
+            self._unfit,
             self._form,
             parts.Status(state.fitting, state.has_result),
             css_classes=["method-card"],
         )
         self._view = parts.columns(data, method, narrowest=240)
         state.param.watch(self._refresh, ["recipe", "data", "estimator"])
+        state.param.watch(self._warn, ["result", "estimator"])
         self._refresh()
 
     def _refresh(self, *events: Any) -> None:
@@ -58,7 +67,20 @@ class Sidebar(pn.viewable.Viewer):
         self._about.write(markup.hint(about or ""))
         self._inputs.set(self._method, value=title_of(type(estimator)))
         self._purpose.write(markup.hint(purpose_of(type(estimator))))
-        self._form.load(estimator, choices={"trend": self._state.trends()}, explanations={"trend": TREND_HELP})
+        self._question.visible = "given" in estimator.param and data is not None and len(data.samples.type_names) > 1
+        given = getattr(estimator, "given", None)
+        self._inputs.set(self._given, value=next(question for question in _QUESTIONS if _QUESTIONS[question] == given))
+        columns = {str(name): name for name in (data.design if data else ())}
+        choices = {"trend": self._state.trends(), "subject": {"Each sample": None} | columns}
+        skip = ["given", *["subject"] * (not columns), *["trend"] * bool(given)]
+        self._form.load(estimator, skip, choices, {"trend": TREND_HELP}, data and data.sample().unit)
+
+    def _warn(self, *events: Any) -> None:
+        """A method that cannot work on the data says so here, and not only where its curve would be."""
+        result, estimator = self._state.result, self._state.estimator
+        failed = result and result.verdict == "cannot tell" and type(result.fit.estimator) is type(estimator)
+        words = f"{title_of(type(estimator))} cannot give an answer for these data. Choose Smooth."
+        self._unfit.write(markup.callout("warning", words) if failed and not isinstance(estimator, gl.Smooth) else "")
 
     def _method_chosen(self, title: str) -> None:
         """The reach and the trend describe the data, so they carry over."""

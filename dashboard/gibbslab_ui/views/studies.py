@@ -18,10 +18,10 @@ from ..session.result import Extra
 from ..session.scenario import Scenario
 from . import parts
 from .canvas import Canvas
-from .form import Form, title_of
+from .form import Form, glossed, title_of
 from .page import Page
 
-_OWN, _FIT, _WHAT_IF, _PREVIEW = "My own", "The current fit", "The model on the What if page", "Smooth (preview)"
+_OWN, _FIT, _WHAT_IF, _PREVIEW = "My own", "The current fit", "The model on the What if page", "Smooth (quick preview)"
 _MOST_RUNS = 10_000
 
 
@@ -39,12 +39,11 @@ class StudiesPage(Page):
     def build(self) -> list[Any]:
         self._job = self.state.job()
         self._extra: Extra | None = None
-        self._models = {title_of(kind): kind for kind in gl.Model.kinds().values() if issubclass(kind, gl.GibbsModel)}
+        self._models = {glossed(kind): kind for kind in gl.Model.kinds().values() if issubclass(kind, gl.GibbsModel)}
         self._estimators = {_PREVIEW: gl.Smooth(method="pseudolikelihood")}
         self._estimators |= {title_of(kind): kind() for kind in gl.Estimator.kinds().values() if "reach" in kind.param}
-        self._study = parts.control(
-            pn.widgets.Select, "Study", "Your own, or one from the papers.", options=[_OWN, *gl.studies.NAMED]
-        )
+        named = {_OWN: _OWN} | {study.title: name for name, study in gl.studies.NAMED.items()}
+        self._study = parts.control(pn.widgets.Select, "Study", "Your own, or one from the papers.", options=named)
         self.inputs.watch(self._study, lambda name: self.refresh())
         self._model = parts.control(
             pn.widgets.Select, "Truth", "The model to simulate from.", options=[_FIT, _WHAT_IF, *self._models]
@@ -86,7 +85,7 @@ class StudiesPage(Page):
         named = gl.studies.NAMED.get(self._study.value)
         self._model.visible = self._own.visible = named is None
         self._form.load(Design(), skip=["sizes"] if named else [])
-        self._about.write(markup.hint(f"{named.title} In full it has {named.runs:,} runs.") if named else "")
+        self._about.write(markup.hint(f"{named.title}. In full it has {named.runs:,} runs.") if named else "")
         self._show_plots()
 
     def _show_plots(self) -> None:
@@ -103,13 +102,13 @@ class StudiesPage(Page):
         if name in self._models:
             return Scenario.of_model(self._models[name]())
         if name == _FIT and result is not None and hasattr(result.fit, "reach"):
-            return Scenario.of_fit(result)
+            return Scenario.of_fit(result).adrift()
         if (
             name == _WHAT_IF
             and self.state.scenario is not None
             and isinstance(self.state.scenario.model, gl.GibbsModel)
         ):
-            return self.state.scenario
+            return self.state.scenario.adrift()
         raise gl.InputError(f"{name} has no interaction to simulate yet. Choose another truth.")
 
     def _plan(self) -> tuple[Any, str, Scenario | None]:

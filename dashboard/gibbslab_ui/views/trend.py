@@ -11,10 +11,12 @@ from gibbslab.settings import Settings
 from .. import markup
 from ..code import Code, call, source
 from ..loading import File
-from ..plots import evidence, maps
+from ..plots import curves, evidence, maps
+from ..plots.frame import pair_name
 from ..session.jobs import Run
-from ..session.result import Extra, Result
+from ..session.result import Extra, Result, ground_of
 from . import parts
+from .answer import Answer
 from .canvas import Canvas
 from .form import Form
 from .page import Page, SamplePicker
@@ -39,7 +41,7 @@ class TrendPage(Page):
     title = "Trend"
     question = "Is it interaction, or just uneven ground?"
     lead = "Points crowd together where conditions suit them. That looks like attraction, unless the fit allows for it."
-    follows = ("result", "estimator", "data", "sample")
+    follows = ("result", "estimator", "data", "sample", "pair")
 
     def build(self) -> list[Any]:
         state = self.state
@@ -49,24 +51,26 @@ class TrendPage(Page):
             parts.control(pn.widgets.Select, "Trend in the density", TREND_HELP), self._chosen
         )
         upload = parts.uploader("Add a covariate", _RASTERS, self._uploaded, "covariate-upload")
-        self._finding, self._notes = parts.Text(css_classes=["trend-verdict"]), parts.Text()
+        self._answer, self._notes = Answer(state, "trend-verdict"), parts.Text()
+        self._both, self._both_title, self._refitting = Canvas("with-and-without"), parts.Text(), state.job()
+        self._other: tuple[Result, Any] | None = None
         self._ground, self._effects, self._picker = Canvas("ground"), Canvas("effects"), SamplePicker(state)
         self._ground_title, self._effect_table, self._block_table = parts.Text(), parts.Text(), parts.Text()
         self._blocks, self._curve = Canvas("blocks"), Canvas("block-curve")
         self._form = Form(self._subsample).load(BlockSettings())
         effects = markup.heading("Effects", "The change in log density for one unit more of each covariate.")
         return [
-            self._finding,
+            self._answer.headline,
             parts.columns(
+                parts.card(self._both_title, parts.Status(self._refitting), self._both),
                 parts.card(self._ground_title, self._picker, parts.Status(self._mapping), self._ground),
-                parts.card(
-                    self._trend,
-                    upload,
-                    parts.Status(self._adding),
-                    parts.Text(effects),
-                    self._effects,
-                    self._effect_table,
-                ),
+            ),
+            parts.card(
+                parts.columns(
+                    parts.stack(self._trend, upload, parts.Status(self._adding)),
+                    parts.stack(parts.Text(effects), self._effects, self._effect_table),
+                    gap=24,
+                )
             ),
             parts.card(
                 parts.Text(markup.heading("How sure can I be, without a model?", _BLOCKS_HELP)),
@@ -88,15 +92,20 @@ class TrendPage(Page):
         own = getattr(self.state.estimator, "trend", None)
         self.inputs.set(self._trend, options=list(trends), value=next(k for k, v in trends.items() if v == own))
         if result is None:
-            for canvas in (self._ground, self._effects, self._blocks, self._curve):
+            for canvas in (self._both, self._ground, self._effects, self._blocks, self._curve):
                 canvas.say(self.no_fit)
             return
+        self._compare(result)
         if self._seen == (result, self.state.sample):
             return
         same_data = self._seen and self._seen[0].data is result.data and self._seen[1] == self.state.sample
         self._seen = result, self.state.sample
         self._picker.show(result.data, self.state.sample)
-        self._finding.write(markup.callout("warning" if result.uneven else "finding", result.trend_finding))
+        allowed = f"\nWith that allowed for: {result.finding.splitlines()[0]}" * result.allows_for_ground
+        doubts = [note for note in map(gl.Note.of, result.notes) if note.severity == "doubt"]
+        self._answer.show(finding=result.trend_finding + allowed, notes=doubts)
+        if not same_data:  # a block that suited other data would mislead
+            self._form.load(BlockSettings(), unit=result.fit.unit)
         self._show_effects(result)
         if not same_data and result.trend:
             self._ground.say("The map of the trend will appear here.")
@@ -109,10 +118,43 @@ class TrendPage(Page):
         if not (same_data and result.preview):
             self._subsample()
 
+    def _compare(self, result: Result) -> None:
+        """Fit again with the opposite assumption about the ground, and draw both curves."""
+        fit, estimator, pair = result.fit, result.fit.estimator, result.pair(self.state.pair)
+        hint = "Where the two curves part, uneven ground can pass for interaction."
+        title = f"φ with and without the trend{f': {pair_name(pair)}' if pair else ''}"
+        self._both_title.write(markup.heading(title, hint))
+        if result.preview or not (result.has_curve and "trend" in estimator.param):
+            self._refitting.cancel(quietly=True)
+            self._both.say("Waiting for the fit…" if result.preview else "This method has no two curves to compare.")
+            return
+        if self._other is not None and self._other[0] is result:
+            if (other := self._other[1]) is not None:
+                tables = [result.curve(pair), curves.fit_curve(other, pair)]
+                named = dict(zip(map(ground_of, (fit, other)), tables, strict=True))
+                self._both.show(curves.groups_chart(named, fit.unit, result.look["sides"]), result)
+            return
+        changes: dict[str, Any] = {"reach": fit.reach, "trend": None} | (
+            {"scale": None} if "scale" in estimator.param else {}
+        )
+        if not result.allows_for_ground:
+            changes |= {"scale": 2 * fit.reach} if result.mixing else {"trend": result.data.covariates or "smooth"}
+
+        def show(other: Any) -> None:
+            self._other = result, other
+            self._compare(self.state.result)
+
+        def work(run: Run) -> Any:
+            return estimator.replace(**changes).fit(result.data.patterns, 0, run.progress, self.state.executor)
+
+        self._other = result, None
+        self._both.say("The two curves will be drawn here.")
+        self._refitting.start(f"Fitting {'without' if result.allows_for_ground else 'with'} a trend", work, show)
+
     def _show_effects(self, result: Result) -> None:
         if result.effects is None:
             smooth = "A smooth surface has no effects to list: see the map."
-            self._effects.say(smooth if result.trend else "Choose a trend above to see its effects.")
+            self._effects.say(smooth if result.trend else "Choose a trend to see its effects.")
             self._effect_table.write("")
         else:
             self._effects.show(evidence.estimates_chart(result.effects), result)
@@ -123,8 +165,8 @@ class TrendPage(Page):
         pattern = result.data.samples[name]
         if not result.trend:
             self._mapping.cancel(quietly=True)
-            self._ground_title.write(markup.heading("Even ground", "This fit takes every place to be equally good."))
-            self._ground.show(maps.pattern_map(pattern), pattern)
+            self._ground_title.write(markup.heading(ground_of(fit), "Look for broad patches, gradients and gaps."))
+            self._ground.show(maps.pattern_map(pattern, types=result.data.types), pattern)
             return
         hint = "Darker places are more likely to hold a point, neighbours aside."
         self._ground_title.write(markup.heading("How good the ground is", hint))

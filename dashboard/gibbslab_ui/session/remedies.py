@@ -1,0 +1,77 @@
+"""The change that a note advises, as something that a button can do."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import gibbslab as gl
+from gibbslab.notes import Keyword
+
+from .. import wording
+from .state import State
+
+_READING = {*inspect.signature(gl.read).parameters, "by"}
+_LABELS = {
+    ("window", "concave"): "Use a tighter outline",
+    ("window", "convex"): "Use a convex outline",
+    ("trend", "smooth"): "Allow for a trend",
+    ("given", "positions"): "Ask which types sit together",
+    ("z", False): "Read it as a flat map",
+    ("given", None): "Ask how all the points are spaced",
+}
+
+
+class Remedy(NamedTuple):
+    label: str
+    apply: Callable[[], None]
+
+
+def remedy_for(note: str, state: State) -> Remedy | None:
+    """The first setting that the note advises, of those that the page has and that are not in use already."""
+    advised = gl.Note.of(note).remedy
+    if {"x", "y"} <= advised.keys() and state.recipe.is_table:  # the one piece of advice that takes two settings
+        axes = {axis: advised.get(axis) for axis in "xyz"}
+        apply = functools.partial(state.revise, options={**state.recipe.options, **axes})
+        return Remedy(f"Map {axes['x']} and {axes['y']}", apply)
+    remedies = (_setting(name, value, state) for name, value in advised.items())
+    return next(filter(None, remedies), None)
+
+
+def _setting(name: str, value: Any, state: State) -> Remedy | None:
+    if not state.has_read():
+        return None
+    recipe, estimator, covariates = state.recipe, state.estimator, state.data.covariates
+    if name == "trend" and covariates and not getattr(estimator, "trend", None):
+        return Remedy("Use the supplied covariates", functools.partial(state.set_trend, covariates))
+    if name == "window":
+        now, apply = recipe.window, functools.partial(state.revise, window=value, drawn=False)
+    elif name in estimator.param:
+        now, apply = getattr(estimator, name), functools.partial(state.adjust, **{name: value})
+    elif name in _READING and recipe.is_table:
+        now, apply = recipe.options.get(name), functools.partial(state.revise, options={**recipe.options, name: value})
+    else:
+        return None
+    own = isinstance(value, str | bool | None) and _LABELS.get((name, value))
+    own = "Keep only those rows" if name == "where" else own
+    return None if now == value else Remedy(own or f"Set {wording.control(Keyword(name, value))}", apply)
+
+
+def after_rejection(check: gl.Check, fit: Any, state: State) -> list[tuple[str, Remedy | None]]:
+    """What to try next, the likeliest cure first."""
+    estimator, table = fit.estimator, check.to_frame()
+    if not isinstance(estimator, gl.Smooth):
+        free = Remedy("Use Smooth", functools.partial(state.use, gl.Smooth()))
+        return [("Next, try Smooth, which allows any shape of φ, clusters and patchy ground.", free)]
+    steps: list[tuple[str, Remedy | None]] = []
+    if (farthest := table.r[table.outside].max()) > fit.reach:
+        reach = float(f"{min(1.25 * farthest, 3 * fit.reach):.2g}")
+        longer = Remedy(f"Fit out to {wording.length(reach, fit.unit)}", functools.partial(state.adjust, reach=reach))
+        steps.append(("The data stand out beyond the fit's reach, so try a longer one.", longer))
+    if estimator.given is None and fit.types:
+        words = "Next, try a narrower question, which needs no model of the spacing."
+        steps.append((words, _setting("given", "positions", state)))
+    elif not estimator.trend:
+        words = "The ground may be uneven: look for broad patches on the map of where the fit misses."
+        steps.append((words, _setting("trend", "smooth", state)))
+    return steps or [("A curve of distance alone may not describe these data. Try one type or part at a time.", None)]

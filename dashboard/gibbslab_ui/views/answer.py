@@ -1,0 +1,70 @@
+"""A verdict with its doubts, and other notes. Each note has a button for the change that it advises."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import panel as pn
+
+import gibbslab as gl
+
+from .. import markup
+from ..session.remedies import Remedy, remedy_for
+from ..session.state import State
+from . import parts
+
+
+class Answer:
+    """`headline` belongs at the top of a page, and `notes`, which holds those that are no doubts, at the bottom."""
+
+    def __init__(self, state: State, name: str) -> None:
+        self._state = state
+        self._verdict, self._doubts = parts.Text(css_classes=[name]), _Rows()
+        self.headline = parts.stack(self._verdict, self._doubts, gap=6)
+        self._others = _Rows()
+        self.notes = parts.card(parts.Text(markup.heading("Notes")), self._others, gap=6, visible=False)
+        self.show()
+
+    def show(
+        self,
+        verdict: str = "",
+        finding: str = "",
+        notes: Iterable[str] = (),
+        title: str = "",
+        preview: bool = False,
+        next_steps: Sequence[tuple[str, Remedy | None]] = (),
+    ) -> None:
+        """`title` takes the place of the verdict's usual words. `next_steps` stand with the doubts."""
+        distinct = list(dict.fromkeys(map(gl.Note.of, notes)))
+        rows = [(note, remedy_for(note, self._state)) for note in distinct]
+        doubts = [(markup.callout("warning", note), remedy) for note, remedy in rows if note.severity == "doubt"]
+        doubts += [(markup.callout("advice", words), remedy) for words, remedy in next_steps]
+        others = [(markup.note(note), remedy) for note, remedy in rows if note.severity != "doubt"]
+        self._verdict.write(markup.verdict(verdict, finding, title=title, preview=preview))
+        self._doubts.show(doubts)
+        self._others.show(others)
+        self.headline.visible, self.notes.visible = bool(finding or doubts), bool(others)
+
+
+class _Rows(pn.viewable.Viewer):
+    """Texts, some with a button beside them. They are drawn again only when the words change."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._view = parts.stack(gap=6, visible=False)
+        self._words: list[tuple[str, str]] = []
+
+    def show(self, rows: Sequence[tuple[str, Remedy | None]]) -> None:
+        self._remedies = {remedy.label: remedy for _, remedy in rows if remedy}
+        words = [(html, remedy.label if remedy else "") for html, remedy in rows]
+        if words != self._words:
+            self._words = words
+            self._view.param.update(objects=[self._row(*row) for row in words], visible=bool(words))
+
+    def _row(self, html: str, label: str) -> Any:
+        if not label:
+            return parts.Text(html)
+        button = parts.button(label, lambda: self._remedies[label].apply(), align="center", css_classes=["remedy"])
+        return parts.line(parts.Text(html, min_width=280), button)
+
+    def __panel__(self) -> pn.Column:
+        return self._view

@@ -6,11 +6,18 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .figures import save_figure
     from .notebook import explore, plot
+    from .report import save_report
     from .workbench import Workbench
 
-__all__ = ["Workbench", "explore", "plot", "save_figure"]
+__all__ = ["Workbench", "explore", "plot", "save_figure", "save_report"]
 
-_HOMES = {"Workbench": "workbench", "explore": "notebook", "plot": "notebook", "save_figure": "figures"}
+_HOMES = {
+    "Workbench": "workbench",
+    "explore": "notebook",
+    "plot": "notebook",
+    "save_figure": "figures",
+    "save_report": "report",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -13,6 +13,9 @@ from .loading import Recipe
 from .session.state import State
 from .views.form import parsed
 
+# The fields of a recipe that an address holds, with the type of each.
+_CHOICES = {"types": tuple, "samples": tuple, "pooled": bool, "sized_by": str, "breaks": tuple, "crossed": bool}
+
 
 def query_of(state: State) -> str:
     recipe, estimator = state.recipe, state.estimator
@@ -29,7 +32,9 @@ def query_of(state: State) -> str:
         values["outline"] = (
             recipe.window.bounds if isinstance(recipe.window, gl.Box) else list(recipe.window.exterior.coords)
         )
-    values |= {name: getattr(recipe, name) for name in ("types", "samples", "pooled") if getattr(recipe, name)}
+    if isinstance(recipe.window, gl.Box) and any(recipe.window.periodic):
+        values["periodic"] = recipe.window.periodic
+    values |= {name: getattr(recipe, name) for name in _CHOICES if getattr(recipe, name)}
     values |= {name: getattr(state, name) for name in ("pair", "sample") if getattr(state, name) is not None}
     return "?" + urlencode(
         {k: v if isinstance(v, str) else json.dumps(v, separators=(",", ":")) for k, v in values.items()}
@@ -48,13 +53,12 @@ def restore(state: State, query: Mapping[str, str]) -> None:
         if isinstance(names := settings.get("trend"), list):
             settings["trend"] = {name: gl.datasets.covariates(example)[name] for name in names} or None
         window = values.get("window") if values.get("window") in ("box", "convex", "concave") else None
-        if outline := values.get("outline"):
-            half = len(outline) // 2
-            window = (
-                shapely.Polygon(outline) if isinstance(outline[0], list) else gl.Box(outline[:half], outline[half:])
-            )
-        kept: dict[str, Any] = {name: tuple(values.get(name, ())) for name in ("types", "samples")}
-        recipe = Recipe(example, window=window, pooled=bool(values.get("pooled")), labelled=True, **kept)
+        if (outline := values.get("outline")) and isinstance(outline[0], list):
+            window = shapely.Polygon(outline)
+        elif outline:
+            window = gl.Box(outline[: len(outline) // 2], outline[len(outline) // 2 :], values.get("periodic", False))
+        choices = {name: of_type(values[name]) for name, of_type in _CHOICES.items() if name in values}
+        recipe = Recipe(example, window=window, labelled=True, **choices)
         state.param.update(pair=tuple(values.get("pair", ())) or None, sample=query.get("sample"))
     except (TypeError, KeyError, ValueError) as problem:
         raise gl.InputError(f"Part of this page's address makes no sense ({problem}).") from None

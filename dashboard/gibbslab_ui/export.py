@@ -3,21 +3,15 @@
 import io
 from typing import Any
 
-import holoviews as hv
-from bokeh.document import Document
-from bokeh.embed import components
-from bokeh.io.doc import patch_curdoc
-from bokeh.resources import Resources
-
 import gibbslab as gl
 
-from . import markup
 from .code import Code, call
-from .plots import curves, draw, evidence, maps
+from .report import Section, page, section_of
+from .session.result import Extra
 from .session.state import State
 
 
-def python(state: State) -> str:
+def python(state: State, asked_only: bool = False) -> str:
     """A script that gives the numbers on show. It expects uploaded files in its working folder."""
     result = state.result
     lines: list[str] = []
@@ -30,7 +24,7 @@ def python(state: State) -> str:
         "print(fit.summary())",
         "curve = fit.to_frame()",
     ]
-    lines += [f"\n{extra.code}" for extra in state.extras.values()]
+    lines += [f"\n{extra.code}" for extra in state.extras.values() if extra.asked or not asked_only]
     pins = [f"pinned_{number}" for number in range(1, len(state.pinned) + 1)] if result.has_curve else []
     between = {"between": pair} if (pair := result.pair(state.pair)) else {}
     lines.append("\n" + call("ui.plot", Code(f"[fit, {', '.join(pins)}]" if pins else "fit"), **between))
@@ -58,58 +52,19 @@ def saved_fit(state: State) -> io.BytesIO:
 
 
 def report(state: State) -> io.BytesIO:
-    result, plots = state.result, []
+    """The fit, and whatever else the visitor asked for."""
+    result, data = state.result, state.result.data
+    pins = {f"Pinned: {pin.label}": pin.fit for pin in state.pinned if pin is not result and pin.types == result.types}
+    main = section_of(result.fit, result.pair(state.pair), state.sample, pins if result.has_curve else {})
+    lead = f"{data.description}. Fitted by {result.label}{', a quick preview' * result.preview}. {data.recipe.about}"
+    extras = [_section(extra) for extra in state.extras.values() if extra.asked]
+    return io.BytesIO(page(data.recipe.title, lead, [main, *extras], python(state, asked_only=True)).encode())
 
-    def figure(plot: Any) -> str:
-        plots.append(plot)
-        return f'<div class="figure" id="figure-{len(plots)}"></div>'
 
-    data, fit = result.data, result.fit
-    pattern = data.sample(state.sample)
-    pair = result.pair(state.pair)
-    if result.has_curve:
-        pins = {f"Pinned: {pin.label}": curves.one_pair(pin.table, pair) for pin in state.pinned if pin is not result}
-        label = f"{pair[0]} with {pair[1]}" if pair else "Estimate"
-        main = curves.phi_chart(
-            curves.one_pair(result.table, pair), fit.unit, label, {k: v for k, v in pins.items() if len(v)}
-        )
-    else:
-        main = draw(fit)
-    body = [
-        f"<h1>{markup.LOGO}{markup.tag('span', data.recipe.title)}</h1>",
-        markup.tag(
-            "p",
-            f"{data.description}. Fitted by {result.label}{', a quick preview' * result.preview}. {data.recipe.about}",
-            "lead",
-        ),
-        markup.callout("finding", result.finding),
-        f'<div class="beside">{figure(maps.pattern_map(pattern))}{figure(main)}</div>',
-        markup.hint("φ is what a neighbour at each distance multiplies the chance of a point by." * result.has_curve),
-        figure(curves.grid_chart(result.table, result.overview)) if result.types else "",
-        *(markup.tag("h3", title) + figure(plot) for title, plot in evidence.choice_charts(fit).items()),
-        *(markup.tag("p", line) for line in result.tests),
-        markup.heading("Effects of the trend") + markup.results(result.effects) if result.effects is not None else "",
-        markup.notes(result.notes),
-    ]
-    for extra in state.extras.values():
-        body += [markup.tag("h2", extra.title), markup.callout("finding", extra.finding)]
-        body += [figure(draw(extra.value)) if extra.value is not None else ""]
-        body += [markup.results(extra.table, most=60) if extra.table is not None else "", markup.notes(extra.notes)]
-    body += [markup.tag("h2", "The Python that gives these numbers"), markup.tag("pre", python(state))]
-    own = Document()  # after any error, Bokeh's current document can be that of a visitor who has left
-    with patch_curdoc(own):
-        script, divs = components([hv.render(plot, backend="bokeh") for plot in plots])
-    page = "\n".join(body)
-    for number, div in enumerate(divs, 1):
-        page = page.replace(f'id="figure-{number}">', f">{div}")
-    head = [
-        '<meta charset="utf-8"><meta name="viewport" content="width=device-width"><link rel="icon" href="data:,">',
-        markup.tag("title", f"{data.recipe.title}: gibbslab report"),
-        f"<style>{markup.stylesheet('text')}{markup.stylesheet('report')}</style>",
-        *(
-            f"<script>{source}</script>"
-            for source in Resources(mode="inline", components=["bokeh", "bokeh-widgets"]).js_raw
-        ),
-    ]
-    html = f'<!DOCTYPE html>\n<html lang="en"><head>{"".join(head)}</head><body class="gl">{page}{script}</body></html>'
-    return io.BytesIO(html.encode())
+def _section(extra: Extra) -> Section:
+    """The section of an extra's value, in the page's own words."""
+    section = Section("") if extra.value is None else section_of(extra.value)
+    section.title, section.finding, section.notes = extra.title, extra.finding, extra.notes
+    if extra.table is not None and not section.tables:
+        section.tables = {f"{extra.title}.": extra.table}
+    return section

@@ -313,7 +313,7 @@ def test_explore_takes_a_fit_samples_or_a_file_and_gives_them_back(tmp_path):
 def test_a_report_needs_no_other_visitors_document(monkeypatch):
     # After an error in a callback, Bokeh takes that document for the current one, even once it is gone.
     monkeypatch.setattr("bokeh.io.doc._PATCHED_CURDOCS", [lambda: None])
-    assert b"Bokeh.embed" in export.report(opened("swedishpines")).read()
+    assert b"Figure 2." in export.report(opened("swedishpines")).read()
 
 
 @pytest.mark.parametrize(("error", "doubted"), [(0.01, False), (0.1, True), (np.nan, True)])

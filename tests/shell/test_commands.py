@@ -40,6 +40,8 @@ def test_a_saved_fit_opens_in_every_command(shell):
     assert shell("fit pines.gibbs").out == first.out
     assert shell("fit pines.gibbs --show coefficients").table().estimate.tolist() == pytest.approx(fit.coef)
     assert shell("fit pines.gibbs --show tests").table().p_value[0] == pytest.approx(fit.test_no_interaction().p_value)
+    refitted = fit.estimator.replace(terms=3).fit(fit.pattern)
+    pd.testing.assert_frame_equal(shell("fit pines.gibbs --terms 3").table(), refitted.to_frame())
     assert len(shell("simulate pines.gibbs").table()) == 71
     assert len(shell("simulate pines.gibbs --window 20x20 --n 200").table()) == 200
     checked = shell("check pines.gibbs --summary G --simulations 19 --envelope studentised --seed 3").table()

@@ -44,6 +44,7 @@ def advice(text, flag):
         (Keyword("where", {"Frame": [0, 1]}), "--where Frame=0 --where Frame=1"),
         (Keyword("between", ("T cell", "B")), '--between "T cell" B'),
         (Keyword("window", gl.Box((0, 0), (2, 1))), "--window 0.0,0.0,2.0,1.0"),
+        (Keyword("window", gl.Box((0, 0), (2, 1), (False, True))), "--window 0.0,0.0,2.0,1.0 --periodic y"),
         (Keyword("rng", 1), "--rng 1"),
         (Keyword("executor"), "--scheduler"),
         (Keyword("no_option", 1), "no_option=1"),

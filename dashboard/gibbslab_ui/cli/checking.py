@@ -8,7 +8,7 @@ from .command import Subcommand
 from .console import say, summary_of
 from .describing import distances, summary_options
 from .options import Options
-from .results import deliver, executor_for, level_option, output_options, work_options
+from .results import deliver, executor_for, level_option, output_options, report, report_option, work_options
 from .sources import data_options, estimator_options, obtain_fit
 
 
@@ -25,6 +25,7 @@ from .sources import data_options, estimator_options, obtain_fit
 @click.option("--inner-simulations", type=int, help="How many to simulate from each refit, with --composite.")
 @level_option
 @output_options
+@report_option
 @work_options
 @estimator_options
 @data_options
@@ -41,6 +42,7 @@ def check(options: Options) -> None:
         settings = options["summary"], options["simulations"], options["composite"], options["seed"]
         result = gl.check(fit, *settings, r=distances(options), executor=executor, **named)
     deliver(result, result.to_frame().assign(p_value=result.p_value), options)
+    report(options, fit, result)
     say(summary_of(result), fit.notes)
 
 
@@ -49,6 +51,7 @@ def check(options: Options) -> None:
 @click.option("--of-sample", metavar="NAME", help="The sample to map; by default the first.")
 @click.option("--of-type", metavar="TYPE", help="The type to map; by default all together.")
 @output_options
+@report_option
 @work_options
 @estimator_options
 @data_options
@@ -61,4 +64,5 @@ def residuals(options: Options) -> None:
         fit = obtain_fit(options, executor)
     result = gl.residuals(fit, options["smoothing"], options["of_sample"], options["of_type"])
     deliver(result, result.to_frame(), options)
+    report(options, fit, result)
     say(summary_of(result), fit.notes)

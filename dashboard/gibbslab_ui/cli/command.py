@@ -41,7 +41,7 @@ class Subcommand(click.Command):
 def _protect_inputs(given: dict[str, Any]) -> None:
     """Refuse to write over a file that is being read."""
     read = [*given.get("sources", ()), *given.get("windows", ())]
-    read += [given.get(name) for name in ("window", "checkpoint", "model", "trend")]
+    read += [given.get(name) for name in ("window", "table", "checkpoint", "model", "trend")]
     read += [text.partition("=")[2] or text for text in given.get("covariate", ())]
     taken = {Path(name).resolve() for name in read if name and len(name) < 1000}
     for name in _WRITTEN:

@@ -55,8 +55,14 @@ def worded(text: Any) -> str:
     context = click.get_current_context(silent=True)
     if context is None or not isinstance(message, Message):
         return str(text)
-    options = {name: option for option in context.command.params for name in option.opts}
+    options = _options_of(context.command)
+    if "--estimator" not in options:  # advice about fitting is then for a later `fit`
+        options = _options_of(getattr(context.find_root().command, "commands", {}).get("fit")) | options
     return message.worded(lambda keyword: _spelled(keyword, options))
+
+
+def _options_of(command: Any) -> dict[str, Any]:
+    return {name: option for option in getattr(command, "params", ()) for name in option.opts}
 
 
 def flag(name: str) -> str:
@@ -69,6 +75,9 @@ def _spelled(keyword: Keyword, options: Mapping[str, Any]) -> str:
         return str(keyword)
     if value is ...:
         return name
+    if isinstance(value, gl.Box):
+        axes = "".join(axis for axis, joined in zip("xyz", value.periodic, strict=False) if joined)
+        return f"{name} {_quoted([*value.low, *value.high])}" + f" --periodic {axes}" * bool(axes)
     if option.is_flag:
         return name if value else next(iter(option.secondary_opts), f"no {name}")
     if option.multiple and isinstance(value, Mapping):
@@ -84,8 +93,6 @@ def _several(value: Any) -> Any:
 
 def _quoted(value: Any) -> str:
     """As one word of a command line: in double quotes where those are safe, since Windows knows no others."""
-    if isinstance(value, gl.Box):
-        value = [*value.low, *value.high]
     text = ",".join(map(str, _several(value)))
     text = text.lower() if value is None or isinstance(value, bool) else "tab" if text == "\t" else text
     quoted = shlex.quote(text)

@@ -14,6 +14,8 @@ from .options import Options, numbers, together
 from .results import deliver, level_option, output_options
 from .sources import data_options, load, read_pattern
 
+_MOST_LISTED = 12  # samples that `points` describes one by one
+
 distance_options = together(
     click.option("--r", metavar="R,R,...", help="The distances at which to give the result."),
     click.option("--up-to", type=float, metavar="R", help="Use 128 even steps up to this distance."),
@@ -80,17 +82,22 @@ def subsample(options: Options) -> None:
 
 
 @click.command(cls=Subcommand)
+@click.option("--show", type=click.Choice(["points", "samples"]), default="points", help="What to write a row for.")
 @output_options
 @data_options
 def points(options: Options) -> None:
     """Show how a file is read: its points, window and notes."""
     data = load(options)
-    if len(data.samples) == 1:
-        deliver(data.sample(), data.sample(), options)
-    else:
-        frames = (pattern.to_frame().assign(sample=name) for name, pattern in data.samples.items())
-        deliver(data.samples, pd.concat(frames, ignore_index=True), options)
-    lines = (f"{data.recipe.title if data.single else name}: {pattern!r}" for name, pattern in data.samples.items())
+    shown: Any = data.sample() if len(data.samples) == 1 else data.samples
+    table = shown
+    if options["show"] == "samples":
+        counts = pd.DataFrame({"sample": list(data.samples), "points": list(map(len, data.samples.values()))})
+        table = counts.join(data.samples.table.reset_index(drop=True), rsuffix=" (table)")
+    elif len(data.samples) > 1:
+        table = pd.concat((one.to_frame().assign(sample=name) for name, one in shown.items()), ignore_index=True)
+    deliver(shown, table, options)
+    lines = [f"{data.recipe.title if data.single else name}: {one!r}" for name, one in data.samples.items()]
+    lines = [repr(data.samples)] if len(lines) > _MOST_LISTED else lines
     say("\n".join(lines), data.notes)
 
 

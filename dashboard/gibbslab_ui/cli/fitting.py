@@ -1,6 +1,6 @@
 """`gibbslab fit` and `gibbslab compare`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import click
@@ -9,13 +9,22 @@ import pandas as pd
 
 import gibbslab as gl
 
-from ..loading import Recipe, pick
+from ..loading import Data, pick
 from .command import Subcommand
 from .console import say, summary_of
 from .describing import distance_options, distances
-from .options import Options
-from .results import deliver, executor_for, level_option, output_options, target_option, work_options
-from .sources import data_options, estimator_options, is_saved_fit, make_estimator, obtain_fit, recipe_of
+from .options import Decorator, Options
+from .results import (
+    deliver,
+    executor_for,
+    level_option,
+    output_options,
+    report,
+    report_option,
+    target_option,
+    work_options,
+)
+from .sources import data_options, estimator_options, is_saved_fit, load, make_estimator, obtain_fit
 
 
 def _curve(result: Any, options: Options) -> pd.DataFrame:
@@ -49,6 +58,8 @@ _TABLES: dict[str, tuple[str, Callable[[Any, Options], Any]]] = {  # the attribu
     "estimate": ("to_frame", _curve),
     "summary": ("summary", lambda result, options: summary_of(result)),
     "overview": ("overview", lambda result, options: result.overview(options["level"])),
+    "subjects": ("subject_effects", lambda result, options: result.subject_effects(options["level"])),
+    "methods": ("methods", lambda result, options: result.methods()),
     "beta": ("beta", lambda result, options: pd.Series(result.beta).to_frame("beta")),
     "trend": ("trend", lambda result, options: result.trend_table(options["level"])),
     "coefficients": ("coef", _coefficients),
@@ -57,28 +68,44 @@ _TABLES: dict[str, tuple[str, Callable[[Any, Options], Any]]] = {  # the attribu
     "blocks": ("block_curve", lambda result, options: result.block_curve()),
     "tests": ("to_frame", _tests),
 }
+_COMPARED: dict[str, Callable[[Any], Any]] = {
+    "difference": lambda result: result.to_frame().assign(p_value=result.p_value),
+    "summary": summary_of,
+    "overview": lambda result: result.overview(),
+    "subjects": lambda result: result.subject_effects(),
+    "methods": lambda result: result.methods(),
+}
+
+
+def _show_option(tables: Collection[str]) -> Decorator:
+    return click.option(
+        "--show",
+        type=click.Choice(list(tables)),
+        default=next(iter(tables)),
+        metavar="TABLE",
+        show_default=True,
+        help=f"What to write: {', '.join(tables)}.",
+    )
+
+
+_between_option = click.option("--between", nargs=2, metavar="TYPE TYPE", help="The one pair of types to draw.")
 
 
 @click.command(cls=Subcommand)
-@click.option(
-    "--show",
-    type=click.Choice(list(_TABLES)),
-    default="estimate",
-    metavar="TABLE",
-    show_default=True,
-    help=f"What to write: {', '.join(_TABLES)}.",
-)
+@_show_option(_TABLES)
 @distance_options
 @level_option
 @target_option("--save", help="Save the fit in this .gibbs file, for any command or the dashboard to open.")
+@_between_option
 @output_options
+@report_option
 @work_options
 @estimator_options
 @data_options
 def fit(options: Options) -> None:
     """Estimate the interaction function, or open a saved fit.
 
-    Writes φ with its pointwise (low, high) and simultaneous (band_low, band_high) limits.
+    Writes φ with its pointwise (low, high) and simultaneous (band_low, band_high) limits, and the potential −log φ.
     """
     if options["out"] and is_saved_fit(options["out"]):
         if options["save"]:
@@ -93,38 +120,63 @@ def fit(options: Options) -> None:
         if table is None or not len(table):
             raise gl.InputError(f"This fit by {result.estimator.key()} has no {options['show']} to show.")
         deliver(result, table, options)
+        report(options, result)
         if options["show"] != "summary":
             say(summary_of(result))
 
 
 @click.command(cls=Subcommand)
-@click.option("-a", "first", multiple=True, required=True, metavar="NAME", help="The first group. Repeatable.")
-@click.option("-b", "second", multiple=True, required=True, metavar="NAME", help="The second group. Repeatable.")
-@click.option("--group-column", metavar="COLUMN", help="The column whose values -a and -b name.")
+@click.option("--group", "--group-column", metavar="COLUMN", help="The column that says which group each sample is in.")
+@click.option("-a", "first", multiple=True, metavar="NAME", help="The first of just two groups. Repeatable.")
+@click.option("-b", "second", multiple=True, metavar="NAME", help="The second of them. Repeatable.")
+@_show_option(_COMPARED)
+@_between_option
 @output_options
+@report_option
 @work_options
 @estimator_options
 @data_options
 def compare(options: Options) -> None:
-    """Compare the interaction in two groups of samples.
+    """Compare the interaction in groups of samples.
 
-    -a and -b name samples (* is a wildcard), an example's groups, or values of the --group-column.
+    --group compares all the groups of a column. -a and -b name two: as values of that column or, without one, as
+    samples (* is a wildcard) or an example's groups.
     """
-    recipe = recipe_of(options, split=True)
-    first, second = (_group(options[name], recipe, options["group_column"]) for name in ("first", "second"))
-    shared = set(options["first"]) & set(options["second"]) if options["group_column"] else first.keys() & second.keys()
-    if shared:
-        raise gl.InputError(f"{next(iter(shared))!r} is in both groups.")
-    estimator = make_estimator(options, recipe.load())
+    data = load(options, split=True)
+    settings = {"estimator": make_estimator(options, data), "rng": options["seed"], "progress": options["progress"]}
+    if options["first"] and options["second"]:
+        groups: list[Any] = _two_groups(options, data)
+    elif options["group"] and not (options["first"] or options["second"]):
+        groups, settings["group"] = [data.samples], options["group"]
+    else:
+        columns = f" The columns that sort these samples: {', '.join(map(str, data.design))}." * bool(data.design)
+        raise gl.InputError(f"Name the groups' column with --group, or two groups with -a and -b.{columns}")
     with executor_for(options) as executor:
-        result = gl.compare(first, second, estimator, options["seed"], options["progress"], executor)
-    deliver(result, result.to_frame().assign(p_value=result.p_value), options)
-    say(summary_of(result))
+        result = gl.compare(*groups, **settings | {"executor": executor})
+    deliver(result, _COMPARED[options["show"]](result), options)
+    report(options, result)
+    if options["show"] != "summary":
+        say(summary_of(result))
 
 
-def _group(names: Sequence[str], recipe: Recipe, column: str | None) -> dict[Any, gl.Pattern]:
-    if column:
-        where = {**recipe.options.get("where", {}), column: list(names)}
-        return recipe.replace(options={**recipe.options, "where": where}).load().samples
-    groups = (gl.datasets.info(recipe.example).groups if recipe.example else None) or {}
-    return pick(recipe.load().samples, [sample for name in names for sample in groups.get(name, [name])])
+def _two_groups(options: Options, data: Data) -> list[gl.Samples]:
+    column, named = options["group"], (options["first"], options["second"])
+    groups = [_group(names, data, column) for names in named]
+    if shared := set(named[0]) & set(named[1]) if column else groups[0].keys() & groups[1].keys():
+        raise gl.InputError(f"{next(iter(shared))!r} is in both groups.")
+    return groups
+
+
+def _group(names: Sequence[str], data: Data, column: str | None) -> gl.Samples:
+    recipe, samples = data.recipe, data.samples
+    if not column:
+        groups = (gl.datasets.info(recipe.example).groups if recipe.example else None) or {}
+        return samples.pick(pick(samples, [sample for name in names for sample in groups.get(name, [name])]))
+    if column in samples.table and set(names) <= set(labels := samples.table[column].astype(str)):
+        return samples.pick(samples.table.index[labels.isin(names)])
+    if not recipe.is_table or column in samples.table:
+        known = ", ".join(dict.fromkeys(map(str, samples.table.get(column, ())))) or "none"
+        raise gl.InputError(f"-a and -b must name values of the column {column!r}, which has: {known}.")
+    # The groups reuse the samples' names, as when each has an image 1, so each is read by itself.
+    where = {**recipe.options.get("where", {}), column: list(names)}
+    return recipe.replace(options={**recipe.options, "where": where}).load().samples

@@ -19,8 +19,10 @@ Decorator = Callable[[Command], Command]
 
 _SHELL_HELP = {  # for settings that in Python may be functions
     "trend": "How density varies from place to place: linear, quadratic or smooth. For rasters, use --covariate.",
+    "subject": "The column that says which patient or site each sample is from. Intervals rest on how those differ.",
     "phi": "Control points (r, φ), such as '(0,0),(0.04,1.3),(0.08,1)'.",
 }
+_COLUMNS = ("subject",)  # settings that name a column, which may look like a number or a list
 
 
 class Options(dict[str, Any]):
@@ -73,7 +75,8 @@ def _option(base: Any, name: str, owners: dict[str, Any]) -> Decorator:
     for key, parameter in owners.items():
         meanings.setdefault(parameter.doc or parameter.label, []).append(key)
     text = " ".join(f"[{', '.join(keys)}] {_SHELL_HELP.get(name, meaning)}" for meaning, keys in meanings.items())
-    choices = list(dict.fromkeys(str(choice) for p in owners.values() for choice in getattr(p, "objects", ())))
+    objects = [choice for parameter in owners.values() for choice in getattr(parameter, "objects", ())]
+    choices = list(dict.fromkeys("none" if choice is None else str(choice) for choice in objects))
     if all(isinstance(parameter, param.Boolean) for parameter in owners.values()):
         choices = ["true", "false"]
     listed = f" One of: {', '.join(choices)}." if choices else ""
@@ -100,19 +103,30 @@ def settings_of(kind: Any) -> dict[str, Any]:
 def given_settings(options: Options) -> dict[str, Any]:
     """The values of the `setting_options` that were used."""
     given = [name for name, text in options.items() if name.startswith("setting_") and text is not None]
-    return {name.removeprefix("setting_"): parse(options[name]) for name in given}
+    texts = {name.removeprefix("setting_"): options[name] for name in given}
+    return {name: text if name in _COLUMNS else parse(text) for name, text in texts.items()}
 
 
 def build(base: Any, text: str, settings: Mapping[str, Any]) -> Any:
     """A model or an estimator from its name, or from its Python such as `Strauss(gamma=0.2)`, and more settings."""
     written = parse(text) if "(" in text else None
-    kind = type(written) if isinstance(written, base) else find_kind(base, text)
+    if isinstance(written, base):
+        return adjusted(written, settings)
+    kind = find_kind(base, text)
+    return kind(**_values(kind, settings))
+
+
+def adjusted(thing: Any, settings: Mapping[str, Any]) -> Any:
+    """A model or an estimator with some of the shell's settings changed."""
+    return thing.replace(**_values(type(thing), settings))
+
+
+def _values(kind: Any, settings: Mapping[str, Any]) -> dict[str, Any]:
     parameters = settings_of(kind)
     if unknown := [name for name in settings if name not in parameters]:
         takes = ", ".join(map(flag, parameters))
         raise gl.InputError(f"{flag(unknown[0])} is no setting of {kind.key()}, which takes: {takes}.")
-    values = {name: _suited(parameters[name], value) for name, value in settings.items()}
-    return written.replace(**values) if isinstance(written, base) else kind(**values)
+    return {name: _suited(parameters[name], value) for name, value in settings.items()}
 
 
 def _suited(parameter: Any, value: Any) -> Any:

@@ -51,6 +51,7 @@ output_options = together(
         help="The figure's width. By default, one or two columns of a journal.",
     ),
 )
+report_option = target_option("--report", help="Write the verdicts, figures and methods to this .html file.")
 scheduler_option = _work_option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
 seed_options = together(
     _work_option(
@@ -79,17 +80,30 @@ def executor_for(options: Options) -> Iterator[Any]:
             yield client
 
 
-def deliver(result: Any, table: Any, options: Options, between: Any = None) -> None:
+def deliver(result: Any, table: Any, options: Options) -> None:
     """Write `table`, which may also be text, and draw `result` if a plot was asked for."""
     write(table, options["out"])
     if not (path := options["plot"]):
         return
+    between = _drawn_pair(result, options)
     if path.lower().endswith(_PAGES):
         import holoviews
 
         holoviews.save(ui.plot(result, between), path, fmt="html", backend="bokeh", resources="inline")
     else:
         ui.save_figure(result, path, between, width=options["plot_width"])
+
+
+def report(options: Options, main: Any, *others: Any) -> None:
+    """Write the --report, if one was asked for."""
+    if options["report"]:
+        title = ", ".join(Path(source).name for source in options["sources"])
+        ui.save_report(main, options["report"], *others, title=title, between=_drawn_pair(main, options))
+
+
+def _drawn_pair(result: Any, options: Options) -> Any:
+    """The --between of a fit or a comparison. Other results are of one pair already."""
+    return options["between"] if "between" in options and isinstance(result, gl.Fit | gl.Comparison) else None
 
 
 def write(table: Any, path: str | None) -> None:

@@ -12,7 +12,8 @@ from .command import Subcommand
 from .console import flag, say
 from .options import Options, build, find_kind, given_settings, setting_options, settings_of, spelled, together
 from .results import deliver, executor_for, output_options, seed_options, target_option, work_options, write
-from .sources import PIXEL_HELP, WINDOW_HELP, is_saved_fit, read_window
+from .sources import is_saved_fit
+from .windows import PERIODIC, WINDOW_HELP, read_window
 
 _MODELS = f"The models are: {', '.join(gl.Model.kinds())}."
 
@@ -42,7 +43,8 @@ def _model(options: Options, settings: dict[str, Any]) -> tuple[Any, float | Non
 
 @click.command(cls=Subcommand, epilog=_MODELS)
 @click.option("--window", help=f"{WINDOW_HELP}.  [default: 1x1]")
-@click.option("--pixel-size", type=float, help=PIXEL_HELP)
+@click.option("--periodic", **PERIODIC)
+@click.option("--pixel-size", type=float, help="The side of a pixel of the --window mask.")
 @click.option("--n", "-n", type=int, help="Fix the count.")
 @click.option(
     "--edges",
@@ -66,7 +68,7 @@ def simulate(options: Options) -> None:
     model, intensity = _model(options, settings)
     asked = {"n": options["n"], "edges": options["edges"], "sweeps": options["sweeps"], "intensity": intensity}
     asked = {name: value for name, value in asked.items() if value is not None}
-    if isinstance(model, gl.Fit) and not (asked or options["window"]):
+    if isinstance(model, gl.Fit) and not (asked or options["window"] or options["periodic"]):
         pattern = model.simulate(options["seed"])  # type: ignore[attr-defined]
     else:
         if isinstance(model, gl.Fit):

@@ -1,22 +1,34 @@
 """From files and names on the command line to patterns, windows, covariates and fits."""
 
+import csv
+import dataclasses
 import glob
 import os
-import re
 from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
 import click
+import numpy as np
+import pandas as pd
 
 import gibbslab as gl
 from gibbslab.notes import Keyword
 
 from ..loading import Data, File, Recipe
-from .options import Options, assignments, build, given_settings, numbers, options_under, setting_options, together
+from .options import (
+    Options,
+    adjusted,
+    assignments,
+    build,
+    given_settings,
+    numbers,
+    options_under,
+    setting_options,
+    together,
+)
+from .windows import PERIODIC, WINDOW_HELP, box_of
 
-WINDOW_HELP = "A box (XMIN,YMIN,XMAX,YMAX, or sides such as 2x1; 1 to 3 dimensions), WKT, or an outline or mask file"
-PIXEL_HELP = "The side of a pixel of the --window mask."
 _READING = {
     "x": "The column of x coordinates.",
     "y": "The column of y coordinates.",
@@ -45,8 +57,14 @@ def _expanded(context: click.Context, argument: click.Parameter, sources: Sequen
 data_options = together(
     click.argument("sources", nargs=-1, required=True, callback=_expanded, metavar="FILE_OR_EXAMPLE..."),
     _reading_option("--window", help=f"{WINDOW_HELP}; or box, convex or concave to estimate it."),
-    _reading_option("--pixel-size", type=float, help=PIXEL_HELP),
+    _reading_option("--periodic", **PERIODIC),
+    _reading_option(
+        "--pixel-size",
+        metavar="SIDE",
+        help="The side of a pixel of the points or of a --window mask, in --unit or else µm. Or one for each axis.",
+    ),
     *(_reading_option(f"--{name}", help=text) for name, text in _READING.items()),
+    _reading_option("--marks", multiple=True, metavar="COLUMN", help="A column of numbers to keep. Repeatable."),
     _reading_option("--where", multiple=True, metavar="COLUMN=VALUE", help="Keep only these rows. Repeatable."),
     _choosing_option("--overlay", is_flag=True, help="Read several images in one table as one pattern."),
     _choosing_option("--samples", is_flag=True, help="Read the table as several samples. Several files always are."),
@@ -56,9 +74,14 @@ data_options = together(
     _choosing_option(
         "--sample", multiple=True, metavar="NAME", help="Keep only these samples; * is a wildcard. Repeatable."
     ),
+    _choosing_option("--table", metavar="FILE", help="A CSV file with a row for each sample: its subject, group, ..."),
     _choosing_option("--select", multiple=True, metavar="TYPE", help="Keep only these types. Repeatable."),
     _choosing_option("--merge", multiple=True, metavar="NEW=OLD", help="Pool types under a new name. Repeatable."),
     _choosing_option("--pool", is_flag=True, help="Forget the types."),
+    _choosing_option(
+        "--classify", metavar="COLUMN[=LIMITS]", help="Size classes as types, such as dbh=10,30. By default, thirds."
+    ),
+    _choosing_option("--crossed", is_flag=True, help="Give each type size classes of its own."),
 )
 estimator_options = together(
     click.option(
@@ -78,25 +101,6 @@ def is_saved_fit(source: str) -> bool:
     return source.lower().endswith(".gibbs")
 
 
-def read_window(text: str, options: Options | None = None) -> Any:
-    """A box from its numbers, or a window from a file or WKT, scaled by any --pixel-size among `options`."""
-    if box := _box(text):
-        return box
-    pixel = options["pixel_size"] if options else None
-    return gl.read_window(text, 1 if pixel is None else pixel)
-
-
-def _box(text: str) -> gl.Box | None:
-    if not re.fullmatch(r"[-+.\d][-+.\deEx×, ]*", text):
-        return None
-    values = numbers(re.sub("[x×]", ",", text), "--window")
-    if len(values) == 1 or re.search("[x×]", text):
-        return gl.Box([0] * len(values), values)
-    if len(values) not in (2, 4, 6):
-        raise gl.InputError("--window takes the low corner and then the high one, such as 0,0,200,100.")
-    return gl.Box(values[: len(values) // 2], values[len(values) // 2 :])
-
-
 def recipe_of(options: Options, split: bool = False) -> Recipe:
     """What `data_options` describe. With `split`, a table is read as samples."""
     merged: dict[str, list[str]] = {}
@@ -110,9 +114,15 @@ def recipe_of(options: Options, split: bool = False) -> Recipe:
         pooled=options["pool"],
         covariates={name: File(file) for name, file in _covariates(options.get("covariate", ())).items() if file},
     )
-    if (window := options["window"]) is not None:
-        window = window if window in _ESTIMATES else _box(window) or File(window)
-        recipe = recipe.replace(window=window, mask_pixel=options["pixel_size"] if isinstance(window, File) else None)
+    if options["classify"]:
+        mark, named, limits = options["classify"].partition("=")
+        breaks = tuple(numbers(limits, "--classify")) if named else ()
+        recipe = recipe.replace(sized_by=mark, breaks=breaks, crossed=options["crossed"])
+    window = options["window"]
+    if box := box_of(window, options["periodic"]):
+        recipe = recipe.replace(window=box)
+    elif window is not None:
+        recipe = recipe.replace(window=window if window in _ESTIMATES else File(window))
     keywords = _reading_keywords(options)
     if not recipe.is_table:
         if keywords:
@@ -120,14 +130,28 @@ def recipe_of(options: Options, split: bool = False) -> Recipe:
             raise gl.InputError(
                 Keyword(next(iter(keywords))), f" is for reading a table, and {source} is already a pattern."
             )
-        return recipe
-    if options["samples"] or split or recipe.samples or len(recipe.files) > 1:
+        return _with_pixel_size(recipe, options)
+    several = options.get("setting_subject") or options["table"] or recipe.samples or len(recipe.files) > 1
+    if options["samples"] or split or several:
         keywords.setdefault("by", None)
     if options["overlay"]:
         if "by" in keywords:
             raise gl.InputError("--overlay makes one pattern of one file, so it cannot go with several samples.")
         keywords["overlay"] = True
-    return recipe.replace(options=keywords)
+    return _with_pixel_size(recipe.replace(options=keywords), options)
+
+
+def _with_pixel_size(recipe: Recipe, options: Options) -> Recipe:
+    """The size is that of the points' pixels, unless they lie better in a window file that alone is scaled."""
+    if options.get("pixel_size") is None or not (recipe.is_table or isinstance(recipe.window, File)):
+        return recipe
+    sizes = numbers(options["pixel_size"], "--pixel-size")
+    if isinstance(recipe.window, File) and len(sizes) == 1 and sizes[0] > 0:
+        points = np.vstack([one.points for one in Recipe(recipe.origin, recipe.options).load().samples.values()])
+        misfit = np.ptp(points[:, :2], axis=0).max() / gl.read_window(recipe.window.open(), unit="pixel").sides.max()
+        if not recipe.is_table or abs(np.log(misfit / sizes[0])) <= abs(np.log(misfit)):
+            return recipe.replace(mask_pixel=sizes[0])
+    return recipe.replace(options={**recipe.options, "pixel_size": sizes if sizes[1:] else sizes[0]})
 
 
 def _origin(sources: Sequence[str]) -> str | tuple[File, ...]:
@@ -149,9 +173,7 @@ def _reading_keywords(options: Options) -> dict[str, Any]:
             keywords[name] = meanings.get(keywords[name], keywords[name])
     for column, value in assignments(options["where"], "--where"):
         keywords.setdefault("where", {}).setdefault(column, []).append(value)
-    if options["by"]:
-        keywords["by"] = list(dict.fromkeys(options["by"]))
-    return keywords
+    return keywords | {name: list(dict.fromkeys(options[name])) for name in ("by", "marks") if options[name]}
 
 
 def _covariates(texts: Collection[str]) -> dict[str, str | None]:
@@ -166,7 +188,17 @@ def load(options: Options, split: bool = False) -> Data:
     data = recipe_of(options, split).load()
     if data.single and data.recipe.samples:
         raise gl.InputError(f"{options['sources'][0]} is one pattern, so --sample has none to pick from.")
-    return data
+    return dataclasses.replace(data, patterns=_described(data.samples, options["table"])) if options["table"] else data
+
+
+def _described(samples: gl.Samples, path: str) -> gl.Samples:
+    """The samples, with the columns of a CSV file added to their table."""
+    try:
+        frame = pd.read_csv(path, sep=None, engine="python", dtype=str, encoding="utf-8-sig")
+    except (ValueError, csv.Error) as error:
+        raise gl.InputError(f"--table takes a CSV file in UTF-8, and {path} could not be read: {error}") from None
+    added = gl.Samples(samples, frame).table
+    return gl.Samples(samples, samples.table.drop(columns=added.columns, errors="ignore").join(added))
 
 
 def read_pattern(options: Options) -> gl.Pattern:
@@ -177,7 +209,7 @@ def read_pattern(options: Options) -> gl.Pattern:
 
 
 def make_estimator(options: Options, data: Data) -> gl.Estimator:
-    """The estimator that `estimator_options` describe."""
+    """The estimator that `estimator_options` describe. For a saved fit's points, that fit's own is the default."""
     settings = given_settings(options)
     if names := _covariates(options["covariate"]):
         if "trend" in settings:
@@ -186,15 +218,15 @@ def make_estimator(options: Options, data: Data) -> gl.Estimator:
             others = f", or one of: {', '.join(data.covariates)}" if data.covariates else ""
             raise gl.InputError(f"There is no covariate {unknown[0]!r}. Give --covariate NAME=FILE{others}.")
         settings["trend"] = {name: data.covariates[name] for name in names}
+    if is_saved_fit(source := options["sources"][0]) and not options["estimator"]:
+        return adjusted((data.fit or gl.load(source)).estimator, settings)
     return build(gl.Estimator, options["estimator"] or "smooth", settings)
 
 
 def obtain_fit(options: Options, executor: Any) -> Any:
     """A saved fit as it is, unless an option asks for something else; otherwise a new fit of the data."""
     data = load(options)
-    if is_saved_fit(options["sources"][0]) and not options["estimator"]:
-        if data.fit is None or given_settings(options) or options["covariate"]:
-            raise gl.InputError("A saved fit is used as it is. To fit its points afresh, name an --estimator.")
+    if data.fit and not (options["estimator"] or given_settings(options) or options["covariate"] or options["table"]):
         return data.fit
     patterns = data.samples if len(data.samples) > 1 else data.sample()
     return make_estimator(options, data).fit(patterns, options["seed"], options["progress"], executor)

@@ -1,0 +1,80 @@
+"""The words under each kind of figure, written so that they can go into a paper."""
+
+from typing import Any
+
+import gibbslab as gl
+
+from ..plots import MOST_IN_GRID, curves
+
+_BANDS = "The darker band is a 95% interval at each distance, and the lighter one holds for the whole curve at once."
+_HEAT_MAP = "A dot marks a pair that is clear at a false discovery rate of 5%. Similar types stand side by side."
+
+
+def caption(thing: Any, between: Any = None) -> str:
+    """What `plots.draw` shows of a thing."""
+    match thing:
+        case gl.Pattern():
+            coloured = ", coloured by type," * (len(thing.type_names) > 1)
+            return f"The {len(thing):,} points{coloured} in their window."
+        case gl.Fit():
+            return _of_fit(thing, between)
+        case gl.Check():
+            return (
+                f"The data's {thing.name} function, with the mean and the {thing.level:.0%} global envelope of "
+                f"{thing.simulations:,} simulations of the fit. The model is rejected if the curve leaves it anywhere."
+            )
+        case gl.Residuals():
+            return "Smoothed residuals: red where there are more points than the fit expects, and blue where fewer."
+        case gl.Comparison():
+            return _of_comparison(thing, between)
+        case gl.SummaryFunction():
+            return f"The data's {thing.name} function, beside that of points that ignore each other (dashed)."
+        case gl.Subsample():
+            return (
+                "(a) Estimates with 95% intervals from subsampling blocks. (b) Their standard errors against the side "
+                "of the blocks, with the side that was used marked."
+            )
+        case gl.StudyResult():
+            return "Means over the simulations, with bars of one Monte Carlo standard error."
+        case gl.Raster():
+            return "The fitted activity β over the window."
+        case gl.Model():
+            return f"The model {type(thing).__name__}, as it was set and not as fitted."
+    return ""
+
+
+def _of_fit(fit: Any, between: Any) -> str:
+    if curves.has_directions(fit):
+        return "The interaction φ for each offset between two points: below 1 (blue) they repel, and above 1 attract."
+    if not isinstance(fit, gl.InteractionFit):
+        return "The fitted density under the points, and the effects of any covariates with their 95% intervals."
+    mixing = getattr(fit, "given", None) == "positions"
+    if between is None and len(fit.types) > MOST_IN_GRID:
+        sides = (
+            "sit together (red) or apart (blue), against random mixing" if mixing else "attract (red) or repel (blue)"
+        )
+        return f"Which pairs of types {sides}, as the mean of log φ over the reach. {_HEAT_MAP}"
+    if between is None and fit.types:
+        return (
+            "The interaction φ of each pair of types, with its 95% band for the whole curve. The dotted line is φ = 1."
+        )
+    pair = " of {} with {}".format(*between) if between else ""
+    if curves.look_of(fit)["potential"]:
+        return f"The pair potential −log φ{pair}, in units of kT: above 0 is repulsion, below 0 attraction. {_BANDS}"
+    meaning = (
+        "Above 1 the two sit together at that distance more than under random mixing, and below 1 less."
+        if mixing
+        else "A neighbour at each distance multiplies a point's chance by φ: below 1 is repulsion, above 1 attraction."
+    )
+    return f"The interaction φ{pair}. {meaning} {_BANDS}"
+
+
+def _of_comparison(comparison: Any, between: Any) -> str:
+    panels = [
+        "Each subject's mean log φ, by group.",
+        "Each group's φ with its 95% interval.",
+        "The difference in log φ, with a 95% band for the whole curve.",
+    ]
+    if comparison.fits[0].types and between is None:
+        panels.insert(0, f"How the groups differ in each pair of types. {_HEAT_MAP} The rest show the clearest pair.")
+    return " ".join(f"({letter}) {words}" for letter, words in zip("abcd", panels, strict=False))

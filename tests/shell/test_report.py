@@ -1,0 +1,67 @@
+"""The report leads with its verdicts, holds only what was asked for, and keeps users' names as text."""
+
+import base64
+import io
+import re
+from html import escape, unescape
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+
+import gibbslab as gl
+import gibbslab_ui as ui
+
+SQUARE = gl.Box((0, 0), (1, 1))
+PATTERN = gl.Strauss(beta=200, gamma=0.2, reach=0.06).simulate(SQUARE, 0)
+QUICK = gl.Parametric(family="strauss", reach=0.06)
+
+
+def report(*results, **settings):
+    ui.save_report(results[0], stream := io.BytesIO(), *results[1:], **settings)
+    return stream.getvalue().decode()
+
+
+def headings(page):
+    return [unescape(text) for text in re.findall(r"<h2[^>]*>(.*?)</h2>", page)]
+
+
+def elements(page):
+    found, parser = [], HTMLParser()
+    parser.handle_starttag = lambda name, attributes: found.append((name, dict(attributes)))
+    parser.feed(page)
+    return found
+
+
+def test_names_stay_text_and_nothing_is_fetched():
+    names = ["<script>alert(1)</script>", '"><img src=x onerror=alert(1)>', "$x$ &amp;", "</style>"]
+    typed = gl.Pattern(PATTERN.points, SQUARE, np.resize(names, len(PATTERN)), "<i>m", ["<b>A note"])
+    page = report(QUICK.fit({"<u>a": typed, "b": typed}), title="</title><script>")
+    tags = elements(page)
+    assert not {name for name, _ in tags} & {"script", "i", "u"} and "<b>A note" not in page
+    assert all(escape(name) in page for name in names)
+    links = [value for _, attributes in tags for name, value in attributes.items() if name in ("src", "href")]
+    assert all(link.startswith("data:") for link in links) and not [1 for _, one in tags if "onerror" in one]
+    picture = ElementTree.fromstring(base64.b64decode(links[1].partition(",")[2]))
+    assert set(names) <= {text.text for text in picture.iter("{http://www.w3.org/2000/svg}text")}
+
+
+def test_types_that_ignore_each_other_still_get_a_curve():
+    scattered = gl.Poisson(beta=400).simulate(SQUARE, 0)
+    fit = gl.fit(gl.Pattern(scattered.points, SQUARE, np.resize(list("abcd"), len(scattered))), given="positions")
+    page = report(fit)
+    assert headings(page)[0] == "Which types sit together?" and page.count("<img") == 3 and "<table" in page
+
+
+def test_a_refusal_leaves_the_file_alone(tmp_path):
+    fit = QUICK.fit(PATTERN)
+    for name, arguments, cause in [
+        ("a.pdf", [fit], ".html"),
+        ("a.html", [PATTERN], "a fit"),
+        ("a.html", [fit, 3], "int"),
+    ]:
+        (path := tmp_path / name).write_text("mine")
+        with pytest.raises(gl.InputError, match=cause):
+            ui.save_report(arguments[0], path, *arguments[1:])
+        assert path.read_text() == "mine"

@@ -6,15 +6,13 @@ import zipfile
 import numpy as np
 import openpyxl
 import pandas as pd
+import pyarrow as pa
 import pytest
 from PIL import Image
+from pyarrow import parquet
 
 import gibbslab as gl
-
-
-def written(write, *arguments):
-    write(file := io.BytesIO(), *arguments)
-    return file.getvalue()
+from reading import written
 
 
 def zipped(file, data):
@@ -59,6 +57,23 @@ def far_cell(file):
     book.save(file)
 
 
+def far_cell_in_ods(file):
+    cell = '<table:table-cell office:value-type="float" office:value="1"/>'
+    gap = '<table:table-row table:number-rows-repeated="1000000"><table:table-cell/></table:table-row>'
+    last = f'<table:table-row><table:table-cell table:number-columns-repeated="16000"/>{cell}</table:table-row>'
+    with zipfile.ZipFile(file, "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        first = f"<table:table-row>{cell}</table:table-row>"
+        archive.writestr("content.xml", f"<table:table>{first}{gap}{last}</table:table>")
+
+
+def one_long_text_in_every_row(file):
+    names = pa.DictionaryArray.from_arrays(np.zeros(20_000, np.int32), ["a" * 500_000])
+    parquet.write_table(
+        pa.table({"x": np.arange(20_000.0), "y": np.arange(20_000.0), "type": names}), file, store_schema=False
+    )
+
+
 def huge_array(file):
     np.lib.format.write_array_header_1_0(file, {"descr": "<f8", "fortran_order": False, "shape": (10**10, 2)})
 
@@ -68,6 +83,8 @@ def huge_array(file):
     [
         (gl.read, lambda: gzip.compress(b"1,2\n" * 2**20) * 3000, "PACKING_RATIO"),
         (gl.read, lambda: written(far_cell), "UNPACKED_BYTES"),
+        (gl.read, lambda: written(far_cell_in_ods), "UNPACKED_BYTES"),
+        (gl.read, lambda: written(one_long_text_in_every_row), "UNPACKED_BYTES"),
         (gl.read, lambda: written(huge_array), "too short"),
         (gl.read_raster, lambda: b"ncols 99999 nrows 99999 xllcorner 0 yllcorner 0 cellsize 1 0", "GRID_NODES"),
         (gl.read_window, lambda: written(Image.new("1", (9000, 9000)).save, "PNG"), "GRID_NODES"),

@@ -3,7 +3,9 @@
 import io
 import json
 import shutil
+import sqlite3
 import sys
+from contextlib import closing
 
 import geopandas as gpd
 import numpy as np
@@ -14,8 +16,11 @@ import rasterio
 import shapely
 import xarray as xr
 from PIL import Image
+from rasterio.control import GroundControlPoint
 
 import gibbslab as gl
+from gibbslab.geometry.raster import aligned
+from reading import written
 
 UTM = "EPSG:32617"
 CORNER = np.array([626_000, 1_012_000])
@@ -187,3 +192,106 @@ def test_junk_is_refused_without_a_librarys_inner_words(start):
     with pytest.raises(gl.InputError, match="damaged") as refusal:
         gl.read_raster(start + b"\x01" * 50 + b"\xdc" * 51)
     assert "object at" not in str(refusal.value) and "codec" not in str(refusal.value)
+
+
+def eastings(crs, around):
+    """A GeoTIFF in some system whose values are the eastings in UTM, less the corner's."""
+    there = pyproj.Transformer.from_crs(UTM, crs, always_xy=True)
+    west, south, east, north = there.transform_bounds(*around)
+    step = (east - west) / 600, (north - south) / 600
+    x, y = np.meshgrid(west + step[0] * (np.arange(600) + 0.5), north - step[1] * (np.arange(600) + 0.5))
+    values = there.transform(x, y, direction="INVERSE")[0] - CORNER[0]
+    return geotiff(values, rasterio.Affine(step[0], 0, west, 0, -step[1], north), crs)
+
+
+NEAR = (*CORNER - 900, *CORNER + 2800)
+
+
+@pytest.mark.parametrize(
+    ("crs", "around", "tolerance"),
+    [
+        ("EPSG:32618", NEAR, 8),
+        ("+proj=utm +zone=17 +ellps=intl +towgs84=-288,175,-376", NEAR, 8),
+        ("EPSG:4326", (*NEAR[:2], CORNER[0] + 600_000, NEAR[3]), 1000),
+    ],
+    ids=["another zone", "another datum", "degrees that centre on another zone"],
+)
+def test_a_raster_is_brought_onto_the_points_projection(trees, plot, crs, around, tolerance):
+    pattern, raster = gl.read(trees.to_crs(4326), plot), gl.read_raster(eastings(crs, around))
+    assert pattern.crs == UTM != raster.crs
+    values = aligned(raster, pattern.window, pattern.crs)(pattern.points)
+    assert np.allclose(values, pattern.points[:, 0] - CORNER[0], atol=tolerance)
+    covariates = raster, lambda places: places[:, 0]
+    effect, true = (gl.Parametric(reach=50, trend={"east": one}).fit(pattern).trend for one in covariates)
+    assert np.allclose(effect.select_dtypes("number"), true.select_dtypes("number"), rtol=tolerance / 100)
+
+
+GRID = b"ncols 3\nnrows 2\nxllcorner 100\nyllcorner 200\ncellsize 10\n"
+MISSING = {
+    "no NODATA line": GRID + b"4 -9999 6\n1 2 3\n",
+    "float32": GRID + b"NODATA_value -3.4028234663852886e+38\n4 -3.40282e+38 6\n1 2 3\n",
+    "GDAL's XYZ": b"105 215 4\n115 215 -9999\n125 215 6\n105 205 1\n115 205 2\n125 205 3\n",
+    "masked": np.ma.masked_equal(np.nan_to_num(HEIGHTS, nan=7), 7),
+    "_FillValue": xr.DataArray(
+        np.nan_to_num(HEIGHTS, nan=255), {"y": [205, 215], "x": [105, 115, 125]}, attrs={"_FillValue": 255}
+    ),
+}
+
+
+@pytest.mark.parametrize("source", MISSING)
+def test_codes_for_a_missing_cell_are_not_data(source):
+    raster = gl.read_raster(MISSING[source], gl.Box((100, 200), (130, 220)) if source == "masked" else None)
+    assert np.array_equal(raster(CENTRES), HEIGHTS.ravel(), equal_nan=True)
+
+
+@pytest.mark.parametrize("format", ["PNG", "TIFF", "GIF"])
+def test_a_palette_image_gives_its_indices(format):
+    image = Image.fromarray(np.array([[0, 1, 2], [0, 0, 1]], np.uint8))
+    image.putpalette([0, 0, 200, 255, 0, 0, 0, 255, 0])
+    data = written(image.save, format)
+    assert gl.read_raster(data).values.T.tolist() == [[0, 1, 2], [0, 0, 1]]
+    assert gl.read_window(data).area == 3
+
+
+def test_a_colour_picture_is_no_covariate():
+    colours = np.random.default_rng(0).integers(0, 255, (4, 4, 3), np.uint8)
+    with pytest.raises(gl.InputError, match="colour"):
+        gl.read_raster(written(Image.fromarray(colours).save, "PNG"))
+    grey = Image.fromarray(colours[..., [0, 0, 0]])
+    assert np.array_equal(gl.read_raster(written(grey.save, "PNG")).values.T, colours[..., 0])
+
+
+def test_a_geojson_window_is_in_degrees(trees, plot, xy):
+    window = shapely.to_geojson(plot.to_crs(4326)[0]).encode()
+    assert gl.read_window(window).area == pytest.approx(2500**2, rel=1e-4)
+    for points in (trees, xy + CORNER):
+        pattern = gl.read(points, window)
+        assert (len(pattern), pattern.window.area) == (40, pytest.approx(2500**2, rel=1e-4))
+    assert gl.read_window(window, unit="m").area == pytest.approx(plot.to_crs(4326)[0].area)
+
+
+@pytest.mark.parametrize("srs_id", [0, -1])
+def test_a_geopackage_with_an_undefined_system_has_none(xy, tmp_path, srs_id):
+    places = np.abs(xy) / 100 + 30
+    gpd.GeoSeries(shapely.points(places), crs=UTM).to_file(path := tmp_path / "a.gpkg")
+    with closing(sqlite3.connect(path)) as database, database:
+        for table in ("gpkg_contents", "gpkg_geometry_columns"):
+            database.execute(f"UPDATE {table} SET srs_id = {srs_id}")
+    pattern = gl.read(path)
+    assert np.array_equal(pattern.points, places)
+    assert pattern.crs is None
+
+
+@pytest.mark.parametrize("name", ["ESRI:102100", "urn:ogc:def:crs:EPSG::102100", "urn:ogc:def:crs:EPSG:6.3:3857"])
+def test_geojsons_own_system_is_parsed(trees, xy, name):
+    content = json.loads(trees.to_crs(3857).to_json()) | {"crs": {"type": "name", "properties": {"name": name}}}
+    assert np.allclose(gl.read(json.dumps(content).encode()).points, xy + CORNER, rtol=0, atol=1e-3)
+
+
+def test_a_geotiff_with_only_control_points_raises_a_doubt():
+    corners = [GroundControlPoint(row, column, 100 + column, 200 - row) for row in (0, 2) for column in (0, 3)]
+    with rasterio.MemoryFile() as file:
+        with file.open(driver="GTiff", width=3, height=2, count=1, dtype="float32", gcps=corners, crs=UTM) as raster:
+            raster.write(HEIGHTS, 1)
+        with pytest.warns(gl.DataWarning, match="control points"):
+            gl.read_raster(file.read())

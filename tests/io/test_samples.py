@@ -5,10 +5,7 @@ import pandas as pd
 import pytest
 
 import gibbslab as gl
-
-
-def csv(xy, **columns):
-    return pd.DataFrame({"x": xy[:, 0], "y": xy[:, 1], **columns}).to_csv(index=False).encode()
+from reading import csv
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ from ..notes import Note, Severity
 from .pattern import Label, Pattern, find_label, find_types
 from .window import WindowLike
 
+_AMONG_SAMPLES = ("dependent_samples", "unsettled_start")  # notes that say nothing of one sample alone
 _NAMED = 4  # samples, before a note only counts the rest
 
 
@@ -64,7 +65,7 @@ class Samples(dict[Label, Pattern]):
         owners = Counter(note for pattern in self.values() for note in set(pattern.notes))
         causes: dict[Any, dict[Label, Note]] = {}
         for name, pattern in self.items():
-            for note in pattern.notes:
+            for note in (note for note in pattern.notes if len(self) > 1 or note.code not in _AMONG_SAMPLES):
                 # Notes of one cause differ in their counts, so it is their code that brings them together.
                 alone = owners[note] == len(self) or note.code == "other"
                 cause = str(note) if alone or name in causes.get(note.code, ()) else note.code

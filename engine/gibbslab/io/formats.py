@@ -65,6 +65,10 @@ def open_tables(source: Any, options: FileOptions) -> dict[str, Opener]:
     files = unpack(source)
     if len(files) > 1 and files[0].name == "fit.json":
         raise InputError("This is a saved fit, not a table of points. Open it with load.")
+    if len(files) > 1 and all(file.format == "npy" for file in files):  # NumPy's .npz, perhaps with an array a column
+        arrays = {file.name.removesuffix(".npy"): binary.read_npy(file.data, file.name) for file in files}
+        if coordinate_columns(list(arrays)) and all(array.ndim == 1 for array in arrays.values()):
+            return {"table": lambda: _records_table(arrays)}
     tables = {
         f"{file.name}/{name}" if len(files) > 1 and name != file.name else name: opener
         for file in files
@@ -106,6 +110,8 @@ def _single_table(file: File, options: FileOptions) -> Table:
     if markup := re.match(rb"(?is)\s*(?=<(?:\?xml|!doctype|html|table|kml|gpx)\b)(?:.{0,999}?<(kml|gpx|svg)\b)?", text):
         name = f"{markup[1].decode().upper()}, a kind of XML" if markup[1] else "XML or HTML"
         raise InputError(f"{file.name} is {name}, which gibbslab does not read. Export it as CSV or GeoJSON.")
+    if re.match(rb"(?i)\s*ncols\s+\d+\s+nrows\s", text):
+        raise InputError(f"{file.name} is an ESRI ASCII grid: a raster, which can be a covariate but holds no points.")
     content = geojson.parse_json(text, file.name)
     if content is None:
         table = trajectories.from_text(text, file.name) or text_table(text, options)

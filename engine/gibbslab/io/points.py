@@ -10,16 +10,18 @@ import pandas as pd
 
 from ..errors import InputError
 from ..geometry import Label, Pattern, Samples, Window, outline
-from ..geometry.pattern import find_label, warn_of
+from ..geometry.pattern import warn_of
 from ..notes import Keyword, Message, Note
-from . import successive
 from .files.sources import is_file
 from .formats import open_tables
+from .gathering import Gathering
+from .objects.omics import is_anndata
+from .placement import Placement
 from .reader import Columns, Request, TableReader
-from .tables import attributes, columns, splitting
+from .tables import attributes, splitting
 from .tables.columns import listed
 from .tables.coordinates import Column, Height, choose_axes, stated_units
-from .tables.table import FileOptions
+from .tables.table import FileOptions, Table
 from .windows import Outline, read_outline
 
 
@@ -128,8 +130,7 @@ def read(
         reader.rows.notes.append(Note(f"Rows that differ in {listed(reader.by)} were read as one.", code="pooled"))
     elif not overlay:
         reader.doubt_overlay()
-    reader.project()
-    pattern = reader.pattern(positions, given)
+    pattern = Placement(reader).pattern(positions, given)
     warn_of(pattern.notes)
     return pattern
 
@@ -156,8 +157,8 @@ def read_samples(
 
     Parameters
     ----------
-    source : as for `read`, or a list of files
-        The points.
+    source : as for `read`, or a list or dict of those
+        The points. Each item of a list or dict is one sample or more.
     by : str or list, optional
         The column or columns that name the samples, where they are not found.
     window : as for `read`, or a dict of those by sample
@@ -189,45 +190,13 @@ def read_samples(
     windows = {name: _window_argument(each) for name, each in (window if own_windows else {"": window}).items()}
     options = FileOptions(sheet, separator, decimal, encoding)
     request = Request(x, y, z, options, type, where, unit, marks, pixel_size, by, list(windows.values()))
-    several = isinstance(source, list | tuple) and source and all(map(is_file, source))
-    tables = [table for each in (source if several else [source]) for table in request.tables(each).items()]
-    patterns: dict[Label, Pattern] = {}
-    failures: dict[Label, InputError] = {}
-    described, notes = [], []
+    tables = _titled_tables(source, request)
+    study = Gathering(windows if own_windows else None)
     for title, table in tables:
-        reader, parts = TableReader(table, request, describe=True), {}
-        if not reader.by:
-            reader.doubt_overlay()
-        reader.project()
-        title = PurePath(title).stem if "." in title[-8:] and title[-1].isalpha() else title
-        for label, positions in reader.parts.items():
-            name = title if not reader.by else f"{title} / {label}" if len(tables) > 1 else label
-            while name in patterns:
-                name = f"{name} (another)"
-            given = windows[find_label(name, windows, "window's sample") if own_windows else ""]
-            try:
-                patterns[name], parts[name] = reader.pattern(positions, given), positions
-            except InputError as error:
-                failures[name] = InputError(f"Sample {name!r}: ", error.message)
-                if not isinstance(error, outline.NoSpread):
-                    raise failures[name] from None
-        if parts:
-            described.append(reader.sample_table(parts).set_axis(list(parts)))
-            times = [name for name in reader.by if columns.is_time(name)]
-            if len(times) == 1 and len(parts) > 1:
-                prefix = f"{title} / " if len(tables) > 1 else ""
-                notes += successive.review(patterns, described[-1], times[0], reader.by, reader.where, prefix)
-    if not patterns:
-        raise next(iter(failures.values()))
-    about = pd.concat(described)
-    if len(patterns) == len(tables) > 1 and all(table.trajectory for _, table in tables):  # a file for each frame
-        notes += successive.review(patterns, about, None, [], {})
-    if failures:
-        text = f"{len(failures)} sample(s) had too few points for a window and were left out: {listed(failures)}."
-        notes.append(Note(text, code="samples_left_out", severity="caution"))
-    if notes:
-        patterns = {name: pattern._with(notes=[*pattern.notes, *notes]) for name, pattern in patterns.items()}
-    samples = Samples(patterns, about)
+        study.add(TableReader(table, request, describe=True), title, titled=len(tables) > 1)
+    if len(study.patterns) == len(tables) > 1 and all(table.trajectory for _, table in tables):  # a file for each frame
+        study.review_order()
+    samples = study.samples()
     warn_of(samples.notes)
     return samples
 
@@ -296,6 +265,26 @@ def estimate_window(points: Any, kind: str = "box") -> Window:
     pattern = Pattern._cleaned(points.points if isinstance(points, Pattern) else points, kind)
     warn_of(pattern.notes)
     return pattern.window
+
+
+def _titled_tables(source: Any, request: Request) -> list[tuple[Label, Table]]:
+    """The tables of one source, or of a list or dict of them, each with a name for its sample."""
+    items = dict(enumerate(source)) if isinstance(source, list | tuple) else source
+    several = isinstance(items, Mapping) and items and "type" not in items  # GeoJSON is a dict too
+    if not (
+        several and all(is_file(one) or is_anndata(one) or isinstance(one, pd.DataFrame) for one in items.values())
+    ):
+        return [(_without_suffix(title), table) for title, table in request.tables(source).items()]
+    found: list[tuple[Label, Table]] = []
+    for name, one in items.items():
+        tables = _titled_tables(one, request)
+        by_file = items is not source and is_file(one)
+        found += [(own if by_file else f"{name} / {own}" if tables[1:] else name, table) for own, table in tables]
+    return found
+
+
+def _without_suffix(title: str) -> str:
+    return PurePath(title).stem if "." in title[-8:] and title[-1].isalpha() else title
 
 
 def _window_argument(window: Any) -> Outline | str:

@@ -12,13 +12,14 @@ from ...errors import InputError, import_extra
 from ...notes import Keyword, Note
 from ..files.sources import File, check_unpacked, parsing
 from ..tables import attributes
-from ..tables.columns import Axes, coordinate_columns, key, listed
+from ..tables.columns import Axes, coordinate_columns, is_type, key, listed
 from ..tables.table import Table, check_rows, frame_table
 
 _POSITIONS = ("spatial", "xspatial", "spatial3d", "xspatial3d")  # keys of obsm, the usual first
 # Words in the names of the columns of obs that hold types. Named cell types come before numbered clusters.
-_TYPES = ("celltype", "phenotype", "cellclass", "annotation", "cluster", "leiden", "louvain")
-_NO_TYPES = ("score", "prob", "conf", "ontology", "color", "size")
+_TYPES = ("celltype", "phenotype", "cellclass", "subclass", "annotation", "cluster", "leiden", "louvain")
+_NO_TYPES = ("score", "prob", "conf", "ontology", "color", "size", "group")
+_NO_POSITIONS = ' An AnnData has its positions in obsm["spatial"] or in columns of obs.'
 # Other formats built on HDF5, by a group that each has.
 _OTHERS = {
     "mod": "a MuData file. Save the modality that has the positions as .h5ad",
@@ -68,30 +69,41 @@ def _is_external(item: Any) -> bool:
 
 
 def _may_be_positions(name: str) -> bool:
-    return any(word in key(name) for word in ("spatial", "coord", "centroid", "xy"))
+    return any(word in key(name) for word in ("spatial", "coord", "centroid", "position", "xy"))
 
 
 def _cell_table(obs: pd.DataFrame, obsm: Mapping[str, Any]) -> Table:
-    ranks = {name: (*_POSITIONS, key(name)).index(key(name)) for name in obsm}
-    keys = [name for name in sorted(obsm, key=ranks.__getitem__) if np.shape(obsm[name])[1:] in ((2,), (3,))]
-    positions = {
-        f"{name} {axis}": values for name in keys for axis, values in zip("xyz", np.asarray(obsm[name]).T, strict=False)
-    }
-    in_obs = coordinate_columns(list(map(str, obs.columns)))
-    table = frame_table(obs.reset_index(drop=True).assign(**positions), exact=True)
-    if keys and (key(keys[0]) in _POSITIONS or not in_obs):
-        table.axes = Axes(tuple(table.names[len(table.names) - len(positions) :][: np.shape(obsm[keys[0]])[1]]))
-        others = f", not from {listed(keys[1:])}" if keys[1:] else ""
-        table.notes.append(Note(f"The positions were taken from obsm[{keys[0]!r}]{others}.", code="coordinate_columns"))
+    """The columns of obs, and those of each array of positions under names such as "spatial x"."""
+    ranked = sorted(obsm, key=lambda name: (*_POSITIONS, key(name)).index(key(name)))
+    arrays = {name: _by_axis(name, obsm[name]) for name in ranked if np.shape(obsm[name])[1:] in ((2,), (3,))}
+    positions = {column: values for array in arrays.values() for column, values in array.items()}
+    table = frame_table(obs.reset_index(drop=True).assign(**positions), exact=True, axes_hint=_NO_POSITIONS)
+    first, *others = arrays or [""]
+    if first and (key(first) in _POSITIONS or not coordinate_columns(list(map(str, obs.columns)))):
+        table.axes = Axes(tuple(arrays[first]))
+        if others or first != "spatial":
+            text = f"The positions were taken from obsm[{first!r}]{f', not from {listed(others)}' if others else ''}."
+            table.notes.append(Note(text, code="coordinate_columns"))
     if {"array_row", "array_col"} <= set(table.names):
         text = "These seem to be Visium spots, which lie on a fixed grid: their spacing says nothing of the tissue."
         table.notes.append(Note(text, code="fixed_grid", severity="doubt"))
-    labelled = [name for name in table.names if table.head[name].dtype.kind != "f"]
-    named = [name for word in _TYPES for name in sorted(labelled, key=len) if word in key(name)]
-    named = [name for name in named if not any(word in key(name) for word in _NO_TYPES)]
-    if table_type := next(iter(named), None):
-        table.type = table_type
-        rivals = [name for name in dict.fromkeys(named + attributes.type_columns(table)) if name != table_type]
-        advice = (" For others, give ", Keyword("type", rivals[0]), ".") if rivals else ()
-        table.type_note = Note(f"The types were taken from {table_type!r}.", *advice, code="type_column")
+    if types := _type_columns(table):
+        table.type = types[0]
+        advice = (" For others, give ", Keyword("type", types[1]), ".") if types[1:] else ()
+        table.type_note = Note(f"The types were taken from {table.type!r}.", *advice, code="type_column")
     return table
+
+
+def _by_axis(name: str, array: Any) -> dict[str, Any]:
+    """The columns of an array of positions, which a DataFrame may name in another order than x, y, z."""
+    if isinstance(array, pd.DataFrame) and (named := coordinate_columns(list(map(str, array.columns)))):
+        array = array.rename(columns=str)[list(named[0].names)]
+    return {f"{name} {axis}": values for axis, values in zip("xyz", np.asarray(array).T, strict=False)}
+
+
+def _type_columns(table: Table) -> list[str]:
+    """The columns that are named as cell types are, the likeliest first."""
+    labels = sorted((name for name in table.names if table.head[name].dtype.kind not in "fb"), key=len)
+    named = [name for word in _TYPES for name in labels if word in key(name)]
+    named += filter(is_type, attributes.type_columns(table))
+    return [name for name in dict.fromkeys(named) if not any(word in key(name) for word in _NO_TYPES)]

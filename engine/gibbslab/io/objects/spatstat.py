@@ -16,11 +16,12 @@ from ...notes import Keyword, Note
 from ..files.sources import File, parsing
 from ..spatial.images import Pixels
 from ..spatial.masks import trace
-from ..tables.columns import Axes, listed, unit_named
+from ..tables.columns import Axes, is_type, listed, unit_named
 from ..tables.table import Table, array_table, frame_table
 
 _PATTERNS = {"ppp", "pp3"}
 _SAMPLE = "sample"
+_CODE = ("CLO", "ENV", "LANG", "BCODE")  # R's functions and the like, which hold no points and which rdata may fail on
 
 
 class _Object(NamedTuple):
@@ -34,29 +35,37 @@ class _Object(NamedTuple):
 
 
 class _Constructors(dict[str, Any]):
-    """rdata's constructors for the classes that it knows, and `_Object` for every other."""
+    """What rdata is to make of each R class: a DataFrame, a Categorical, an array, or else an `_Object`."""
 
     def get(self, name: str, default: Any = None) -> Any:
         return self._construct
 
     def _construct(self, value: Any, attributes: Mapping[str, Any]) -> Any:
         classes = list(map(str, attributes["class"]))
-        known = next((self[name] for name in classes if name in ("data.frame", "factor")), None)
-        return known(value, attributes) if known else value if "AsIs" in classes else _Object(classes, value)
+        if "data.frame" in classes:
+            return self["data.frame"](value, attributes)
+        if "factor" in classes:
+            return pd.Categorical.from_codes(np.ma.filled(value, 0).ravel() - 1, attributes["levels"])
+        if "Date" in classes:
+            return pd.to_datetime(unmasked(value), unit="D").strftime("%Y-%m-%d").to_numpy()
+        plain = classes[0] in ("AsIs", "list") or isinstance(value, np.ndarray)
+        return value if plain else _Object(classes, value)
 
 
 def tables(file: File) -> Iterator[tuple[str, Callable[[], Table]]]:
-    """A way to open each object in the file that holds points."""
+    """A way to open each object in the file that holds points, with spatstat's patterns first."""
     objects = _objects(file)
-    openers = {name: opener for name, value in objects.items() if (opener := _opener(value))}
-    patterns = {name: opener for name, opener in openers.items() if opener.func is _pattern_table}
-    if not openers:
+    with parsing(file.name):
+        patterns = {name: partial(_pattern_table, *found) for name in objects if (found := _patterns(objects[name]))}
+        others = objects if patterns else _with_members(objects)
+        frames = {name: value for name, value in others.items() if _is_table(value)}
+    if not (patterns or frames):
         classes = listed(value.classes[0] for value in objects.values() if isinstance(value, _Object))
         raise InputError(
             f"{file.name} holds no points{f', only R objects of class {classes}' if classes else ''}. Save a ppp, a "
             "list or hyperframe of them, or a data frame with the coordinates."
         )
-    for name, opener in (patterns | openers).items():
+    for name, opener in (patterns | {name: partial(_plain_table, value) for name, value in frames.items()}).items():
         yield name, partial(_guarded, opener, f"{name} in {file.name}")
 
 
@@ -69,13 +78,10 @@ def window(file: File) -> Window | None:
 
 def image(file: File, wanted: object) -> Pixels:
     """The file's one pixel image, or the one of that name, also from within a list."""
-    objects = _objects(file)
-    for value in list(objects.values()):
-        objects |= dict(_members(value))
-    images = {name: value.value for name, value in objects.items() if _is_a(value, "im")}
+    images = {name: value.value for name, value in _with_members(_objects(file)).items() if _is_a(value, "im")}
     if not images or (wanted not in images and (wanted is not None or len(images) > 1)):
         raise InputError(
-            f"{file.name} holds these images: {listed(images) or 'none'}. Name one with ", Keyword("value")
+            f"{file.name} holds these images: {listed(images) or 'none'}. Name one with ", Keyword("value"), "."
         )
     with parsing(file.name):
         found = images.get(str(wanted)) or next(iter(images.values()))
@@ -85,13 +91,28 @@ def image(file: File, wanted: object) -> Pixels:
 
 
 def _objects(file: File) -> dict[str, Any]:
+    """The objects of a workspace by name, or the one of an .rds file."""
     rdata = import_extra("rdata", "r", "Reading R's files")
+
+    class Converter(rdata.conversion.SimpleConverter):  # type: ignore[name-defined]
+        def _convert_next(self, data: Any) -> Any:
+            item = getattr(data, "object", data)  # the file as a whole wraps its one object
+            kind = item.info.type.name
+            if kind in _CODE:
+                return None
+            value = super()._convert_next(data)
+            items = value.value if isinstance(value, _Object) else value
+            if kind == "VEC" and isinstance(items, dict) and len(items) < len(item.value):
+                items = list(map(self._convert_next, item.value))  # a dict would lose those whose names repeat
+                return value._replace(value=items) if isinstance(value, _Object) else items
+            return value
+
     workspace = file.data.startswith(b"RD")
     with parsing(file.name), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="rdata")  # of parts that are not needed, such as functions
+        warnings.filterwarnings("ignore", module="rdata")  # of parts that are not needed
         warnings.filterwarnings("ignore", "Unknown (file type|encoding)")
         parsed = rdata.parser.parse_data(file.data, extension=".rda" if workspace else ".rds")
-        content = rdata.conversion.convert(parsed, _Constructors(rdata.conversion.DEFAULT_CLASS_MAP))
+        content = Converter(_Constructors(rdata.conversion.DEFAULT_CLASS_MAP)).convert(parsed)
     return {str(name): value for name, value in content.items()} if workspace else {file.name: content}
 
 
@@ -106,30 +127,44 @@ def _is_a(value: Any, *classes: str) -> bool:
 
 def _members(value: Any) -> list[tuple[Any, Any]]:
     """The items of a list, by name or else by their number from 1, as R counts."""
-    items = value.value if _is_a(value, "list", "anylist", "listof", "splitppp") else value
+    items = value.value if _is_a(value, "anylist", "listof", "splitppp", "ppplist") else value
     if isinstance(items, Mapping):
         return [(str(name) or number, item) for number, (name, item) in enumerate(items.items(), 1)]
     return list(enumerate(items, 1)) if isinstance(items, list) else []
 
 
-def _opener(value: Any) -> "partial[Table] | None":
+def _with_members(objects: Mapping[str, Any]) -> dict[str, Any]:
+    """The objects, and the items of those that are lists."""
+    return {str(name): item for value in objects.values() for name, item in _members(value)} | dict(objects)
+
+
+def _patterns(value: Any) -> tuple[dict[Any, _Object], pd.DataFrame | None] | None:
+    """The patterns in an object by name, and a hyperframe's other columns."""
     if _is_a(value, *_PATTERNS):
-        return partial(_pattern_table, {"": value})
+        return {"": value}, None
     if _is_a(value, "hyperframe"):
         for column in dict(value.value["hypercolumns"] or {}).values():
             if (members := [member for _, member in _members(column)]) and all(_is_a(m, *_PATTERNS) for m in members):
                 about = value.value["df"]
-                return partial(_pattern_table, dict(zip(map(str, about.index), members, strict=True)), about)
-    if patterns := {name: member for name, member in _members(value) if _is_a(member, *_PATTERNS)}:
-        return partial(_pattern_table, patterns)
-    if isinstance(value, pd.DataFrame):
-        return partial(frame_table, value.reset_index(drop=True))
-    if getattr(value, "ndim", 0) == 2:  # a matrix, which comes as a DataArray if its columns have names
-        return partial(frame_table, value.to_pandas()) if hasattr(value, "dims") else partial(array_table, value)
-    return None
+                return dict(zip(map(str, about.index), members, strict=True)), about
+    patterns = {name: member for name, member in _members(value) if _is_a(member, *_PATTERNS)}
+    return (patterns, None) if patterns else None
 
 
-def _pattern_table(patterns: Mapping[Any, _Object], about: pd.DataFrame | None = None) -> Table:
+def _is_table(value: Any) -> bool:
+    """Whether this is a data frame, a matrix, or R's usual list of x and y."""
+    return getattr(value, "ndim", 0) == 2 or (isinstance(value, dict) and set(value) == {"x", "y"})
+
+
+def _plain_table(value: Any) -> Table:
+    if isinstance(value, np.ndarray):
+        return array_table(value)
+    # A matrix comes as a DataArray if its columns have names.
+    frame = value.to_pandas() if hasattr(value, "dims") else pd.DataFrame(value)
+    return frame_table(frame.reset_index(drop=True))
+
+
+def _pattern_table(patterns: Mapping[Any, _Object], about: pd.DataFrame | None) -> Table:
     """A row for each point. A hyperframe's other columns are `about` the samples."""
     frames, windows, units, start = [], dict[int, Window | None](), set(), 1
     for pattern in patterns.values():
@@ -144,7 +179,7 @@ def _pattern_table(patterns: Mapping[Any, _Object], about: pd.DataFrame | None =
     if len({unit for unit, _ in units}) > 1:
         raise InputError("The patterns are in different units. Bring them to one with spatstat's rescale.")
     numeric = [name for name in frame if frame[name].dtype.kind in "fiu" and name not in axes]
-    named = [name for name in frame if name not in (*axes, *numeric)]
+    named = sorted((name for name in frame if name not in (*axes, *numeric)), key=lambda name: not is_type(name))
     owner = np.repeat(range(len(frames)), [*map(len, frames)])
     if about is not None:
         frame = frame.join(about.iloc[owner].reset_index(drop=True), rsuffix=" of the sample")
@@ -157,9 +192,8 @@ def _pattern_table(patterns: Mapping[Any, _Object], about: pd.DataFrame | None =
         advice = Keyword("type", named[1])
         table.type_note = Note(f"The types are the mark {named[0]!r}. Or give ", advice, ".", code="type_column")
     if scales := sorted({scale for _, scale in units} - {1}):
-        table.notes.append(
-            Note(f"R's unit is {scales[0]:g} {unit}, so coordinates were scaled to {unit}.", code="scaled")
-        )
+        text = f"R's unit is {scales[0]:g} {unit}, so coordinates were scaled to {unit}."
+        table.notes.append(Note(text, code="scaled"))
     if empty := [name for name, one in zip(patterns, frames, strict=True) if not len(one)]:
         table.notes.append(Note(f"Patterns with no points were left out: {listed(empty)}.", code="samples_left_out"))
     return table
@@ -175,7 +209,7 @@ def _points(pattern: _Object) -> pd.DataFrame:
         frame = pd.DataFrame({axis: np.asarray(parts[axis]) for axis in axes})
         if isinstance(marks, pd.DataFrame):
             frame = frame.join(marks.rename(columns={"z": "z (mark)"}).reset_index(drop=True), rsuffix=" (mark)")
-        elif np.ndim(marks) == 1 and not isinstance(marks, _Object):
+        elif not isinstance(marks, _Object) and np.ndim(marks) == 1:
             frame["marks"] = unmasked(marks) if marks.dtype.kind in "fiu" else marks
     frame = frame.rename(columns=lambda name: " ".join(str(name).split()))
     return frame.assign(**{axis: frame[axis] * _unit(domain.value)[1] for axis in axes})

@@ -76,7 +76,7 @@ def from_text(text: bytes, name: str) -> Table | None:
     repeated = any(line.strip().isdigit() for line in lines[3:])
     named = not is_number(first[0]) and len(first) > 3 and all(map(is_number, first[1:4]))
     # One frame of bare numbers, or of another length than it says, is a table with a title.
-    whole = named and len(lines) == int(start[1]) + 2
+    whole = (named or name.lower().endswith(".xyz") or b"Timestep" in comment) and len(lines) == int(start[1]) + 2
     regular = len({len(line.split()) for line in lines[2 : 2 + min(int(start[1]), 20)]}) == 1
     if re.search(rb"(?i)\b(Lattice|Properties) ?=", comment) or whole or (repeated and (named or regular)):
         return _table(_xyz_frames(lines), name)
@@ -126,7 +126,7 @@ def _boxed(frame: _Frame, notes: dict[str, Note]) -> tuple[pd.DataFrame, Box | N
     if tilted.any() and not periodic[: np.flatnonzero(tilted)[-1] + 1].all():
         raise InputError("The box is tilted and has walls. Cut an upright part out of it, and save that.")
     if origin is None:  # such a box is as often centred on 0 as it starts there
-        origin = np.where((lowest < -sides / 4) & (highest <= sides / 2 * (1 + _UPRIGHT)), -sides / 2, 0)
+        origin = np.where(np.abs(lowest + highest) < sides / 2, -sides / 2, 0)
     low = origin[:dim]
     # An upright box with the same sides tiles space as the tilted one does, though it meets its copies askew.
     for axis in np.flatnonzero(periodic)[::-1]:

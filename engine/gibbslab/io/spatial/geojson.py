@@ -44,7 +44,7 @@ def is_geojson(content: Any) -> bool:
         return False
     typed = isinstance(first.get("type"), str) and first["type"] in ("FeatureCollection", "Feature", *_GEOMETRIES)
     members = isinstance(first.get("features"), list) or isinstance(first.get("geometry"), dict)
-    return typed or members or set(first) - {"type"} == {"coordinates"}
+    return typed or members or set(first) - {"type"} == {"coordinates"} or first == {"type": None}
 
 
 def from_geojson(content: Any, name: str) -> Features:
@@ -56,7 +56,7 @@ def from_geojson(content: Any, name: str) -> Features:
             _check_type(content, name, "FeatureCollection")
         check_rows(len(items))
         geometries = [_geometry(item, f"Feature {number} of {name}") for number, item in enumerate(items, 1)]
-        shapes = np.array([shapely.geometry.shape(geometry) if geometry else None for geometry in geometries], object)
+        shapes = np.array([_shape(geometry, number, name) for number, geometry in enumerate(geometries, 1)], object)
         attributes = pd.DataFrame(list(map(_attributes, items)), range(len(items)))
         planes = [(geometry or {}).get("plane") or {} for geometry in geometries]
         for axis, column in (("z", "slice"), ("t", "timepoint")):  # QuPath leaves out the plane where both are 0
@@ -80,12 +80,22 @@ def from_geojson(content: Any, name: str) -> Features:
 
 def _geometry(item: Any, place: str) -> Any:
     _check_type(item, place, "Feature", *_GEOMETRIES)
-    geometry = item.get("geometry") if item["type"] == "Feature" else item
+    if not isinstance(item.get("properties") or {}, dict):
+        raise InputError(f'{place} has "properties" that are not names with values, as GeoJSON needs. Correct them.')
+    geometry = item.get("geometry") if item["type"].lower() == "feature" else item
     if geometry:
         _check_type(geometry, f"The geometry of {place[0].lower()}{place[1:]}", *_GEOMETRIES)
         if geometry.get("coordinates", geometry.get("geometries")) is None:
             raise InputError(f'{place} has a geometry with no "coordinates". Give them, or make the geometry null.')
     return geometry
+
+
+def _shape(geometry: Any, number: int, name: str) -> shapely.Geometry | None:
+    try:
+        return shapely.geometry.shape(geometry) if geometry else None
+    except (ValueError, TypeError, LookupError, AttributeError, shapely.errors.ShapelyError):
+        found = f"the coordinates {str(geometry.get('coordinates'))[:60]}"
+        raise InputError(f"Feature {number} of {name} has {found}, which make no {geometry['type']}.") from None
 
 
 def _check_type(item: Any, place: str, *allowed: str) -> None:

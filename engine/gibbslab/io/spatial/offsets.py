@@ -43,6 +43,9 @@ def place(table: Table, rows: PointRows, axes: Axes, decimal: str | None, degree
         plan = rows.points[:, :2]
         plan[:] = projection.walk(plan, bearings, distances) if degrees else plan + _steps(distances, bearings)
         rows.notes.append(_placed_by(names, f"the posts in {listed(axes.names[:2])}"))
+    elif names and columns.is_stem_map(table.names):
+        text = f"{listed(axes.names[:2])} were taken as the stems' own positions, so {listed(names)} were not used."
+        rows.notes.append(Note(text, code="bearings"))
 
 
 def _are_posts(rows: PointRows, names: tuple[str, ...]) -> bool:

@@ -124,5 +124,9 @@ def _pyproj() -> ModuleType:
 
 
 def _crs(crs: Any) -> Any:
-    with parsing("The coordinate system"):
-        return _pyproj().CRS.from_user_input(crs)
+    pyproj = _pyproj()
+    try:
+        return pyproj.CRS.from_user_input(crs)
+    except pyproj.exceptions.CRSError:
+        cause = f"The coordinate system {str(crs)[:60]!r} is not known."
+        raise InputError(cause, " Correct it, or give the coordinates' unit with ", Keyword("unit"), ".") from None

@@ -16,14 +16,15 @@ from . import columns
 from .cells import is_missing, is_number, texts
 from .columns import key, listed
 from .coordinates import PointRows, numbers_in
+from .splitting import determines
 from .table import Table
 
 _MOST_NAMES = 30  # in the first rows of a column that is taken for types by its values alone
 _STATUS = re.compile(
-    r"(df|tree|stem|plant|live)?(status|state|condition|vitality|fate)(code|cd)?|(is)?(alive|live|dead)"
+    r"(df|tree|stem|plant|live)?(status|state|condition|vitality|fate)(code|cd)?|(is)?(alive|live|dead)|mortality"
 )
 _ALIVE = re.compile(r"a|l|(alive|live|living|healthy)\b.*")
-_DEAD = re.compile(r"d|(.*\W)?(dead|snag|stump)\b.*")
+_DEAD = re.compile(r"d|(.*\W)?(dead|snag|stump|gone|felled|harvested)\b.*")
 _YES, _NO = ("1", "true", "t", "yes", "y"), ("0", "false", "f", "no", "n")
 _IDENTIFIER = re.compile("(.*(id|tag|index|number)|label|column1)")
 
@@ -42,10 +43,6 @@ def type_columns(table: Table) -> list[str]:
     return sorted(named, key=lambda name: not columns.is_type(name, surely=True)) + others
 
 
-def starts_constant(table: Table, name: str) -> bool:
-    return len(set(texts(table.head[name]))) == 1
-
-
 def mark_columns(head: pd.DataFrame) -> list[str]:
     """Columns of numbers that may be measurements."""
     found = []
@@ -54,6 +51,22 @@ def mark_columns(head: pd.DataFrame) -> list[str]:
         if len(cells) > 1 and all(map(is_number, cells)) and not _IDENTIFIER.fullmatch(key(name)):
             found.append(name)
     return found
+
+
+def offered_types(rows: PointRows, candidates: Sequence[str], by: Sequence[str]) -> tuple[list[str], list[Note]]:
+    """The candidates that vary within a sample, the likeliest first, and a note if one is named as types are.
+
+    A column of species is offered even if it holds just one, so that nothing less apt takes its place.
+    """
+    loaded = [name for name in candidates if name in rows.columns]  # the others vary in their first rows
+    constant = [name for name in loaded if determines(rows, by, name) or len(rows.labels(name).categories) < 2]
+    offered = [name for name in candidates if name not in constant or columns.is_taxon(name)]
+    offered.sort(key=lambda name: (not columns.is_type(name), name in constant))
+    if not (offered and columns.is_type(offered[0])):
+        return offered, []
+    aim = "To keep its name" if offered[0] in constant else "To tell types apart"
+    text = f"All points were read as one type. {aim}, give "
+    return offered, [Note(text, Keyword("type", offered[0]), ".", code="types_unused")]
 
 
 def alike_types(types: pd.Categorical) -> list[Note]:
@@ -82,11 +95,11 @@ def dead_stems(rows: PointRows, name: str, where: Mapping[str, Any]) -> list[Not
     return [Note(sign, " For the living alone, give ", advice, ".", code="dead_stems", severity="caution")]
 
 
-def constant_at_first(table: Table, by: Sequence[str]) -> list[str]:
-    """The columns that, in the first rows, hold one value for each sample. Only these are worth loading whole."""
-    cells = {name: texts(table.head[name]) for name in table.names}
-    samples = list(zip(*(cells[name] for name in by if name in cells), strict=True)) or [()] * len(table.head)
-    return [name for name in cells if len(set(zip(samples, cells[name], strict=True))) == len(set(samples))]
+def constant_at_first(table: Table, names: Sequence[str], by: Sequence[str]) -> list[str]:
+    """Those columns that, in the first rows, hold one value for each sample. Only these are worth loading whole."""
+    keys = (texts(table.head[name]) for name in by if name in table.head)
+    samples = list(zip(*keys, strict=True)) or [()] * len(table.head)
+    return [name for name in names if len(set(zip(samples, texts(table.head[name]), strict=True))) == len(set(samples))]
 
 
 def sample_table(table: Table, rows: PointRows, names: Sequence[str], parts: Mapping[Label, IntArray]) -> pd.DataFrame:
@@ -111,8 +124,8 @@ def sample_table(table: Table, rows: PointRows, names: Sequence[str], parts: Map
 def _lives(column: str, cell: str) -> bool | None:
     """None if the cell does not say."""
     name, cell = key(column), cell.lower()
-    if name.endswith(("live", "dead")) and cell in _YES + _NO:
-        return (cell in _YES) != name.endswith("dead")
+    if name.endswith(("live", "dead", "mortality")) and cell in _YES + _NO:
+        return (cell in _YES) == name.endswith("live")
     if name == "statuscd":  # the codes of the United States' forest inventory
         return {"1": True, "2": False}.get(cell)
     if len(cell) == 1 and not re.search("status|vitality", name):  # conditions A to D are no such thing

@@ -152,7 +152,7 @@ def label_text(name: object) -> str | None:
     text = unicodedata.normalize("NFC", text).replace("\xa0", " ").strip()
     if text.startswith("'") and re.match(FORMULA_START, text[1:]):  # as `write_csv` guards it
         return text[1:]
-    return None if text.lower() in _NO_LABEL else text
+    return None if text.lower() in _NO_LABEL and text != "Na" else text  # sodium is no missing value
 
 
 def same_label(label: Label, wanted: object) -> bool:

@@ -56,27 +56,39 @@ _NOT_POSITION = re.compile(
     "|scale|resol|precis|uncert|displace|delta|^lp$|^s$|psf|moment|accel|length|umap|tsne|pca"
 )
 _ID = "(id|name|number|num|no|nr|nb|index|idx|label|code)?"
+_TAXON = re.compile(
+    f"(tree)?(species|sp|spp|taxon|latin){_ID}|.*(phenotype|celltype)(cluster)?{_ID}|mnemonic|spcd"
+    "|(scientific|common)name"
+)
 _TYPE = re.compile(
-    f"(cell|tree|point|object)?(type|classification|class|species|sp|spp|taxon|marks?|latin|cluster|kind){_ID}"
-    f"|.*(phenotype|celltype)(cluster)?{_ID}|classifierlabel|mnemonic|leiden|louvain"
+    f"(cell|tree|point|object)?(type|classification|class|marks?|cluster|kind){_ID}"
+    f"|{_TAXON.pattern}|classifierlabel|leiden|louvain"
 )
 _PERHAPS_TYPE = re.compile("category|genus|label|marker|channel|counter|gene|featurename|group")
 _SAMPLE = re.compile(
     f"(metadata|source)?(sample|image|img|plot|slide|frame|timepoint|file|replicate|rep|well|census|slice|scene|subject"
-    f"|patient|animal|mouse|specimen|pattern|core|stand){_ID}|filename.*|imagelocation|(position)?t|time(index|step)?"
+    f"|patient|animal|mouse|specimen|pattern|core|stand|library){_ID}|filename.*|imagelocation|(position)?t|time(index|step)?"
 )
 # These may be samples that lie on top of each other, or only districts of one map.
-_DATE = re.compile(f"(exact|survey|census|sampling|obs|observation|measurement|event|visit)?(date|day){_ID}")
-_PART_OF_PLOT = re.compile(f"(tile|quadrat|subplot|transect|block){_ID}")
-_DISTRICT = re.compile(
-    f"(metadata)?(fov|roi|region|analysisregion|field|fieldofview|site|section|tma|tmaspot|punch|series|year|survey"
-    f"|visit|run|batch|experiment|condition|treatment|donor|embryo|library|parcell?[ae]|placette|fläche|bild){_ID}"
-    f"|.+(sample|image|plot|slide|frame|timepoint|replicate|(?<!s)core){_ID}|.+(census|annotation|file)(id|name|number)"
-    f"|annotationid|origident|time(s|sec|min|h|hours?|days?)|.*[xy]tile"
-    f"|(metadata)?({_DATE.pattern}|{_PART_OF_PLOT.pattern})"
+_DATE = re.compile(
+    f"(exact|survey|census|sampling|obs|observation|measurement|event|visit)?(date|datetime|day){_ID}"
+    "|date(measured|surveyed|collected|recorded|ofsurvey)"
 )
-_TIME = re.compile(f".*(frame|time|step|census|year|visit|survey|date|day).*|(position)?t{_ID}")
+_YEAR = re.compile("(census|survey|inventory|inv|measurement|meas|sampling)?(year|yr)")
+_PART_OF_PLOT = re.compile(f"(tile|quadrat|subplot|subp|transect|block){_ID}")
+_DISTRICT = re.compile(
+    f"(metadata)?(fov|roi|region|analysisregion|field|fieldofview|site|section|tma.*|punch|series|survey"
+    f"|visit|run|batch|experiment|condition|treatment|donor|embryo|parcell?[ae]|placette|fläche|bild){_ID}"
+    f"|.+(sample|image|plot|slide|frame|timepoint|replicate|(?<!s)core){_ID}|.+(census|annotation|file)(id|name|number)"
+    f"|annotationid|origident|dataset|inventory|campaign|(census|survey)round|time(s|sec|min|h|hours?|days?)|.*[xy]tile"
+    f"|(metadata)?({_DATE.pattern}|{_YEAR.pattern}|{_PART_OF_PLOT.pattern})"
+)
+_TIME = re.compile(f".*(frame|time|step|census|year|yr|visit|survey|inventory|campaign|date|day).*|(position)?t{_ID}")
 _WITHIN_IMAGE = re.compile(f"(.*frame|time|t|slice|channel){_ID}|time(s|sec)")
+_POST = re.compile(f"(ref|reference)?(post|station|stake|point){_ID}")
+_STEM_MAP = re.compile(
+    "^tree|^stem(?!cell)|dbh|crown|canopy|elevation|altitude|quadrat|census|survey|^gx$|easting|^spp?$"
+)
 _BARE = re.compile(r"(v|var|x|coordsx|c|col|column|field|dim|coord)?\d")
 
 
@@ -146,8 +158,12 @@ def coordinate_columns(names: Sequence[str]) -> list[Axes]:
 
 def polar_columns(names: Sequence[str]) -> tuple[str, ...]:
     """A distance and a compass bearing, if there are both."""
-    bearings = [name for name in names if re.search("azimut|bearing|compass|^azi?m?$", _stem(name))]
-    distances = [name for name in names if re.search("distan[cz]|dist$|^dist(to|from)|^hd$", _stem(name))]
+    bearings = [
+        name for name in names if re.search("azimut|bearing|compass|heading|^azi?m?$|^(direction|angle)$", _stem(name))
+    ]
+    distances = [
+        name for name in names if re.search("distan[cz]|dist$|^dist(to|from)|^(hd|range|entfernung)$", _stem(name))
+    ]
     distances.sort(key=lambda name: ("slope" in key(name), not re.search("^h|stem|tree", key(name))))
     return (distances[0], bearings[0]) if bearings and distances else ()
 
@@ -171,6 +187,29 @@ def is_bare(name: str) -> bool:
 
 def is_type(name: str, surely: bool = False) -> bool:
     return bool(_TYPE.fullmatch(key(name)) or (not surely and _PERHAPS_TYPE.fullmatch(key(name))))
+
+
+def is_taxon(name: str) -> bool:
+    """Whether this names species or cell types, and not just any kind of thing."""
+    return bool(_TAXON.fullmatch(key(name)))
+
+
+def is_year(name: str) -> bool:
+    return bool(_YEAR.fullmatch(_without_brackets(name)))
+
+
+def is_census(name: str) -> bool:
+    return "census" in key(name) and not is_date(name)
+
+
+def is_post(name: str) -> bool:
+    """Whether this names the posts from which distances and bearings were taken."""
+    return bool(_POST.fullmatch(key(name)))
+
+
+def is_stem_map(names: Sequence[str]) -> bool:
+    """Whether these are the columns of a survey in the field, which takes days and may record heights."""
+    return any(_STEM_MAP.search(key(name)) for name in names)
 
 
 def is_date(name: str) -> bool:

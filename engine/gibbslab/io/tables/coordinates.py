@@ -194,7 +194,7 @@ def _unnamed_axes(table: Table, notes: list[Note]) -> Axes:
         cells = [cell for cell in texts(table.head[name]) if not is_missing(cell)]
         if 2 * sum(map(is_number, cells)) > len(cells):
             numeric[name] = cells
-    if not len(table.head):
+    if not len(table.head) and table.names:
         raise InputError(f"There are no points: the table has no rows of numbers below {listed(table.names)}.")
     first = next(iter(numeric), None)
     if len(numeric) > 1 and first == table.names[0] and len(counts := numeric[first]) > 2:
@@ -218,7 +218,8 @@ def _unnamed_axes(table: Table, notes: list[Note]) -> Axes:
     alone = len(numeric) == 1 and columns.is_lone_x(*numeric)
     alone = alone and all(name in numeric or columns.is_type(name) or columns.is_bare(name) for name in table.names)
     if not (alone or (1 <= len(numeric) <= 3 and all(map(columns.is_bare, numeric)))):
-        raise InputError(f"No coordinates were recognised among the columns {listed(table.names, 40)}.", NAME_THEM)
+        cause = f"No coordinates were recognised among the columns {listed(table.names, 40) or '(none)'}."
+        raise InputError(cause, table.axes_hint, NAME_THEM)
     if len(numeric) == 1 and len(table.names) > 1 and first in numeric and not alone:
         raise InputError(f"Only {first!r} holds numbers. For points on a line, give ", Keyword("x", first), ".")
     roles = ", ".join(f"{name!r} as {axis}" for name, axis in zip(numeric, "xyz", strict=False))

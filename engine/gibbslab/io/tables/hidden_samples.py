@@ -18,11 +18,11 @@ from .table import Table
 _MOST_TRIED = 5  # columns for each kind of sign, as each must be loaded whole
 
 
-def block_suspects(table: Table, taken: Sequence[str]) -> list[str]:
+def block_suspects(table: Table, names: Sequence[str]) -> list[str]:
     """Columns of any name whose first rows come in a few long runs, as in files that were joined."""
     found = []
-    for name in table.names:
-        cells = [] if name in taken or columns.is_type(name) else texts(table.head[name])
+    for name in names:
+        cells = [] if columns.is_type(name) else texts(table.head[name])
         if len(cells) >= 2 * BLOCK and len(set(cells[:BLOCK])) == 1:
             runs = [cell for cell, _ in itertools.groupby(cells)]
             measured = re.fullmatch(r"[-+\d]*[.,]\d*|0", runs[0])  # or a flag: both often start with a run of zeros
@@ -31,11 +31,11 @@ def block_suspects(table: Table, taken: Sequence[str]) -> list[str]:
     return found[:_MOST_TRIED]
 
 
-def mixed_suspects(table: Table, taken: Sequence[str]) -> list[str]:
+def mixed_suspects(table: Table, names: Sequence[str]) -> list[str]:
     """Columns of any name whose first rows hold a few names or whole numbers in any order, those of names first."""
     found = {}
-    for name in table.names:
-        if name not in taken and not columns.is_type(name):
+    for name in names:
+        if not columns.is_type(name):
             labels = {cell for cell in set(texts(table.head[name])) if not is_missing(cell)}
             few = 1 < len(labels) <= len(table.head) / 5
             if few and not any(re.fullmatch(r"[-+\d]*[.,]\d*[1-9]\d*", label) for label in labels):

@@ -13,7 +13,7 @@ from ...geometry import Label
 from ...notes import Keyword, Message, Note
 from . import arrangement, columns
 from .cells import label_text, same_label, texts
-from .columns import listed
+from .columns import Axes, listed
 from .coordinates import OUTLINE_NAME, PointRows
 from .table import Table
 
@@ -30,9 +30,10 @@ class By(Keyword):
         return f"read_samples({super().__str__()})"
 
 
-def suspects(table: Table) -> list[str]:
+def suspects(table: Table, axes: Axes) -> list[str]:
     """The columns that may tell samples apart, by their names or because they list image files."""
-    return [name for name in table.names if names_samples(table, name) or columns.is_district(name)]
+    posts = filter(columns.is_post, table.names) if axes.polar else ()  # with no positions, each is a plot's centre
+    return [name for name in table.names if names_samples(table, name) or columns.is_district(name)] + list(posts)
 
 
 def names_samples(table: Table, name: str) -> bool:
@@ -57,7 +58,9 @@ def splitting_columns(
         if name in sure or not _repeats(codes, _FEWEST_IN_DISTRICT) or determines(rows, [*known, *found], name):
             continue
         samples = group_codes(rows, [*known, *found])
-        if columns.is_date(name):  # one survey often takes days
+        if _lies_within_census(table, rows, name, [*known, *candidates]):
+            found += [name] * arrangement.recur(rows.points, codes, samples)
+        elif columns.is_date(name):  # such as the days of an experiment, each with an image of its own
             whole_maps = "day" in columns.key(name) and arrangement.are_overlaid_blocks(rows.points, codes, samples)
             found += [name] * (whole_maps or arrangement.recur(rows.points, codes, samples))
         elif arrangement.overlap(rows.points, codes, samples) or (
@@ -68,6 +71,16 @@ def splitting_columns(
     for name in sorted(found, key=lambda name: (-counts[name], "position" in columns.key(name))):
         chosen += [] if determines(rows, [*known, *chosen], name) else [name]
     return sorted(chosen, key=candidates.index)
+
+
+def _lies_within_census(table: Table, rows: PointRows, name: str, others: Sequence[str]) -> bool:
+    """Whether this column only tells when each row of one census was recorded, which may take days or years."""
+    censuses = [other for other in others if columns.is_census(other) and other != name]
+    if columns.is_date(name):
+        return columns.is_stem_map(table.names)
+    if name not in table.names:  # censuses that were worked out from dates yield to those that the table states
+        return any(census in table.names for census in censuses)
+    return columns.is_year(name) and any(not determines(rows, [census], name) for census in censuses)
 
 
 def group_codes(rows: PointRows, names: Sequence[str]) -> IntArray:

@@ -49,6 +49,7 @@ class Table:
     separator: str | None = None
     load_clean: Callable[[list[str], list[str], str], pd.DataFrame | None] | None = None  # a short cut for text
     axes: Axes | None = None  # where the format itself says which columns are coordinates
+    axes_hint: str = ""  # where the format usually has them, for when they are not found
     crs: Any = None
     windows: dict[int, Window | None] = field(default_factory=dict)  # by the number of the first row that each holds
     type: str | None = None  # these three are likewise columns that the format itself marks out

@@ -1,0 +1,131 @@
+"""AnnData and R's files. Those in r_files/ are simulated, by the script there."""
+
+import sys
+from pathlib import Path
+
+import anndata
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+
+import gibbslab as gl
+from reading import note, scatter, written
+
+pytestmark = pytest.mark.filterwarnings("error::gibbslab.DataWarning")
+R = Path(__file__).parent / "r_files"
+CELLS = scatter(200)
+TYPES, IMAGES = pd.Categorical(["B", "T"] * 100, ["T", "NK", "B"]), pd.Categorical(np.repeat(["a", "b"], 100))
+
+
+def adata(obsm=None, **obs):
+    cells = pd.DataFrame(obs, [f"cell {at}" for at in range(200)])
+    return anndata.AnnData(np.ones((200, 3)), cells, obsm={"spatial": CELLS} if obsm is None else obsm)
+
+
+@pytest.mark.parametrize(
+    ("types", "images"),
+    [("cell_type", "library_id"), ("leiden", "sample"), ("Cluster", "fov"), ("phenotype", "imageid")],
+)
+def test_scverses_usual_keys_are_found(types, images):
+    study = gl.read_samples(adata(**{types: TYPES, images: IMAGES}, patient=7, n_counts=np.arange(200)))
+    assert np.array_equal(study["b"].points, CELLS[100:])
+    assert list(study["b"].types) == list(TYPES[100:])
+    assert study.table.to_dict("list") == {images: ["a", "b"], "patient": [7, 7]}
+
+
+def test_from_adata_to_a_fitted_study():
+    fit = gl.fit(gl.read_samples(adata(cell_type=TYPES, library_id=IMAGES)), given="positions")
+    assert len(fit.samples) == 2
+    assert len(fit.overview()) == 3
+
+
+def test_named_types_come_before_clusters_and_can_be_changed():
+    cells = adata(leiden=IMAGES.codes, cell_type=TYPES)
+    assert gl.read(cells).type_names == ("B", "T")
+    assert gl.read(cells, **note(gl.read(cells), "type_column").remedy).type_names == (0, 1)
+    assert gl.read(cells, type=False).types is None
+
+
+def test_positions_in_obs_or_under_their_own_names():
+    swapped = pd.DataFrame(CELLS[:, ::-1], adata().obs_names, ["y", "x"])
+    for cells in (
+        adata({"X_umap": -CELLS}, X_centroid=CELLS[:, 0], Y_centroid=CELLS[:, 1]),
+        adata({"X_pca": -CELLS, "X_spatial": CELLS}),
+        adata({"spatial": swapped}),
+    ):
+        assert np.array_equal(gl.read(cells).points, CELLS)
+    with pytest.raises(gl.InputError, match=r'obsm\["spatial"\]'):
+        gl.read(adata({"X_umap": CELLS}))
+
+
+def test_a_list_or_dict_of_anndata():
+    first, second = adata()[:80], adata()[80:]
+    assert {name: len(one) for name, one in gl.read_samples({"a": first, "b": second}).items()} == {"a": 80, "b": 120}
+    assert list(gl.read_samples([first, second])) == [0, 1]
+
+
+def test_the_expression_matrix_of_a_file_is_never_loaded(tmp_path):
+    adata(cell_type=TYPES, area=np.arange(200.0)).write_h5ad(path := tmp_path / "cells.h5ad")
+    with h5py.File(path, "a") as stored:
+        del stored["X"]
+        stored.create_dataset("X", (200, 10**10), "f8", chunks=(1, 1000))  # 16 TB once loaded
+    for source in (path, path.read_bytes()):
+        cells = gl.read(source, marks="area")
+        assert np.array_equal(cells.points, CELLS)
+        assert (cells.type_names, cells.marks["area"].sum()) == (("B", "T"), 19900)
+
+
+@pytest.mark.parametrize(("group", "name"), [("mod", "MuData"), ("col_attrs", "Loom"), ("other", "not AnnData")])
+def test_other_hdf5_files_are_refused_by_name(group, name):
+    def write(file):
+        with h5py.File(file, "w") as stored:
+            stored.create_group(group)
+
+    with pytest.raises(gl.InputError, match=name):
+        gl.read(written(write))
+
+
+@pytest.mark.parametrize("file", ["trees.rds", "workspace.rda"])
+def test_a_ppp_keeps_its_window_marks_and_unit(file):
+    trees = gl.read((R / file).read_bytes())
+    assert (len(trees), trees.unit, trees.window.area) == (30, "m", 96)
+    assert list(trees.types) == ["oak", "elm", "elm"] * 10
+    assert np.array_equal(trees.marks["dbh"], [np.nan, *range(2, 31)], equal_nan=True)
+    assert np.array_equal(trees.points, gl.read(R / "frame.rds", where={"seen": "2020-06-01"}).points)
+    assert trees.window == gl.read_window(R / "window.rds")
+
+
+def test_masks_scaled_units_three_dimensions_and_images():
+    masked = gl.read(R / "mask.rds")
+    assert (len(masked), masked.window.area, masked.marks["marks"].sum()) == (20, 5, 105)
+    assert masked.window.contains(np.array([[3.5, 0.5], [3.5, 1.5]])).tolist() == [True, False]
+    scaled = gl.read(R / "scaled.rds")
+    assert np.allclose(scaled.points, [[331, 66.2], [165.5, 595.8]])
+    assert (scaled.unit, scaled.window) == ("µm", gl.Box((0, 0), (662, 662)))
+    assert gl.read(R / "solid.rds").window == gl.Box((0, 0, 0), (4, 5, 6))
+    assert gl.read_raster(R / "workspace.rda")(np.array([[2.5, 10.5], [0.5, 11.5]])).tolist() == [3, 4]
+
+
+def test_lists_and_hyperframes_are_samples():
+    plots = gl.read_samples(R / "list.rds")
+    assert {name: (len(one), one.window.area) for name, one in plots.items()} == {"north": (12, 6), "south": (15, 25)}
+    table = gl.read_samples(R / "hyperframe.rds").table
+    assert (list(table["arm"]), list(table["age"])) == (["cut", "kept"], [40, 55.5])
+    assert [len(one) for one in gl.read_samples(R / "repeated_names.rds").values()] == [12, 15]
+    with pytest.raises(gl.InputError, match="several samples"):
+        gl.read(R / "list.rds")
+
+
+def test_other_r_objects_are_refused_by_their_class():
+    with pytest.raises(gl.InputError, match="'psp'"):
+        gl.read(R / "segments.rds")
+
+
+@pytest.mark.parametrize(
+    ("module", "extra", "data"), [("anndata", "omics", b"\x89HDF\r\n\x1a\n"), ("rdata", "r", R / "trees.rds")]
+)
+def test_a_missing_extra_gives_the_install_command(module, extra, data, monkeypatch):
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(gl.InputError, match=rf'pip install "\.\[{extra}\]"'):
+        gl.read(data)

@@ -1,0 +1,138 @@
+"""Simulated particles: frames as samples, periodic boxes, and frames that are not independent."""
+
+import sys
+
+import ase
+import ase.io
+import gsd.hoomd
+import numpy as np
+import pytest
+from scipy.spatial import KDTree
+
+import gibbslab as gl
+from reading import codes, csv, note, scatter
+
+pytestmark = pytest.mark.filterwarnings("error::gibbslab.DataWarning")
+FRAMES = [scatter(60, 10, 3, seed) for seed in range(3)]
+NAMES = ["Na", "Cl", "Cl"] * 20
+CUBE = gl.Box((0, 0, 0), (10, 10, 10), periodic=True)
+
+
+def xyz(frames=FRAMES, comment="", row="{name} {0} {1} {2}"):
+    rows = ([row.format(*place, name=name) for place, name in zip(frame, NAMES, strict=True)] for frame in frames)
+    return "".join(f"60\n{comment}\n" + "\n".join(lines) + "\n" for lines in rows).encode()
+
+
+def dump(frames=FRAMES, columns="x y z", bounds="pp pp pp\n0 10\n0 10\n0 10"):
+    return "".join(
+        f"ITEM: TIMESTEP\n{100 * at}\nITEM: NUMBER OF ATOMS\n{len(frame)}\nITEM: BOX BOUNDS {bounds}\n"
+        f"ITEM: ATOMS id type {columns}\n"
+        + "".join(f"{n + 1} {1 + (n % 3 > 0)} {' '.join(map(str, place))}\n" for n, place in enumerate(frame))
+        for at, frame in enumerate(frames)
+    ).encode()
+
+
+def assert_frames(samples, window=None, frames=FRAMES):
+    assert len(samples) == len(frames)
+    for sample, frame in zip(samples.values(), frames, strict=True):
+        assert np.allclose(sample.points, frame, atol=1e-5)
+        assert window is None or sample.window == window
+
+
+@pytest.mark.parametrize(
+    "data",
+    [xyz(), xyz(comment="10 10 10"), xyz(row="{0} {1} {2}"), xyz(row="1\t{0}\t{1}\t{2}\t0.5").replace(b"\n", b"\r\n")],
+    ids=["named", "numbers as a comment", "bare", "numbered"],
+)
+def test_the_frames_of_an_xyz_file_are_never_overlaid(data):
+    assert_frames(gl.read_samples(data))
+    with pytest.raises(gl.InputError, match="several samples") as refusal:
+        gl.read(data)
+    assert np.array_equal(gl.read(data, where=refusal.value.message.remedy["where"]).points, FRAMES[0])
+    assert_frames(gl.read_samples(data, window=CUBE), CUBE)
+
+
+@pytest.mark.parametrize("suffix", ["extxyz", "traj", None])
+def test_ases_atoms_keep_their_box_and_elements(suffix, tmp_path):
+    source = [ase.Atoms(NAMES, frame + np.array([10, 0, -20]), cell=[10, 10, 10], pbc=True) for frame in FRAMES]
+    if suffix:
+        ase.io.write(path := tmp_path / f"a.{suffix}", source)
+    samples = gl.read_samples(path if suffix else source)
+    assert_frames(samples, CUBE)
+    assert list(samples[0].types) == NAMES
+
+
+@pytest.mark.parametrize(
+    ("columns", "frames"),
+    [("x y z", FRAMES), ("xs ys zs", [one / 10 for one in FRAMES]), ("xu yu zu", [one + 30 for one in FRAMES])],
+)
+def test_lammps_dumps(columns, frames):
+    samples = gl.read_samples(dump(frames, columns))
+    assert_frames(samples, CUBE)
+    assert (samples.type_names, list(samples.table["step"])) == ((1, 2), [0, 100, 200])
+
+
+def test_walls_and_flat_simulations():
+    assert gl.read(dump(FRAMES[:1], bounds="pp pp ff\n0 10\n0 10\n0 10")).window.periodic == (True, True, False)
+    flat = gl.read(dump([FRAMES[0] * [1, 1, 0]], bounds="pp pp pp\n0 10\n0 10\n-0.5 0.5"))
+    assert flat.window == gl.Box((0, 0), (10, 10), periodic=True)
+
+
+def test_a_tilted_box_keeps_the_distances_between_neighbours():
+    cell = np.array([[10, 0, 0], [3, 10, 0], [0, 0, 10]])
+    places = scatter(300, 1, 3) @ cell
+    pattern = gl.read(dump([places], bounds="xy xz yz pp pp pp\n0 13 3\n0 10 0\n0 10 0"))
+    assert pattern.window.periodic == (True, False, True)
+    copies = (places + (np.indices((3, 3, 3)).reshape(3, -1, 1).T - 1).reshape(-1, 1, 3) @ cell).reshape(-1, 3)
+    assert np.allclose(KDTree(copies).query(pattern.points)[0], 0)
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_gsd(dim, tmp_path):
+    with gsd.hoomd.open(path := tmp_path / "a.gsd", "w") as file:
+        for places in FRAMES:
+            frame = gsd.hoomd.Frame()
+            frame.configuration.box = [10, 10, 10 * (dim == 3), 0, 0, 0]
+            frame.particles.N, frame.particles.position = 60, (places - 5) * [1, 1, dim == 3]
+            frame.particles.types, frame.particles.typeid = ["A", "B"], [0, 1] * 30
+            file.append(frame)
+    samples = gl.read_samples(path)
+    assert_frames(samples, gl.Box((-5,) * dim, (5,) * dim, periodic=True), [one[:, :dim] - 5 for one in FRAMES])
+    assert samples.type_names == ("A", "B")
+
+
+@pytest.mark.parametrize("data", [xyz(), dump()], ids=["XYZ", "LAMMPS"])
+def test_a_last_frame_that_is_cut_short_is_left_out(data):
+    with pytest.warns(gl.DataWarning, match="cut short"):
+        assert_frames(gl.read_samples(data[:-200]), frames=FRAMES[:2])
+
+
+def test_frames_that_hardly_move_say_so_and_the_advice_works():
+    steps = np.random.default_rng(0).normal(0, 0.25, (60, 100, 3))
+    data = dump((scatter(100, 10, 3) + steps.cumsum(axis=0)).round(3) % 10)
+    with pytest.warns(gl.DataWarning, match="not independent"):
+        frames = gl.read_samples(data, type=False)
+    caution = note(frames, "dependent_samples")
+    assert "dependent_samples" in codes(gl.Series(reach=2).fit(frames))
+    assert "dependent_samples" not in codes(frames.pick([0]))
+    assert 5 <= frames.table[caution.remedy["subject"]].nunique() < 30
+    assert "dependent_samples" not in codes(gl.read_samples(data, where=caution.remedy["where"]))
+
+
+def test_a_start_from_a_lattice_is_pointed_out():
+    lattice = np.indices((5, 4, 3)).reshape(3, -1).T * [2, 2.5, 3.0] + 0.5
+    data = csv(np.vstack([lattice, *FRAMES]), frame=np.repeat(range(4), 60))
+    with pytest.warns(gl.DataWarning, match="simulation's start"):
+        advice = note(gl.read_samples(data, window=CUBE), "unsettled_start").remedy
+    assert_frames(gl.read_samples(data, window=CUBE, **advice))
+
+
+@pytest.mark.parametrize(
+    ("module", "data"),
+    [("gsd.hoomd", b"\xdf\x65" * 4), ("ase.io.extxyz", xyz(comment='Lattice="10 0 0 0 10 0 0 0 10"'))],
+    ids=["GSD", "extended XYZ"],
+)
+def test_a_missing_extra_gives_the_install_command(module, data, monkeypatch):
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(gl.InputError, match=r'pip install "\.\[particles\]"'):
+        gl.read_samples(data)

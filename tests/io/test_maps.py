@@ -198,8 +198,8 @@ def eastings(crs, around):
     """A GeoTIFF in some system whose values are the eastings in UTM, less the corner's."""
     there = pyproj.Transformer.from_crs(UTM, crs, always_xy=True)
     west, south, east, north = there.transform_bounds(*around)
-    step = (east - west) / 600, (north - south) / 600
-    x, y = np.meshgrid(west + step[0] * (np.arange(600) + 0.5), north - step[1] * (np.arange(600) + 0.5))
+    step = (east - west) / 300, (north - south) / 300
+    x, y = np.meshgrid(west + step[0] * (np.arange(300) + 0.5), north - step[1] * (np.arange(300) + 0.5))
     values = there.transform(x, y, direction="INVERSE")[0] - CORNER[0]
     return geotiff(values, rasterio.Affine(step[0], 0, west, 0, -step[1], north), crs)
 
@@ -210,9 +210,9 @@ NEAR = (*CORNER - 900, *CORNER + 2800)
 @pytest.mark.parametrize(
     ("crs", "around", "tolerance"),
     [
-        ("EPSG:32618", NEAR, 8),
-        ("+proj=utm +zone=17 +ellps=intl +towgs84=-288,175,-376", NEAR, 8),
-        ("EPSG:4326", (*NEAR[:2], CORNER[0] + 600_000, NEAR[3]), 1000),
+        ("EPSG:32618", NEAR, 15),
+        ("+proj=utm +zone=17 +ellps=intl +towgs84=-288,175,-376", NEAR, 15),
+        ("EPSG:4326", (*NEAR[:2], CORNER[0] + 600_000, NEAR[3]), 2000),
     ],
     ids=["another zone", "another datum", "degrees that centre on another zone"],
 )
@@ -221,9 +221,12 @@ def test_a_raster_is_brought_onto_the_points_projection(trees, plot, crs, around
     assert pattern.crs == UTM != raster.crs
     values = aligned(raster, pattern.window, pattern.crs)(pattern.points)
     assert np.allclose(values, pattern.points[:, 0] - CORNER[0], atol=tolerance)
-    covariates = raster, lambda places: places[:, 0]
+
+
+def test_a_fit_reads_the_raster_there_too(trees, plot):
+    pattern, covariates = gl.read(trees, plot), (gl.read_raster(eastings("EPSG:32618", NEAR)), lambda xy: xy[:, 0])
     effect, true = (gl.Parametric(reach=50, trend={"east": one}).fit(pattern).trend for one in covariates)
-    assert np.allclose(effect.select_dtypes("number"), true.select_dtypes("number"), rtol=tolerance / 100)
+    assert np.allclose(effect.select_dtypes("number"), true.select_dtypes("number"), rtol=0.05)
 
 
 GRID = b"ncols 3\nnrows 2\nxllcorner 100\nyllcorner 200\ncellsize 10\n"

@@ -107,10 +107,9 @@ def test_a_thin_section_is_read_in_its_plane(across, thickness):
     assert np.allclose(pdist(section.points), pdist(CELLS), atol=0.2)
 
 
-def test_a_thin_layer_raises_a_doubt_whose_advice_works():
+def test_a_thin_layer_gets_a_note_whose_advice_works():
     data = csv(np.column_stack([CELLS, scatter(60, 10, 1, seed=1)]))
-    with pytest.warns(gl.DataWarning, match="layer"):
-        advice = note(gl.read(data), "thin_layer").remedy
+    advice = note(gl.read(data), "thin_layer").remedy
     assert np.array_equal(gl.read(data, **advice).points, CELLS)
 
 

@@ -12,7 +12,8 @@ from .window import Box, Window
 
 Covariate = Callable[[FloatArray], Any] | Any  # a function of n × d locations, a Raster or an xarray.DataArray
 _FINER = 4  # new cells across an old one, so that resampling moves an edge by an eighth of a cell at most
-_RESAMPLED_CELLS = (64**2, 2048**2)
+_RESAMPLED_CELLS = (64**2, 2048**2)  # the fewest and the most
+_KNOTS = 17  # along each side of a window; a cubic through them follows a projection to well under a cell
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +65,7 @@ class Raster:
 
     @classmethod
     def from_xarray(cls, array: Any) -> Self:
-        """From a DataArray whose evenly spaced coordinates x, y and z are the cells' centres."""
+        """From `array`, a DataArray whose evenly spaced coordinates x, y and z are the cells' centres."""
         stated = (array[name].attrs.get("crs_wkt") for name in ("spatial_ref", "crs") if name in array.coords)
         crs = next(stated, None) or array.attrs.get("crs")
         array = array.squeeze(drop=True)
@@ -120,14 +121,18 @@ def aligned(covariate: Covariate, window: Window, crs: str | None) -> Covariate:
         transformer = pyproj.Transformer.from_crs(crs, raster.crs, always_xy=True)
     except pyproj.exceptions.ProjError:
         raise InputError(f"A raster in {raster.crs[:60]} cannot be brought onto the points' {crs[:60]}.") from None
+    from scipy.interpolate import RectBivariateSpline
 
-    def moved(places: FloatArray) -> FloatArray:
-        return np.nan_to_num(np.column_stack(transformer.transform(*places.T)), posinf=1e30)
-
-    box = Box(window.low, window.high)
-    spanned = (np.ptp(moved(box.grid_centres((16, 16))), axis=0) / raster.box.sides * raster.values.shape).prod()
+    # One projection varies smoothly with another, so a few places are transformed and the rest interpolated.
+    box, knots = Box(window.low, window.high), np.linspace(0, 1, _KNOTS)
+    moved = np.array(transformer.transform(*np.meshgrid(*(box.low + knots[:, None] * box.sides).T, indexing="ij")))
+    if not np.isfinite(moved).all():
+        raise InputError(f"The points lie outside the raster's coordinate system, {raster.crs[:60]}.")
+    spanned = (np.ptp(moved, axis=(1, 2)) / raster.box.sides * raster.values.shape).prod()
     shape = box.grid_shape(np.clip(_FINER**2 * spanned, *_RESAMPLED_CELLS))
-    return Raster(raster(moved(box.grid_centres(shape))).reshape(shape), box, crs)
+    centres = [(np.arange(count) + 0.5) / count for count in shape]
+    places = np.column_stack([RectBivariateSpline(knots, knots, axis)(*centres).ravel() for axis in moved])
+    return Raster(raster(places).reshape(shape), box, crs)
 
 
 def unmasked(values: Any) -> FloatArray:

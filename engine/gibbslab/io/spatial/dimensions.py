@@ -54,11 +54,8 @@ def settle(rows: PointRows, axes: Sequence[str], names: Sequence[str], samples: 
             rows.points = rows.points[:, :2]
             text = f"Column {axes[2]!r} only numbers thin slices, and was not used. For 3-D, give "
             return Note(text, Keyword("z", axes[2]), ".", code="dimensions")
-        if largest.size >= _FEWEST:
-            text = (
-                "The points were read in 3-D, but lie in a layer far thinner than their spacing. For its plane, give "
-            )
-            return Note(text, Z_OFF, ".", code="thin_layer", severity="doubt")
+        text = "The points are in 3-D, but in a layer far thinner than their spacing. For its plane, give "
+        return Note(text, Z_OFF, ".", code="thin_layer")
     return Note(f"The points are in 3-D, with {axes[2]!r} as z. For 2-D, give ", Z_OFF, ".", code="dimensions")
 
 

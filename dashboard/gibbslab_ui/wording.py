@@ -35,6 +35,13 @@ def label(name: str, own: str | None = None, unit: str | None = None) -> str:
     return f"{words} ({unit})" if unit and name in _DISTANCES else words
 
 
+def saturations(present: object, automatic: bool = False) -> dict[str, object]:
+    """The options of a Saturation control, with the `present` value among them."""
+    counts = sorted({1, 2, 3, 4, 6, 8, 12, 16} | ({present} if isinstance(present, int) else set()))
+    first: dict[str, object] = {"Automatic": "auto"} if automatic else {}
+    return first | {"None: all count": None} | {f"{count} nearest": count for count in counts}
+
+
 def length(value: float, unit: str | None) -> str:
     """A distance to three figures, with its unit."""
     return f"{float(f'{value:.3g}'):,.12g} {unit or ''}".strip()

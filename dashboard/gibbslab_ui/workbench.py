@@ -110,8 +110,9 @@ class Workbench(pn.viewable.Viewer):
             margin=0,
         )
         self._tabs.param.watch(lambda event: self._turn_to(event.new), "value")
-        self._body = parts.stack()
-        self._turn_to(self._first)
+        self._body, self._opening = parts.stack(), state.job()
+        state.page = self._first
+        self._open(self._first)
         state.param.watch(self._follow_upload, "recipe")
         state.param.watch(lambda *events: self._tabs.param.update(options=self._offered(state.page)), ["data", "page"])
         brand = parts.Text(
@@ -119,7 +120,8 @@ class Workbench(pn.viewable.Viewer):
             min_width=230,
         )
         side = parts.stack(Sidebar(state), styles={"flex": "1 1 272px", "width": "auto"})
-        main = parts.stack(self._tabs, self._body, gap=14, styles={"flex": "999 1 700px", "width": "auto"})
+        opening = parts.Status(self._opening)
+        main = parts.stack(self._tabs, opening, self._body, gap=14, styles={"flex": "999 1 700px", "width": "auto"})
         self._stale = parts.Text(sizing_mode=None, css_classes=["stale"])
         state.param.watch(self._mark_stale, ["recipe", "data", "result"])
         header = parts.line(brand, self._stale, exports.buttons, styles={"align-items": "center"})
@@ -138,10 +140,14 @@ class Workbench(pn.viewable.Viewer):
             if other != key:
                 page.shown = False
         if key in self._pages:
+            self._opening.cancel(quietly=True)
             self._pages[key].shown = True
-        else:
-            self._pages[key] = PAGES[key](self._state)
-            self._body.append(self._pages[key])
+        else:  # as a job, so that the browser hears of the wait first
+            self._opening.start("Drawing the page", lambda run: key, self._open)
+
+    def _open(self, key: str) -> None:
+        self._pages[key] = PAGES[key](self._state)
+        self._body.append(self._pages[key])
 
     def _mark_stale(self, *events: Any) -> None:
         """The last good result stays on show, but must not pass for that of other data."""

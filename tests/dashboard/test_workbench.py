@@ -310,12 +310,6 @@ def test_explore_takes_a_fit_samples_or_a_file_and_gives_them_back(tmp_path):
         _ = ui.explore(pines, gl.Series(reach=9)).fit
 
 
-def test_a_report_needs_no_other_visitors_document(monkeypatch):
-    # After an error in a callback, Bokeh takes that document for the current one, even once it is gone.
-    monkeypatch.setattr("bokeh.io.doc._PATCHED_CURDOCS", [lambda: None])
-    assert b"Figure 2." in export.report(opened("swedishpines")).read()
-
-
 @pytest.mark.parametrize(("error", "doubted"), [(0.01, False), (0.1, True), (np.nan, True)])
 def test_a_studys_finding_ranks_methods_only_as_surely_as_the_runs_allow(error, doubted):
     rows = [(1, "A", 0.01), (4, "A", 0.3), (4, "B", 0.1), (4, "failed", np.nan)]

@@ -39,7 +39,7 @@ def subjects_chart(effects: pd.DataFrame, group: Any = None, order: Any = None, 
 
 def effects_chart(comparison: Any, effects: pd.DataFrame, between: Any) -> Plot:
     """`subjects_chart` for one pair of types, from a comparison's `subject_effects`."""
-    label = "Mean log φ" + (f", {plain(pair_name(between))}" if between else "")
+    label = _of_pair("Mean log φ", between)
     return subjects_chart(curves.one_pair(effects, between), comparison.group or "group", comparison.groups, label)
 
 
@@ -47,7 +47,8 @@ def curves_chart(comparison: Any, between: Any) -> Plot:
     """Each group's own φ."""
     fits = dict(zip(comparison.groups, comparison.fits, strict=True))
     tables = {str(name): curves.fit_curve(fit, between) for name, fit in fits.items()}
-    return curves.groups_chart(tables, comparison.fits[0].unit, curves.look_of(comparison.fits[0])["sides"])
+    plot = curves.groups_chart(tables, comparison.fits[0].unit, curves.look_of(comparison.fits[0])["sides"])
+    return styled(plot, ylabel=_of_pair(curves.PHI, between))
 
 
 def difference_chart(comparison: Any, table: pd.DataFrame, between: Any) -> Plot:
@@ -66,9 +67,8 @@ def difference_chart(comparison: Any, table: pd.DataFrame, between: Any) -> Plot
             curves.band(part.r, *limits, label="95% for the whole curve" * alone, alpha=0.1, color=tone),
             styled(line, color=tone, line_width=2.5, **hover(r="Distance", phi="Difference")),
         ]
-    return chart(
-        layers, curves.distance_label(comparison.fits[0].unit), "Difference in log φ", (0, table.r.max()), (-top, top)
-    )
+    labels = curves.distance_label(comparison.fits[0].unit), _of_pair("Difference in log φ", between)
+    return chart(layers, *labels, (0, table.r.max()), (-top, top))
 
 
 def differences_map(comparison: Any, overview: pd.DataFrame, **options: Any) -> Plot:
@@ -77,3 +77,7 @@ def differences_map(comparison: Any, overview: pd.DataFrame, **options: Any) -> 
     return pairs.heat_map(
         overview, label="Highest minus lowest group" if more else plain(f"{first} minus {second}"), **options
     )
+
+
+def _of_pair(label: str, between: Any) -> str:
+    return f"{label}\n{plain(pair_name(between))}" if between else label

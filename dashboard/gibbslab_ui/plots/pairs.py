@@ -54,7 +54,7 @@ def heat_map(
             **COLOUR_BAR,
             **hover(pair="Pair", effect=label, q="q-value"),
         ),
-        styled(dots, color=INK, line_color=None, size=float(np.clip(_PIXELS / count / 4, 2, 6))),
+        styled(dots, color=INK, line_color="white", line_width=0.7, size=float(np.clip(_PIXELS / count / 3, 2.5, 7))),
         styled(
             hv.Rectangles(keys, _CORNERS, "type", group="Key"),
             color="type",

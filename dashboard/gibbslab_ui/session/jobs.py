@@ -176,7 +176,9 @@ def _poster() -> Callable[[Callable[[], None]], object] | None:
                 if not pn.state.loaded:  # Panel drops the changes to a page that is on its way to the browser
                     pn.state.onload(lambda: post(call))
                     return
-                with pn.io.hold(document):  # one message, and one layout in the browser
+                # One message, and one layout in the browser. Combining its events could drop the one that brings a
+                # widget and keep a later one that changes it, and the browser would then refuse them all.
+                with pn.io.hold(document, "collect"):
                     call()
 
         if document.session_context is not None:  # or else the tab has just closed

@@ -88,8 +88,11 @@ class State(param.Parameterized):
     def use(self, estimator: gl.Estimator) -> None:
         """Fit the data with this estimator."""
         self.estimator = estimator
-        if (data := self.data) is None:
-            return
+        if self.data is not None:
+            self._fit()
+
+    def _fit(self) -> None:
+        estimator, data = self.estimator, self.data
 
         def work(run: Run) -> Result:
             if isinstance(estimator, gl.Smooth) and estimator.method == "likelihood":
@@ -140,14 +143,14 @@ class State(param.Parameterized):
             if data is None:
                 self.inspection = inspection
                 return
-            before = None if afresh else self.data
-            self.param.update(recipe=data.recipe, inspection=inspection, data=data)
             if (estimator or afresh) and data.fit is not None:
-                self.estimator = data.fit.estimator
+                self.param.update(recipe=data.recipe, inspection=inspection, data=data, estimator=data.fit.estimator)
                 self.fitting.start("Opening the fit", lambda run: Result(data.fit, data), self._show)
-            else:
-                chosen = estimator or defaults.suited(gl.Smooth() if afresh else self.estimator, data, before)
-                self.use(_with_covariates(chosen, data))
+                return
+            start, before = (gl.Smooth(), None) if afresh else (self.estimator, self.data)
+            chosen = _with_covariates(estimator or defaults.suited(start, data, before), data)
+            self.param.update(recipe=data.recipe, inspection=inspection, data=data, estimator=chosen)
+            self._fit()
 
         self.reading.start(f"Reading {recipe.title}", work, show)
 

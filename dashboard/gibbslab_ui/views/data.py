@@ -118,6 +118,7 @@ class DataPage(Page):
     def _show_columns(self, recipe: Any, found: Any) -> None:
         names, options = [] if found is None else [str(name) for name in found.table.columns], recipe.options
         guesses = {name: getattr(found, name, None) for name in ("x", "y", "z", "unit")}
+        guesses["type"] = next(iter(getattr(found, "types", ())), None)
         for name, widget in self._columns.items():
             unset = [_NONE]
             if name == "by":

@@ -33,8 +33,12 @@ class Form(pn.viewable.Viewer):
         choices: Choices | None = None,
         explanations: Mapping[str, str] | None = None,
         unit: str | None = None,
+        rare: Collection[str] = (),
     ) -> "Form":
-        """Show these settings. Widgets are kept if they can be, so that the keyboard's focus stays where it is."""
+        """Show these settings, with the `rare` ones folded away, besides those that say so themselves.
+
+        Widgets are kept if they can be, so that the keyboard's focus stays where it is.
+        """
         self._kind, self._values, self._choices = type(settings), settings.settings(), choices or {}
         self._edited: set[str] = set()
         self._unit = unit
@@ -45,7 +49,7 @@ class Form(pn.viewable.Viewer):
         self._inner = self._inner_forms()
         if layout != self._layout or self._inner:
             self._layout = layout
-            self._build([name for name in self._values if name not in skip and self._has_widget(name)])
+            self._build([name for name in self._values if name not in skip and self._has_widget(name)], rare)
         for name, widget in self._widgets.items():
             self._inputs.set(widget, **self._shown(name, widget))
         return self
@@ -72,14 +76,14 @@ class Form(pn.viewable.Viewer):
             if isinstance(model, gl.Model)
         }
 
-    def _build(self, names: list[str]) -> None:
+    def _build(self, names: list[str], folded: Collection[str]) -> None:
         self._widgets = {name: self._widget(name) for name in names}
         usual: list[Any] = []
         rare: list[Any] = []
         for name, widget in self._widgets.items():
             self._inputs.watch(widget, functools.partial(self._edit, name))
-            parameter = self._kind.param[name]
-            (rare if (parameter.precedence or 0) >= 1 else usual).append(parts.explained(widget, self._help[name]))
+            is_rare = name in folded or (self._kind.param[name].precedence or 0) >= 1
+            (rare if is_rare else usual).append(parts.explained(widget, self._help[name]))
         grid = functools.partial(parts.columns, narrowest=self._narrowest, gap=16 if self._sliders else 10)
         items = [grid(*usual)] if usual else []
         for (name, key), form in self._inner.items():
@@ -91,7 +95,7 @@ class Form(pn.viewable.Viewer):
         parameter, value = self._kind.param[name], self._values[name]
         label = wording.label(name, parameter.label, self._unit)
         made = functools.partial(parts.control, label=label, explanation=self._help[name])
-        if name in self._choices or type(parameter) in (param.Selector, param.ObjectSelector):
+        if name in self._choices or (isinstance(parameter, param.Selector) and not _is_list(parameter)):
             return made(pn.widgets.Select, options=list(self._options(name)))
         if isinstance(parameter, param.Boolean):
             return made(pn.widgets.Checkbox)
@@ -133,7 +137,7 @@ class Form(pn.viewable.Viewer):
             return round(widget.value, 12) if isinstance(widget.value, float) else widget.value
         if not (text := widget.value.strip()):
             return parameter.default
-        if isinstance(parameter, param.List | param.ListSelector):
+        if _is_list(parameter):
             return [parsed(item) for item in text.replace(",", " ").split()]
         if isinstance(value := parsed(text), str) and isinstance(parameter, param.Number):
             raise gl.InputError(f"{parameter.label} must be a number, such as 2.5, not “{text}”.")
@@ -172,6 +176,10 @@ def purpose_of(kind: type) -> str:
     """The first paragraph of a class's own docstring."""
     text = (vars(kind).get("__doc__") or "").strip().split("\n\n")[0].split("\x1b")[0]
     return " ".join(text.replace("`", "").split())
+
+
+def _is_list(parameter: Any) -> bool:
+    return isinstance(parameter, param.List | param.ListSelector)
 
 
 def _labelled(selector: Any) -> dict[str, Any]:

@@ -133,8 +133,8 @@ class GroupsPage(Page):
         for text, (title, hint) in zip(self._titles, words, strict=True):
             text.write(markup.heading(title + about, hint))
         self._dots.show(groups.effects_chart(comparison, effects, pair), (extra, pair))
-        self._curves.show(groups.curves_chart(comparison, pair), extra)
-        self._difference.show(groups.difference_chart(comparison, differences, pair), extra)
+        self._curves.show(groups.curves_chart(comparison, pair), (extra, pair))
+        self._difference.show(groups.difference_chart(comparison, differences, pair), (extra, pair))
 
     def _pick_pair(self, x: float, y: float) -> None:
         if pair := pairs.pair_at(self._order, x, y):

@@ -72,8 +72,13 @@ class Sidebar(pn.viewable.Viewer):
         self._inputs.set(self._given, value=next(question for question in _QUESTIONS if _QUESTIONS[question] == given))
         columns = {str(name): name for name in (data.design if data else ())}
         choices = {"trend": self._state.trends(), "subject": {"Each sample": None} | columns}
+        if "saturation" in estimator.param:
+            automatic = estimator.param.saturation.default == "auto"
+            choices["saturation"] = wording.saturations(estimator.saturation, automatic)
         skip = ["given", *["subject"] * (not columns), *["trend"] * bool(given)]
-        self._form.load(estimator, skip, choices, {"trend": TREND_HELP}, data and data.sample().unit)
+        self._form.load(
+            estimator, skip, choices, {"trend": TREND_HELP}, data and data.sample().unit, ["saturation", "scale"]
+        )
 
     def _warn(self, *events: Any) -> None:
         """A method that cannot work on the data says so here, and not only where its curve would be."""

@@ -19,7 +19,7 @@ from ..session.jobs import Run
 from ..session.live import Live
 from ..session.result import Extra
 from ..session.scenario import Controls, Scenario
-from ..wording import for_page
+from ..wording import for_page, saturations
 from . import parts
 from .canvas import Canvas, MapCanvas
 from .detect import DetectCard
@@ -29,7 +29,6 @@ from .page import Page
 _FIT, _DRAWN = "The current fit", "Drawn by hand"
 _NO_ESTIMATE = pd.DataFrame(columns=["r", "phi", "low", "high"], dtype=float)
 _ESTIMATE_EVERY = 2.0  # seconds
-_SATURATIONS = {"None: all count": None} | {f"{count} nearest": count for count in (1, 2, 3, 4, 6, 8, 12, 16)}
 _SATURATION = (
     "Each point feels only so many of its nearest neighbours. Attraction then makes clusters, and not one heap."
 )
@@ -140,7 +139,7 @@ class WhatIfPage(Page):
         self._sliders.load(
             start.model if named else Reshape(saturation=saturation),
             [] if named or start.curve else ["strength", "stretch", "saturation"],
-            {"saturation": _SATURATIONS | ({f"{saturation} nearest": saturation} if saturation else {})},
+            {"saturation": saturations(saturation)},
             {"saturation": _SATURATION},
         )
         self._setting_box.visible = not (start.basis and start.basis.mixing)

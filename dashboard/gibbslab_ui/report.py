@@ -17,7 +17,7 @@ import gibbslab as gl
 from . import markup
 from .figures import save_figure
 from .figures.captions import caption
-from .plots import draw, evidence
+from .plots import draw, evidence, maps
 from .plots.frame import Plot
 from .plots.pairs import ranked
 
@@ -114,14 +114,14 @@ def section_of(
 
 
 def _figures_of_fit(fit: Any, between: Any, sample: Any, beside: Mapping[str, Any]) -> Iterator[Figure]:
-    name = sample if sample in fit.samples else next(iter(fit.samples))
-    which = f"Sample {name}, one of {len(fit.samples):,}. " * (len(fit.samples) > 1)
-    yield Figure(draw(fit.samples[name]), which + caption(fit.samples[name]))
-    if getattr(fit, "types", ()):
+    if types := getattr(fit, "types", ()):
         yield Figure(draw(fit), caption(fit))
         between = between or ranked(fit.overview()).index[0]
     others = " The other curves are fits with other settings." * bool(beside)
     yield Figure(draw({"Estimate": fit, **beside} if beside else fit, between), caption(fit, between) + others)
+    name = sample if sample in fit.samples else next(iter(fit.samples))
+    which = f"Sample {name}, one of {len(fit.samples):,}. " * (len(fit.samples) > 1)
+    yield Figure(maps.pattern_map(fit.samples[name], types=types), which + caption(fit.samples[name]))
     for words, plot in evidence.choice_charts(fit).items():
         yield Figure(plot, f"{words}, as marked by the dashed line.")
 
@@ -157,7 +157,7 @@ def page(title: str, lead: str, sections: Sequence[Section], code: str = "") -> 
         for words, table in section.tables.items():
             label = f"<figcaption><b>Table {next(table_numbers)}.</b> {escape(words)}</figcaption>"
             parts.append(f"<figure>{label}{markup.results(table, _MOST_ROWS)}</figure>")
-        parts.append(markup.notes(str(note) for note in section.notes if not _is_doubt(note)))
+        parts.append(markup.notes(note for note in section.notes if not _is_doubt(note)))
         body += [markup.tag("h2", section.title), *parts] if any(parts) else []
     body += [markup.tag("h2", "Methods"), _methods(section.methods for section in sections)]
     body += [markup.tag("h2", "The Python that gives these numbers"), markup.tag("pre", code)] * bool(code)
@@ -178,8 +178,8 @@ def _is_doubt(note: str) -> bool:
 def _verdict(section: Section) -> str:
     if not section.finding:
         return ""
-    doubts = [str(note) for note in section.notes if _is_doubt(note)]  # as text, which names no control of a page
-    box = markup.verdict(section.verdict, str(section.finding), doubts, section.headline)
+    doubts = filter(_is_doubt, section.notes)
+    box = markup.verdict(section.verdict, section.finding, doubts, section.headline)
     return f'<section class="answer">{markup.tag("p", section.title, "question")}{box}</section>'
 
 

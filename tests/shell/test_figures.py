@@ -47,6 +47,7 @@ def typed(names):
 KINDS = {
     "fit": lambda fit: fit,
     "types": lambda fit: QUICK.fit(typed(["a", "b"])),
+    "heat map": lambda fit: gl.fit(typed([f"a rather long name {i}" for i in range(12)]), given="positions"),
     "3-D": lambda fit: gl.Poisson().simulate(gl.Box((0, 0, 0), (1, 1, 1)), 0),
     "1-D": lambda fit: gl.Poisson().simulate(gl.Box([0], [1]), 0),
     "directions": lambda fit: gl.Anisotropic(),
@@ -88,6 +89,11 @@ def test_names_are_never_formulas(fit):
     assert {*names, "x ($m$)"} <= set(texts(typed(names)))
     assert set(names) <= set(texts(dict.fromkeys(names, fit)))
     assert set(names) <= set(texts(dict.fromkeys(names, fit.pattern)))
+
+
+def test_a_map_names_every_type():
+    names = [f"type {number}" for number in range(30)]
+    assert set(names) <= set(texts(typed(names)))
 
 
 def test_threads_get_what_one_alone_gets_and_leave_no_trace(fit):

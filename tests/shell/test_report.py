@@ -43,7 +43,7 @@ def test_names_stay_text_and_nothing_is_fetched():
     assert all(escape(name) in page for name in names)
     links = [value for _, attributes in tags for name, value in attributes.items() if name in ("src", "href")]
     assert all(link.startswith("data:") for link in links) and not [1 for _, one in tags if "onerror" in one]
-    picture = ElementTree.fromstring(base64.b64decode(links[1].partition(",")[2]))
+    picture = ElementTree.fromstring(base64.b64decode(links[-1].partition(",")[2]))
     assert set(names) <= {text.text for text in picture.iter("{http://www.w3.org/2000/svg}text")}
 
 

@@ -91,11 +91,9 @@ class _Style:
         return {"color": self._paint("line")} | line
 
     def legend(self, look: dict[str, Any]) -> dict[str, Artist]:
-        if not self.options.get("show_legend", True):
-            return {}
-        if self.categories:
+        if self.layer.group == "Pattern":  # however many types there are, as paper has no hover
             return {text_of(name): _dot(colour) for name, colour in self.categories.items()}
-        if not self.layer.label or self.scale is not None:
+        if not (self.layer.label and self.options.get("show_legend", True)) or self.scale is not None:
             return {}
         if "facecolor" in look:
             key: Artist = Patch(facecolor=look["facecolor"], linewidth=0)
@@ -120,7 +118,7 @@ class _Style:
             return (0, 0, 0, 0)
         if isinstance(colour, np.ndarray) and colour.dtype.kind in "iuf":
             self._make_scale(colour)
-            colour = self.scale.to_rgba(colour)
+            colour, alpha = self.scale.to_rgba(colour), 1
         elif isinstance(colour, np.ndarray) and isinstance(palette := self.options.get("cmap"), dict):
             shown = set(colour)
             self.categories = {name: value for name, value in palette.items() if name in shown}
@@ -130,8 +128,7 @@ class _Style:
 
     def _make_scale(self, values: Any) -> None:
         colours = to_rgba_array(process_cmap(self.options.get("cmap", "viridis"), 255))
-        if isinstance(self.layer, hv.Image):  # as if seen through to the paper, so that the colour bar matches
-            colours = 1 - self.options.get("alpha", 1) * (1 - colours)
+        colours = 1 - self.options.get("alpha", 1) * (1 - colours)  # as if seen through, so that the colour bar matches
         self.scale = ScalarMappable(Normalize(*self.options.get("clim", (None, None))), ListedColormap(colours))
         self.scale.norm.autoscale_None(np.ma.masked_invalid(values))
 

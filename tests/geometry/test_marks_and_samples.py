@@ -109,3 +109,14 @@ def test_notes_of_one_cause_become_one():
     assert window == study[0].notes[0]
     assert (twins.code, twins.severity) == ("coincident", "caution")
     assert twins.startswith("In 7 samples (1, 2, 3 and 4 more), as in 4: 4 of 64 points")
+
+
+def test_points_with_no_label_are_no_type_in_a_fit():
+    places = np.random.default_rng(0).random((150, 2))
+    cells = gl.Pattern(places, gl.Box((0, 0), (1, 1)), ["B", "T", None] * 50)
+    fit = gl.Parametric(reach=0.05).fit(cells)
+    assert (fit.pattern.type_names, len(fit.pattern)) == (("B", "T"), 100)
+    assert "no_type" in [note.code for note in gl.Samples(fit.samples).notes]
+    named = gl.Parametric(reach=0.05).fit(cells.pool({"unknown": ["unknown"]}))
+    assert named.pattern.type_names == ("B", "T", "unknown")
+    assert len(gl.Parametric(reach=0.05).fit(gl.Pattern(places, cells.window, [None] * 150)).pattern) == 150

@@ -194,11 +194,12 @@ class Pattern:
         return self._with(chosen) if len(types) > 1 else self._with(chosen, types=None)
 
     def labelled(self) -> "Pattern":
-        """Only the points that came with a type."""
+        """Only the points that came with a type, as a fit of types takes them. `pool` can name the others."""
         if self.unlabelled is None:
             return self
         chosen = np.asarray(self.types != self.unlabelled)
-        note = Note(f"{(~chosen).sum():,} of {len(self):,} points had no type and were left out.", code="no_type")
+        text = f"{(~chosen).sum():,} of {len(self):,} points had no type and were left out."
+        note = Note(text, code="no_type", severity="caution" if (~chosen).mean() > _MANY_LEFT_OUT else "info")
         return self._with(chosen, notes=(*self.notes, note))
 
     def within(self, window: WindowLike | str) -> "Pattern":
@@ -231,7 +232,9 @@ class Pattern:
             return self._with(types=None)
         renamed = {find_label(old, self.type_names, "type"): new for new, olds in groups.items() for old in olds}
         names = np.array([str(renamed.get(name, name)) for name in self.type_names], object)
-        return self._with(types=names[self.type_codes()])
+        unlabelled = None if self.unlabelled in renamed else self.unlabelled
+        notes = [note for note in self.notes if unlabelled or note.code != "unlabelled"]
+        return self._with(types=names[self.type_codes()], unlabelled=unlabelled, notes=notes)
 
     def classify(self, mark: str, breaks: Sequence[float], crossed: bool = False) -> "Pattern":
         """Size classes as types, named so that they sort in order: "1: dbh under 10", "2: dbh 10 to 30" and so on.

@@ -1,4 +1,4 @@
-"""Time `gibbslab.read` beside `pandas.read_csv` on the same files. The aim is at most twice the time.
+"""Time `gibbslab.read` beside `pandas.read_csv` on the same files.
 
 Ours includes finding the layout, merging coincident points and estimating the window. pandas is told the layout.
 """
@@ -63,6 +63,6 @@ if __name__ == "__main__":
     parser.add_argument("--small", action="store_true", help="A tenth of the rows.")
     count = 100_000 if parser.parse_args().small else 1_000_000
     warnings.simplefilter("ignore", gl.DataWarning)
-    print(f"| File of {count:,} rows | gibbslab.read | pandas.read_csv | Ratio (aim: at most 2) |\n{'| --- ' * 4}|")
+    print(f"| File of {count:,} rows | gibbslab.read | pandas.read_csv | Ratio |\n{'| --- ' * 4}|")
     for row in measure(count).itertuples():
         print(f"| {row.file} | {row.gibbslab:.3f} s | {row.pandas:.3f} s | {row.ratio:.2f} |")

@@ -110,12 +110,14 @@ def _from_path(name: str) -> File:
         if path.is_dir() and any((path / part).exists() for part in _ZARR_PARTS):
             refuse_unread(path.name, ZARR)
         with path.open("rb") as stream:
-            if path.is_file() and format_of(stream.peek(START)) == "hdf5":
-                return File(path.name, b"", "hdf5", path)
-            _check_size(path.stat().st_size)
-            file = _recognised(path.name, stream.read()) if path.is_file() else fetch(stream)
-        if file.format != "shapefile":
-            return file
+            if not path.is_file():  # a pipe, which has no size and can be read only once
+                return fetch(stream)
+            format = format_of(stream.read(START))
+        if format == "hdf5":
+            return File(path.name, b"", format, path)
+        _check_size(path.stat().st_size)
+        if format != "shapefile":
+            return File(path.name, path.read_bytes(), format)
         parts = [part for part in path.parent.iterdir() if _is_part_of(part.name, path.name)]
         _check_size(sum(part.stat().st_size for part in parts))
         return _shapefile(path.name, ((part.name, part.read_bytes()) for part in parts))

@@ -50,7 +50,7 @@ def is_missing(cell: str) -> bool:
 
 
 def texts(column: pd.Series) -> list[str]:
-    cells = zip(column.tolist(), column.isna().tolist(), strict=True)
+    cells = zip(column.tolist(), pd.isna(column.array).tolist(), strict=True)
     return ["" if missing else str(cell).strip() for cell, missing in cells]
 
 

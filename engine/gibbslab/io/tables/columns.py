@@ -27,6 +27,7 @@ _UNITS = {
     "pixel": "px|pix|pixels?",
     DEGREES: "°|deg|degrees?|dd",
 }
+_ANY_UNIT = re.compile("|".join(_UNITS.values()))
 
 METRES = {"Å": 1e-10, "nm": 1e-9, "µm": 1e-6, "mm": 1e-3, "cm": 0.01, "dm": 0.1, "m": 1.0, "km": 1e3}
 METRES |= {"inch": 0.0254, "ft": 0.3048}
@@ -106,7 +107,7 @@ class Axes(NamedTuple):
 
 def key(name: object) -> str:
     """A name's letters and digits alone, in one case."""
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", str(name)).casefold())
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", str(name)).casefold()))
 
 
 def listed(names: Iterable[object], most: int = 12) -> str:
@@ -129,7 +130,9 @@ def find_column(wanted: object, names: Sequence[str], argument: str) -> str:
 def unit_named(text: str) -> str | None:
     """The usual spelling of a unit such as "um" or "(pixels)"."""
     text = unicodedata.normalize("NFKC", text).casefold().strip(" ()[]{}")
-    return next((unit for unit, spellings in _UNITS.items() if re.fullmatch(spellings, text)), None)
+    if not _ANY_UNIT.fullmatch(text):
+        return None
+    return next(unit for unit, spellings in _UNITS.items() if re.fullmatch(spellings, text))
 
 
 def unit_of(name: str) -> str | None:
@@ -145,8 +148,9 @@ def coordinate_columns(names: Sequence[str]) -> list[Axes]:
     for name in names:
         spelled.setdefault(_stem(name), []).append(name)
     for place, name in enumerate(names):
+        words, letters = _words(name)[0], _stem(name)
         for rank, (axes, free) in enumerate(_AXES):
-            for before, after, plain in _around(axes[0], _words(name)[0], free):
+            for before, after, plain in _around(axes[0], words, free) if axes[0] in letters else ():
                 partners = [spelled.get(before + axis + after) for axis in axes[1:]]
                 if partners[0]:
                     chosen = (name, *(min(some, key=partial(_unlike, name)) for some in partners if some))
@@ -243,6 +247,7 @@ def is_localisation_table(names: Sequence[str], unit: str | None) -> bool:
     return any(re.search(evidence, key(name)) for name in names)
 
 
+@lru_cache(4096)
 def _without_brackets(name: str) -> str:
     return key(re.sub(r"[(\[].*", "", name))
 
@@ -266,12 +271,14 @@ def _words(name: str) -> tuple[tuple[str, ...], str | None]:
 def _around(axis: str, words: tuple[str, ...], free: bool) -> list[tuple[str, str, bool]]:
     """The letters before and after each mention of an axis, and whether they only say "position"."""
     joined, found = "".join(words), []
-    for match in re.finditer(axis, joined) if axis in joined else ():
+    for match in re.finditer(axis, joined):
         before, after = joined[: match.start()], joined[match.end() :]
         plain = bool(_POSITION.fullmatch(before) and _POSITION.fullmatch(after))
+        if not (plain or free):
+            continue
         apart = any(word == axis and "".join(words[:at]) == before for at, word in enumerate(words))
         short = len(before + after) == 1 or unit_named(after) is not None  # XM, px, x0, xnm
-        if plain or (free and (apart or short) and not _NOT_POSITION.search(before + after)):
+        if plain or ((apart or short) and not _NOT_POSITION.search(before + after)):
             found.append((before, after, plain))
     return found
 

@@ -61,7 +61,8 @@ def check_subtotals(points: FloatArray, labels: pd.DataFrame) -> None:
     """Refuse a row among the points that is labelled as a total or a mean."""
     for name, column in labels.iloc[:_TYPED_ROWS].items():
         cells = [] if column.dtype.kind in "biuf" else column.astype(str).tolist()
-        found = [at for at, cell in enumerate(cells) if isinstance(cell, str) and _SUBTOTAL.fullmatch(cell.strip())]
+        words = {cell for cell in set(cells) if isinstance(cell, str) and _SUBTOTAL.fullmatch(cell.strip())}
+        found = [at for at, cell in enumerate(cells) if cell in words]
         found = [at for at in found if np.isfinite(points[at]).all()]
         if 0 < len(found) < len(cells) / 10:  # more would be a class of points
             raise InputError(

@@ -63,7 +63,8 @@ def test_the_composite_test_rejects_a_wrong_shape_and_keeps_the_right_one(regula
 
 def test_simulations_that_collapse_cast_doubt_on_the_verdict():
     fit = gl.Series(reach=20, terms=6).fit(gl.datasets.load("longleaf"))
-    assert any("not to be relied on" in note and "clumps" in note for note in gl.check(fit, "L", 19).notes)
+    check = gl.check(fit, "L", 19)
+    assert check.verdict == "cannot tell" and check.notes[0].code == "collapsed" and "clumps" in check.finding()
 
 
 def test_the_seed_decides_and_the_executor_does_not(regular):
@@ -88,13 +89,14 @@ def test_any_window(window, model):
     fit = RIGHT.fit(pattern)
     assert not gl.check(fit, "L", 39).rejected
     mapped = gl.residuals(fit)
-    assert mapped.map.values.ndim == pattern.dim and mapped.expected == pytest.approx(mapped.observed, rel=0.08)
+    assert mapped.map.values.ndim == pattern.dim and abs(np.nanmean(mapped.map.values)) < 0.1 * pattern.intensity
 
 
-def test_a_map_that_is_tinted_as_a_whole_says_so():
-    regular = gl.residuals(gl.fit(gl.datasets.load("amacrine_on")))
-    assert regular.expected < 0.7 * regular.observed and "tints the whole map" in regular.summary()
-    assert gl.residuals(RIGHT.fit(STRAUSS.simulate(SQUARE, rng=0))).notes == ()
+def test_a_very_regular_patterns_map_is_not_tinted_as_a_whole():
+    pattern = gl.datasets.load("amacrine_on")
+    mapped = gl.residuals(gl.fit(pattern))
+    assert mapped.expected == pytest.approx(mapped.observed) and not mapped.notes
+    assert abs(np.nanmean(mapped.map.values)) < 0.1 * pattern.intensity
 
 
 def test_a_pair_of_types_over_several_samples_one_of_which_lacks_a_type():

@@ -110,7 +110,8 @@ def test_a_mask_with_fine_detail_keeps_its_whole_effect():
 @pytest.mark.parametrize("trend", ["linear", "quadratic", "smooth"])
 def test_uneven_ground_is_noted_and_a_trend_removes_its_false_attraction(trend):
     pattern = gl.Poisson(beta=25, trend=lambda places: 1.7 * east(places)).simulate(LARGER, rng=7)
-    plain, with_trend = gl.fit(pattern, reach=0.1, method="pseudolikelihood"), gl.fit(pattern, trend=trend)
+    plain = gl.fit(pattern, reach=0.1, scale=None, method="pseudolikelihood")
+    with_trend = gl.fit(pattern, trend=trend)
     assert plain.stretches() and any("uneven" in note and "trend=" in note for note in plain.notes)
     assert not with_trend.stretches() and not any("density is uneven" in note for note in with_trend.notes)
 
@@ -129,7 +130,7 @@ def test_patches_finer_than_a_smooth_trend_are_noted_with_it_and_without():
 
 def test_a_mostly_bare_window_is_noted():
     patch = gl.Pattern(np.random.default_rng(0).normal(0.5, 0.03, (150, 2)), SQUARE)
-    assert any("is bare" in note for note in gl.Parametric(reach=0.02).fit(patch).notes)
+    assert any(note.code == "uneven_density" for note in gl.Parametric(reach=0.02).fit(patch).notes)
 
 
 def test_types_samples_and_a_trend_combine_in_three_dimensions():

@@ -4,15 +4,17 @@ import shapely
 from scipy.optimize import minimize
 
 import gibbslab as gl
+from gibbslab.checks.envelopes import rank
+from gibbslab.estimators.smooth.choices import narrowest_margin, tolerated_change
 from gibbslab.estimators.smooth.laplace import modes
-from gibbslab.estimators.smooth.search import Extent, frame_for, narrowest_margin, tolerated_change
+from gibbslab.estimators.smooth.specification import Specification
 from gibbslab.results.bands import critical_value, turning
 
 SQUARE, LARGER = gl.Box((0, 0), (1, 1)), gl.Box((0, 0), (2, 2))
 
 
-def noted(fit, words):
-    return any(words in note for note in fit.notes)
+def noted(fit, code):
+    return any(note.code == code for note in fit.notes)
 
 
 def covers(fit, model, r):
@@ -51,7 +53,7 @@ def test_the_simultaneous_limit_matches_simulation():
 def test_the_margin_leaves_little_of_the_interaction_unseen(dim):
     rng, box = np.random.default_rng(dim), gl.Box([0] * dim, [1] * dim)
     count, reach = 2000, (0.0015, 0.03, 0.09)[dim - 1]
-    frame = frame_for({0: gl.Pattern(box.uniform(count, rng), box)}, None, 0.0, Extent(reach, reach))
+    frame = Specification.of({0: gl.Pattern(box.uniform(count, rng), box)}, None, 0.0, reach, reach)
     margin = narrowest_margin(frame, np.full((1, 100), np.log(0.5)), 0.2)
     offsets = rng.uniform(-reach, reach, (400_000, dim))
     within = offsets[np.linalg.norm(offsets, axis=1) <= reach]
@@ -65,8 +67,9 @@ def test_the_margin_leaves_little_of_the_interaction_unseen(dim):
 
 def test_more_samples_tolerate_less_bias_from_their_edges():
     pattern = gl.Pattern(SQUARE.uniform(200, np.random.default_rng(0)), SQUARE)
-    one, many = (tolerated_change(dict.fromkeys(range(count), pattern), 0.08) for count in (1, 25))
-    assert one == pytest.approx(0.19, abs=0.01) and many == pytest.approx(one / 5)
+    one, many = (tolerated_change(dict.fromkeys(range(count), pattern), 0.08) for count in (1, 16))
+    near_the_edge = (SQUARE.boundary_distance(pattern.points) < 0.08).sum()
+    assert one == pytest.approx(0.8 * 200**0.5 / near_the_edge) and many == pytest.approx(one / 4)
 
 
 def test_it_beats_the_papers_best_basis_and_its_intervals_hold():
@@ -79,23 +82,25 @@ def test_poisson_data_seldom_show_an_interaction_or_a_hard_core():
     rng = np.random.default_rng(2)
     fits = [gl.fit(gl.Pattern(SQUARE.uniform(150, rng), SQUARE), rng=k) for k in range(30)]
     assert sum(bool(fit.stretches() or fit.hard_core) for fit in fits) <= 3
-    assert sum(noted(fit, "do point to an interaction") for fit in fits) <= 1
+    assert sum(bool(fit.scale or fit.saturation) for fit in fits) <= 3
     assert sum("No interaction can be seen" in fit.summary() for fit in fits) >= 27
 
 
 def test_a_step_and_its_reach_are_found():
     model = gl.Strauss(beta=500, gamma=0.3, reach=0.05)
-    fit = gl.fit(model.simulate(LARGER, rng=3))
-    assert 0.05 <= fit.reach < 0.075 and noted(fit, "The reach was set") and fit.hard_core == 0
+    fit = gl.fit(pattern := model.simulate(LARGER, rng=3))
+    assert 0.05 <= fit.reach < 0.075 and not fit.notes and fit.hard_core == 0
     assert fit.phi([0.02, 0.045, 0.054]) == pytest.approx([0.3, 0.3, 1], rel=0.25)
-    assert fit.beta == pytest.approx(500, rel=0.25)
-    assert [stretch.kind for stretch in fit.stretches()] == ["repulsion"] and "repel" in fit.summary()
+    assert fit.beta == pytest.approx(gl.Parametric(reach=0.05).fit(pattern).beta, rel=0.1)  # told the true form
+    assert [stretch.kind for stretch in fit.stretches()] == ["repulsion"] and fit.verdict == "found"
+    assert fit.finding().startswith("Points keep apart, up to about 0.05")
     assert fit.test_no_interaction().p_value < 1e-6
 
 
 def test_a_real_hard_core_is_found():
     fit = gl.fit(gl.HardCore(beta=400, hard_core=0.03).simulate(SQUARE, rng=4))
-    assert fit.hard_core == pytest.approx(0.03, rel=0.03) and fit.reach > fit.hard_core and not fit.stretches()
+    assert fit.hard_core == pytest.approx(0.03, rel=0.03) and fit.reach > fit.hard_core
+    assert fit.verdict == "found" and [(s.kind, s.end) for s in fit.stretches()] == [("repulsion", fit.hard_core)]
 
 
 def test_attraction_is_found_without_a_collapse():
@@ -134,7 +139,7 @@ def test_the_seed_decides_the_answer_and_the_threads_do_not(monkeypatch):
 def test_a_very_large_pattern_skips_the_chains():
     model = gl.Strauss(beta=200, gamma=0.5, reach=0.05)
     fit = gl.fit(model.simulate(gl.Box((0, 0), (21, 21)), rng=7, sweeps=40))
-    assert fit.method == "pseudolikelihood" and noted(fit, "very large")
+    assert fit.method == "pseudolikelihood" and not fit.notes and "composite" in fit.methods()
     assert fit.phi([0.01, 0.03, 0.048, 0.052]) == pytest.approx([0.5, 0.5, 0.5, 1], rel=0.05)
 
 
@@ -146,9 +151,9 @@ def test_a_near_crystal_is_noted():
     sites = np.array([(x + y % 2 / 2, y * 0.866) for x in range(-10, 30) for y in range(-10, 30)])
     points, box = sites + np.random.default_rng(8).normal(0, 0.05, sites.shape), gl.Box((0, 0), (16, 16))
     turned = points @ [[np.cos(0.3), np.sin(0.3)], [-np.sin(0.3), np.cos(0.3)]]
-    assert noted(gl.fit(gl.Pattern(turned[box.contains(turned)], box)), "mix slowly")
+    assert noted(gl.fit(gl.Pattern(turned[box.contains(turned)], box)), "slow_mixing")
     rows = gl.fit(gl.Pattern(points[box.contains(points)], box))
-    assert noted(rows, "regular rows") and rows.hard_core > 0.7  # and not blurred, as rounded coordinates are
+    assert noted(rows, "planted") and rows.hard_core > 0.7  # and not blurred, as rounded coordinates are
 
 
 def test_the_real_patterns_give_what_is_known_of_them():
@@ -165,11 +170,17 @@ def test_the_band_does_not_close_up_where_most_priors_end():
     assert (high / low).min() > 1.2  # 152 points cannot fix φ to within a tenth at any distance
 
 
-def test_evidence_that_the_band_cannot_place_is_noted():
-    model = gl.Pairwise(phi=[(0, 0.1), (0.05, 1)])
-    fits = [gl.fit(model.simulate(SQUARE, rng=k, n=200), method="pseudolikelihood") for k in range(12)]
-    hinted = [fit for fit in fits if noted(fit, "do point to an interaction")]
-    assert hinted and not any(fit.stretches() for fit in hinted)
+def test_a_weak_repulsion_is_found_at_least_as_often_as_by_an_envelope():
+    patterns = [gl.Strauss(gamma=0.55, reach=0.05).simulate(SQUARE, rng=k, n=150) for k in range(24)]
+    fits = [gl.fit(pattern, method="pseudolikelihood") for pattern in patterns]
+    r = np.linspace(0, 0.25, 60)[1:]
+    uniform = [gl.Pattern(SQUARE.uniform(150, np.random.default_rng(k)), SQUARE) for k in range(199)]
+    null, data = ([gl.summary_function(one, "L", r).values for one in group] for group in (uniform, patterns))
+    by_envelope = sum(rank(np.array([curve, *null]), "erl").standing[0] <= 0.05 for curve in data)
+    found = [fit.stretches() for fit in fits if fit.verdict == "found"]
+    assert len(found) >= by_envelope >= 12
+    assert all(ranges[0].kind == "repulsion" and ranges[0].start == 0 for ranges in found)
+    assert np.median([ranges[0].end for ranges in found]) == pytest.approx(0.05, rel=0.3)
 
 
 @pytest.mark.parametrize("reach", [None, 0.01])
@@ -177,13 +188,14 @@ def test_objects_recorded_twice_are_noted(reach):
     rng = np.random.default_rng(10)
     points = rng.uniform(0.01, 0.99, (150, 2))
     fit = gl.fit(gl.Pattern(np.vstack([points, points[:60] + rng.normal(0, 1e-4, (60, 2))]), SQUARE), reach=reach)
-    assert fit.stretches()[0].kind == "attraction" and noted(fit, "recorded twice")
+    assert fit.stretches()[0].kind == "attraction" and noted(fit, "huge_phi")
 
 
 def test_a_pattern_even_only_at_large_scales_is_not_trusted_to_repel():
     line = gl.Box((0,), (1,))
     pattern = gl.Pattern((np.arange(200) // 10 + np.random.default_rng(11).random(200))[:, None] / 20, line)
-    assert gl.fit(pattern).reach < 0.13 and noted(gl.fit(pattern, reach=0.25), "doubt the size")
+    assert gl.fit(pattern).reach < 0.13 and gl.fit(pattern, reach=0.25).interval([0.01, 0.1])[1].min() > 0.5
+    assert noted(gl.Series(reach=0.25, terms=4, hard_core=0).fit(pattern), "long_repulsion")
 
 
 def test_a_wide_band_is_not_taken_for_proof_of_nothing():

@@ -1,8 +1,8 @@
-"""One summary curve for a fit's data, and the same curve for its simulations."""
+"""The summary curve that a check compares between the data and the simulations."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,61 +19,51 @@ Samples = Mapping[Label, Pattern]
 
 @dataclass(frozen=True)
 class Summariser:
-    """The mean of a summary function over samples, weighted by their observed counts."""
+    """The mean of a summary function over samples, weighted by their observed counts; for several `pairs` of types,
+    those means end to end."""
 
     name: str
     r: FloatArray
-    between: Between
-    weights: Mapping[Label, int]
+    pairs: tuple[Between, ...]
+    weights: tuple[Mapping[Label, int], ...]  # for each pair. Samples with too few points are left out
 
     @classmethod
-    def of(cls, samples: Samples, name: str, r: ArrayLike | None, between: Between) -> Self:
-        """Samples with too few points to summarise are left out. The default distances suit every other sample."""
+    def of(cls, fit: Any, name: str, r: ArrayLike | None, between: Between) -> Self:
+        """With the positions given, only the summaries between types can differ from the data's."""
+        samples, pairs = fit.samples, [between]
         if between is not None:
             if isinstance(between, str) or len(between) != 2:
                 raise InputError(f"between takes two types, as in between=(a, b), not {between!r}.")
             known = dict.fromkeys(label for pattern in samples.values() for label in pattern.type_names)
-            between = find_label(between[0], known, "type"), find_label(between[1], known, "type")
-        weights = {sample: count for sample, pattern in samples.items() if (count := _origins(pattern, between))}
-        if not weights:
+            pairs = [(find_label(between[0], known, "type"), find_label(between[1], known, "type"))]
+        elif getattr(fit, "given", None):
+            pairs = fit._checked_pairs()
+        weights = [{key: count for key, one in samples.items() if (count := _origins(one, pair))} for pair in pairs]
+        if not any(weights):
             raise InputError("Too few points to check: no sample holds two points of the types asked for.")
-        summaries = [summary_function(samples[sample], name, r, between=between) for sample in weights]
+        pairs, weights = map(list, zip(*(one for one in zip(pairs, weights, strict=True) if one[1]), strict=True))
+        summaries = [summary_function(samples[sample], name, r, between=pairs[0]) for sample in weights[0]]
         shortest = min(summaries, key=lambda summary: summary.r[-1])
-        return cls(shortest.name, shortest.r[1:] if r is None else shortest.r, between, weights)
+        return cls(
+            shortest.name, _distances(fit, shortest.r) if r is None else shortest.r, tuple(pairs), tuple(weights)
+        )
 
     def __call__(self, samples: Samples) -> FloatArray:
         """NaN where no sample says anything."""
-        total, weight = np.zeros(len(self.r)), np.zeros(len(self.r))
-        for sample, count in self.weights.items():
-            if _origins(samples[sample], self.between):
-                values = summary_function(samples[sample], self.name, self.r, between=self.between).values
-                total += count * np.nan_to_num(values, posinf=0)
-                weight += count * np.isfinite(values)
-        return total / np.where(weight > 0, weight, np.nan)
+        total, weight = np.zeros((2, len(self.pairs), len(self.r)))
+        for row, (pair, counts) in enumerate(zip(self.pairs, self.weights, strict=True)):
+            for sample, count in counts.items():
+                if _origins(samples[sample], pair):
+                    values = summary_function(samples[sample], self.name, self.r, between=pair).values
+                    total[row] += count * np.nan_to_num(values, posinf=0)
+                    weight[row] += count * np.isfinite(values)
+        return (total / np.where(weight > 0, weight, np.nan)).ravel()
 
 
-class Simulated(NamedTuple):
-    """What one simulation of a fit gave. The patterns are kept only where they are wanted."""
-
-    curve: FloatArray
-    notes: tuple[str, ...]
-    example: Pattern | None
-
-
-def simulate_samples(fit: Any, rng: np.random.Generator) -> dict[Label, Pattern]:
-    if len(fit.samples) == 1:
-        return {sample: fit.simulate(rng) for sample in fit.samples}
-    return {sample: fit.simulate(rng, sample=sample) for sample in fit.samples}
-
-
-def simulate_curves(fit: Any, summariser: Summariser, draws: list[tuple[np.random.Generator, bool]]) -> list[Simulated]:
-    """One simulation for each generator; the flag says whether to keep its pattern."""
-    results = []
-    for rng, keep in draws:
-        samples = simulate_samples(fit, rng)
-        notes = tuple(dict.fromkeys(note for pattern in samples.values() for note in pattern.notes))
-        results.append(Simulated(summariser(samples), notes, next(iter(samples.values())) if keep else None))
-    return results
+def _distances(fit: Any, usual: FloatArray) -> FloatArray:
+    """At least as far as the reach. Beyond a scale, the simulations hold the data's own patches."""
+    furthest = max(getattr(fit, "scale", None) or usual[-1], getattr(fit, "reach", 0.0))
+    return usual[1:] * (furthest / usual[-1])
 
 
 def _origins(pattern: Pattern, between: Between) -> int:

@@ -11,6 +11,7 @@ from ..arrays import FloatArray
 from ..errors import InputError
 from ..geometry import Box, Label, Pattern, Raster
 from ..geometry.pattern import find_label
+from ..notes import Note
 from ..results.fit import Fit
 
 _CELLS = 200**2, 600**2  # the fewest and the most
@@ -24,9 +25,9 @@ class Residuals:
     map: Raster
     bandwidth: float
     observed: int  # points in the part that is mapped
-    expected: float  # the integral of the conditional intensity over that part
+    expected: float  # the integral of the fitted intensity over that part; with an interaction, it is set to the count
     pattern: Pattern
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     @property
     def unit(self) -> str | None:
@@ -47,8 +48,8 @@ class Residuals:
             return f"{value:+.3g} at ({', '.join(f'{coordinate:.4g}' for coordinate in place)})"
 
         finding = (
-            f"The mapped part holds {self.observed:,} points where the fit expects {self.expected:,.1f}. Against an "
-            f"intensity of {self.pattern.intensity:.3g}, the smoothed residual runs from "
+            f"The mapped part holds {self.observed:,} points. Against an intensity of {self.pattern.intensity:.3g}, "
+            "the smoothed residual runs from "
             f"{extreme(frame.residual.idxmin())} to {extreme(frame.residual.idxmax())}."
         )
         return "\n".join([finding, *(f"\nNote: {note}" for note in self.notes)])
@@ -60,11 +61,25 @@ class Residuals:
 def residuals(
     fit: Fit, bandwidth: float | None = None, sample: Label | None = None, type: Label | None = None
 ) -> Residuals:
-    """The smoothed raw residuals of one `sample` (by default the first), for one `type` or summed over all."""
+    """Map where the data have more or fewer points than a fit expects: the smoothed raw residuals.
+
+    Parameters
+    ----------
+    fit : Fit
+        One that models the positions.
+    bandwidth : float, optional
+        The smoothing kernel's standard deviation. By default, a twelfth of the window's size.
+    sample : str or int, optional
+        By default the first.
+    type : str or int, optional
+        By default the residuals are summed over the types.
+    """
     from scipy.ndimage import gaussian_filter
 
     if not isinstance(fit, Fit):
         raise InputError(f"residuals needs a fit, as from gl.fit(pattern), not {fit.__class__.__name__}.")
+    if getattr(fit, "given", None):
+        raise InputError("This fit takes the positions as given, so it expects a point just where there is one.")
     name = next(iter(fit.samples)) if sample is None else find_label(sample, fit.samples, "sample")
     pattern, types = fit.samples[name], list(getattr(fit, "types", ()))
     inner = pattern.window.interior(getattr(fit, "reach", 0.0))
@@ -82,7 +97,14 @@ def residuals(
     centres, cell = box.grid_centres(shape), box.volume / np.prod(shape)
     inside = inner.contains(centres)
     expected = np.zeros(len(centres))
-    expected[inside] = cell * _intensity(fit, name, types, centres[inside])
+    for label in types or [None]:
+        own = cell * _intensity(fit, name, label, centres[inside])
+        if hasattr(fit, "reach"):
+            # The integral of a conditional intensity rests on a few gaps or clumps, and can be out by half. So, as in
+            # a fit's simulations, the count is taken as given: β is that which these very gaps and clumps call for.
+            count = inner.contains(pattern.points if label is None else pattern.points[pattern.types == label]).sum()
+            own *= count / max(own.sum(), 1e-300)
+        expected[inside] += own
     counts = np.bincount(Raster(np.zeros(shape), box).cells(points), minlength=len(centres))
 
     def smoothed(values: FloatArray) -> FloatArray:
@@ -90,22 +112,14 @@ def residuals(
         return gaussian_filter(values.reshape(shape), widths, mode="constant").ravel()
 
     field = smoothed(counts - expected) / np.where(inside, smoothed(inside * cell), np.nan)
-    notes = [f"This is sample {name}, the first of {len(fit.samples)}."] * (sample is None and len(fit.samples) > 1)
-    total = float(expected.sum())
-    if abs(len(points) - total) > 3 * len(points) ** 0.5 + 0.1 * len(points):
-        notes.append(
-            "The expected count is far from the true one, which tints the whole map. In a very regular or clustered "
-            "pattern it rests on a few gaps or clumps, and is unreliable. Read how the map varies from place to place, "
-            "and leave the verdict to an envelope test."
-        )
-    return Residuals(Raster(field.reshape(shape), box), bandwidth, len(points), total, pattern, tuple(notes))
+    first = Note(f"This is sample {name}, the first of {len(fit.samples)}.", code="first_sample")
+    notes = (first,) * (sample is None and len(fit.samples) > 1)
+    return Residuals(Raster(field.reshape(shape), box), bandwidth, len(points), float(expected.sum()), pattern, notes)
 
 
-def _intensity(fit: Any, sample: Label, types: list[Label], places: FloatArray) -> FloatArray:
-    """The fitted conditional intensity, summed over `types`."""
+def _intensity(fit: Any, sample: Label, type: Label | None, places: FloatArray) -> FloatArray:
+    """The fitted conditional intensity of one type."""
     model, pattern = fit.model_for(sample) if len(fit.samples) > 1 else fit.model, fit.samples[sample]
     if not hasattr(model, "conditional_intensity"):  # no interaction, so it is the intensity
         return fit.activity().filled()(places)
-    if not types:
-        return model.conditional_intensity(places, pattern)
-    return np.sum([model.conditional_intensity(places, pattern, types=[label]) for label in types], axis=0)
+    return model.conditional_intensity(places, pattern, types=None if type is None else [type])

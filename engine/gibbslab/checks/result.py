@@ -2,13 +2,15 @@
 
 import itertools
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import FloatArray
 from ..geometry import Pattern
+from ..notes import Note
+from ..results.finding import summary
 from ..results.fit import Between
 
 _MEANINGS = {  # of a curve above the envelope, and below it
@@ -48,11 +50,16 @@ class Check:
     between: Between
     unit: str | None
     examples: tuple[Pattern, ...]  # a few simulations of the first sample
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     @property
     def rejected(self) -> bool:
         return self.p_value <= 1 - self.level + 1e-12
+
+    @property
+    def verdict(self) -> Literal["passes", "rejected", "cannot tell"]:
+        """It is "cannot tell" where a note voids the test, as when the simulations collapse."""
+        return "cannot tell" if any(note.voids for note in self.notes) else "rejected" if self.rejected else "passes"
 
     @property
     def failures(self) -> list[Failure]:
@@ -68,22 +75,24 @@ class Check:
     def finding(self) -> str:
         """The verdict in plain words."""
         unit = f" {self.unit}" if self.unit else ""
+        if self.verdict == "cannot tell":
+            return f"Cannot tell from this check.\n{next(note for note in self.notes if note.voids)}"
         if not self.rejected:
             return (
-                f"The model is not rejected (p = {self.p_value:.3g}): up to {self.r[-1]:.3g}{unit}, the data's "
-                f"{self.name} function is like those of its simulations."
+                f"The model passes.\nIt is not rejected (p = {self.p_value:.3g}): up to {self.r[-1]:.3g}{unit}, the "
+                f"data's {self.name} function is like those of its simulations."
             )
-        sentences = [f"The model is rejected (p = {self.p_value:.3g})."]
+        sentences = []
         for side, meaning in zip(("above", "below"), _MEANINGS[self.name], strict=True):
-            spans = [dict.fromkeys((f"{f.start:.3g}", f"{f.end:.3g}")) for f in self.failures if f.side == side]
-            if spans:
-                where = ", ".join(" to ".join(span) for span in spans)
-                sentences.append(f"At {where}{unit}, {self.name} is {side} the envelope: the data have {meaning}.")
-        return " ".join(sentences)
+            if own := [failure for failure in self.failures if failure.side == side]:
+                start, end = f"{own[0].start:.3g}", f"{own[-1].end:.3g}"
+                where = f"At {start}" if start == end else f"{'In places from' if own[1:] else 'From'} {start} to {end}"
+                sentences.append(f"{where}{unit}, {self.name} is {side} the envelope: the data have {meaning}.")
+        return f"The model is rejected (p = {self.p_value:.3g}).\n{' '.join(sentences)}".strip()
 
     def summary(self) -> str:
         """What was tested, the verdict, and the notes."""
-        return "\n".join([self._heading(), "", self.finding(), *(f"\nNote: {note}" for note in self.notes)])
+        return summary(self._heading(), self.finding(), self.notes)
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each distance."""

@@ -23,6 +23,7 @@ class Estimator(Settings, Generic[ItsFit]):
     __abstract = True
     takes_samples: ClassVar[bool] = False
     takes_types: ClassVar[bool] = False
+    references: ClassVar[tuple[str, ...]] = ()  # that `Fit.methods` cites
 
     def fit(self, data: Data, rng: Seed = 0, progress: Progress = None, executor: Executor = None) -> ItsFit:
         """Fit a pattern, or several that are samples of one process.

@@ -15,6 +15,8 @@ from ..caching import cached_property
 from ..errors import InputError
 
 _SLACK = 1e-9  # of the window's size: a point on the boundary stays inside after a change of units
+# Eroding an outline of more edges takes seconds, so details are dropped that are under this share of the distance.
+_INTRICATE, _DETAIL = 1000, 0.1
 
 
 def ball_volume(radius: Any, dim: int) -> Any:
@@ -227,6 +229,7 @@ class Region(Window):
         self._shape = shapely.normalize(shape)
         self.low, self.high = frozen(shape.bounds[:2]), frozen(shape.bounds[2:])
         self._lock = threading.Lock()  # GEOS builds a prepared geometry's index on first use, unguarded
+        self._last_eroded: tuple[float, Region | None] = 0.0, None
 
     @property
     def shape(self) -> shapely.Geometry:
@@ -267,8 +270,14 @@ class Region(Window):
         return tree.query_nearest(shapely.points(points), return_distance=True, all_matches=False)[1]
 
     def eroded(self, distance: float) -> "Region | None":
-        inner = self._shape.buffer(-distance, quad_segs=32) if distance else self._shape
-        return Region(inner) if inner.area > _SLACK**2 * self.volume else None
+        if not distance:
+            return self
+        if (known := self._last_eroded)[0] != distance:  # a fit and its checks ask for the same one many times
+            intricate = len(self.edges) > _INTRICATE
+            outline = self._shape.simplify(_DETAIL * distance) if intricate else self._shape
+            inner = outline.buffer(-distance, quad_segs=4 if intricate else 32)
+            known = self._last_eroded = distance, Region(inner) if inner.area > _SLACK**2 * self.volume else None
+        return known[1]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Region, (self._shape,)

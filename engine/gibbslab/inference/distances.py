@@ -79,15 +79,19 @@ def check_reach(reach: float, hard_core: float) -> None:
         )
 
 
+def edge_depths(samples: NamedPatterns) -> FloatArray:
+    """How far the points are from their window's edge; of large data, a few thousand of them."""
+    step = sum(map(len, samples.values())) // 5000 + 1
+    return np.concatenate([pattern.window.boundary_distance(pattern.points[::step]) for pattern in samples.values()])
+
+
 def search_limit(samples: NamedPatterns, neighbours: float, hard_core: float, margins: int = 1) -> float:
     """The distance that takes in so many neighbours, or less where that would leave too little interior."""
     patterns = list(samples.values())
     limit = min(radius_for(samples, neighbours), 0.8 * min(pattern.window.inradius for pattern in patterns) / margins)
-    fullest = max(patterns, key=len)
+    fullest, depths = max(patterns, key=len), edge_depths(samples)
     for _ in range(60):
-        interiors = [pattern.window.interior(limit, margins) for pattern in patterns]
-        inner = sum(int(i.contains(p.points).sum()) for i, p in zip(interiors, patterns, strict=True))
-        roomy = inner >= max(sum(map(len, patterns)) / 3, 5)
+        roomy = np.count_nonzero(depths >= margins * limit) >= max(len(depths) / 3, 5)
         if roomy and Neighbours(fullest.points, limit, fullest.window).typical_count() <= 3 * neighbours:
             break
         limit *= 0.9

@@ -16,12 +16,15 @@ from ..inference.samples import Data
 from ..interactions.basis import Basis, Curve
 from ..models.gibbs import GibbsModel
 from ..models.simulation import ConditionalSimulation
+from ..notes import Note
 from ..saved_names import saved_as
 from ..statistics.subsampling import checked_level
 from .bands import critical_value, exceedance, turning
 from .cautions import cautions
 from .doubts import doubts
+from .finding import length
 from .fit import Deferred, InteractionFit
+from .methods import GEYER
 from .overview import effect_weights, given_suggestion
 from .simulating import fitted_model, simulation
 
@@ -89,8 +92,9 @@ class CurveFit(InteractionFit):
         return table.set_index(list(self.effects.columns[:-1]))
 
     @property
-    def notes(self) -> tuple[str, ...]:
-        return (*super().notes, *self.uncertainty.value.notes, *self._cautions, *given_suggestion(self))
+    def notes(self) -> tuple[Note, ...]:
+        others = *self.uncertainty.value.notes, *self._cautions, *given_suggestion(self)
+        return (*super().notes, *map(Note.of, others))
 
     @property
     def model(self) -> GibbsModel:
@@ -148,6 +152,23 @@ class CurveFit(InteractionFit):
     def _held(self) -> Any:
         return self.estimator.replace(**self.basis.settings())
 
+    def _setting(self) -> str:
+        if not self.scale:
+            return ""
+        return f"Patches broader than {length(self.scale, self.unit)} were taken as given."
+
+    def _model_in_words(self) -> tuple[list[str], list[str]]:
+        sentences, cited = super()._model_in_words()
+        if self.saturation:
+            whose = " of each type" if self.types else ""
+            sentences.append(f"Each point counted only its {self.saturation} nearest neighbours{whose} (saturation).")
+            cited.append(GEYER)
+        if self.given:
+            sentences.append("The positions were taken as given, so φ is relative to random mixing of the types.")
+        if self.scale:
+            sentences.append(f"The counts in cells of side {length(self.scale, self.unit, 3)} were taken as given.")
+        return sentences, cited
+
     def _sample(self, sample: Label | None) -> tuple[int, Pattern]:
         name = next(iter(self.samples)) if sample is None else find_label(sample, self.samples, "sample")
         return list(self.samples).index(name), self.samples[name]
@@ -194,5 +215,6 @@ class CurveFit(InteractionFit):
         return [turning(values, cov) for cov in self.uncertainty.value.curves]
 
     @cached_property
-    def _cautions(self) -> list[str]:
-        return [*cautions(dict(self.samples), self.reach, bool(self.surfaces)), *doubts(self)]
+    def _cautions(self) -> list[Note]:
+        even = not (self.surfaces or self.scale)
+        return [*cautions(dict(self.samples), self.reach, self.estimator, even), *doubts(self)]

@@ -8,57 +8,98 @@ import numpy as np
 from ..arrays import FloatArray
 from ..geometry import ball_volume
 from ..inference.trend import SHAPES, surface_bias
+from ..notes import Keyword, Note
 from .fit import Between
 
 if TYPE_CHECKING:
     from .curve_fit import CurveFit
 
+_HUGE, _RUNAWAY = 50, 1e6  # values of φ: one that few pairs can pin down, and one that no real pattern calls for
+_MANY_REPEL = 30  # −Σ log φ over a point's neighbours. Beyond it, β would be e³⁰ times the density
+_FAR = 0.85  # of the reach, where an interaction that ends within it has faded
 
-def doubts(fit: "CurveFit") -> Iterator[str]:
+
+def doubts(fit: "CurveFit") -> Iterator[Note]:
     pairs = fit.pairs
     if fit.estimator.trend in SHAPES:
-        lowered, level = np.exp(-surface_bias(fit.estimator.trend, fit.samples)), 1 - 0.05 / len(pairs)
-        if any(lowered < stretch.high < 1 for pair in pairs for stretch in fit.stretches(pair, level)):
-            yield (
+        lowered = np.exp(-surface_bias(fit.estimator.trend, fit.samples))
+        if any(lowered < stretch.phi < 1 for pair in pairs for stretch in fit._ranges(pair)):
+            yield Note(
                 f"A fitted trend soaks up chance clusters, which here lowers φ by up to {1 - lowered:.0%}. That alone "
-                "could make the faintest of the repulsion. A measured covariate hardly does so."
+                "could make the faintest of the repulsion. A measured covariate hardly does so.",
+                code="trend_bias",
+                severity="doubt",
             )
-    if any(_attracts_to_the_end(fit, pair) for pair in pairs):
+    if not fit.scale and any(_attracts_to_the_end(fit, pair) for pair in pairs):
         which = "that the trend does not follow " if fit.surfaces else ""
-        yield (
+        yield Note(
             f"The attraction lasts up to the reach. Patches of good ground {which}look just the same, and also hide "
-            "some of any repulsion."
+            "some of any repulsion.",
+            code="attracts_to_reach",
+            severity="caution",
         )
-    if any(fit.phi(fit.distances(), pair).max() > 50 for pair in pairs):
-        yield (
-            "Somewhere φ is over 50, which the data can only roughly measure. If that is at the shortest distances, "
-            "check for objects that were recorded twice."
+    largest = max(fit.phi(fit.distances(), pair).max() for pair in pairs)
+    if largest > _RUNAWAY:
+        yield Note(
+            "Somewhere φ is over a million, so the fit has run away. Check for objects that were recorded twice, or "
+            "try a smaller ",
+            Keyword("reach"),
+            ".",
+            code="runaway",
+            severity="doubt",
+            voids=True,
         )
-    if any(_around(fit, lambda phi: -np.log(phi.clip(1e-4)) * (phi > 0), pair) > 30 * len(pairs) for pair in pairs):
-        yield (
+    elif largest > _HUGE:
+        yield Note(
+            f"Somewhere φ is over {_HUGE}, which the data can only roughly measure. If that is at the shortest "
+            "distances, check for objects that were recorded twice.",
+            code="huge_phi",
+            severity="caution",
+        )
+    if any(_around(fit, _repelled_by, pair) > _MANY_REPEL * len(pairs) for pair in pairs):
+        yield Note(
             "The fit has each point strongly repelled by very many others. A pattern that is merely even at large "
-            "scales can give that, so doubt the size of the effect, and try a smaller reach."
+            "scales can give that, so doubt the size of the effect, and try a smaller ",
+            Keyword("reach"),
+            ".",
+            code="long_repulsion",
+            severity="doubt",
         )
-    if may_explode(fit):
-        yield (
-            "On balance the fitted φ attracts. With a random count such a model can explode, so simulate it at a "
-            "fixed count, with fit.simulate() or n=."
+    if may_explode(fit) and any(stretch.kind == "attraction" for pair in pairs for stretch in fit._ranges(pair)):
+        way_out = ("A saturation prevents that: try ", Keyword("saturation", 8), ".")
+        yield Note(
+            "On balance the fitted φ attracts, so its simulations may collapse into one clump. ",
+            *way_out * ("saturation" in fit.estimator.param),
+            code="may_collapse",
+            severity="caution",
         )
+
+
+def _repelled_by(phi: FloatArray) -> FloatArray:
+    """−log φ outside any hard core."""
+    return -np.log(phi.clip(1e-4)) * (phi > 0)
 
 
 def _attracts_to_the_end(fit: "CurveFit", pair: Between) -> bool:
     """Lennard-Jones does so by its form, whatever the data."""
-    far = 0.85 * fit.reach
+    far = _FAR * fit.reach
     if fit.basis.attracts_by_form or fit.phi(far, pair) <= 1:
         return False
     return bool(fit.interval(far, 0.999, between=pair)[0] > 1)
 
 
 def may_explode(fit: "CurveFit") -> bool:
-    """Whether, with a random count, points of some type would draw in ever more of their own."""
+    """Whether, with a random count, points of some type would draw in ever more of their own.
+
+    An estimator that chose the saturation has ruled that out already.
+    """
     alike = [pair for pair in fit.pairs if pair is None or pair[0] == pair[1]]
     drawn_in = (_around(fit, lambda phi: phi - 1, pair) for pair in alike)
-    return fit.saturation is None and max(drawn_in) > fit._harmless_attraction
+    return (
+        fit.saturation is None
+        and fit.estimator.settings().get("saturation") != "auto"
+        and max(drawn_in) > fit._harmless_attraction
+    )
 
 
 def _around(fit: "CurveFit", function: Callable[[FloatArray], FloatArray], pair: Between) -> float:

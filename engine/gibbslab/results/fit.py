@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Literal, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -11,15 +11,20 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from ..arrays import FloatArray
+from ..caching import cached_property
 from ..errors import InputError
-from ..geometry import Label, Pattern
+from ..geometry import Label, Pattern, Samples
 from ..geometry.pattern import find_label
 from ..models.gibbs import evaluate_phi
-from .finding import Stretch, describe, stretches
-from .overview import checked_pairs, describe_pairs, effect_weights, overview
+from ..notes import Note
+from ..statistics.subsampling import checked_level
+from .finding import Stretch, figures, headline, interacting_ranges, length, ruled_out, summary
+from .methods import BENJAMINI, methods
+from .overview import checked_pairs, describe_pairs, effect_weights, overview, q_values
 
 Value = TypeVar("Value")
 Between = tuple[Label, Label] | None
+Verdict = Literal["found", "none seen", "cannot tell"]
 
 
 class Deferred(Generic[Value]):
@@ -58,14 +63,13 @@ class Fit:
         return self.pattern.unit
 
     @property
-    def notes(self) -> tuple[str, ...]:
+    def notes(self) -> tuple[Note, ...]:
         """Whatever was assumed, dropped or replaced, and any reason for doubt, in plain sentences."""
-        owners: dict[str, list[str]] = {}
-        for name, pattern in self.samples.items():
-            for note in pattern.notes:
-                owners.setdefault(note, []).append(str(name))
-        about_data = [n if len(o) == len(self.samples) else f"Sample {', '.join(o)}: {n}" for n, o in owners.items()]
-        return (*about_data, *self.remarks)
+        return (*Samples(self.samples).notes, *map(Note.of, self.remarks))
+
+    def methods(self) -> str:
+        """A paragraph for a paper on the data, model, settings and software; and then one reference on each line."""
+        return methods(self)
 
     def finding(self) -> str:
         """The result in plain words."""
@@ -77,7 +81,19 @@ class Fit:
 
     def summary(self) -> str:
         """What was fitted, the finding in plain words, and the notes."""
-        return "\n".join([self._heading(), "", self.finding(), *(f"\nNote: {note}" for note in self.notes)])
+        return summary(self._heading(), self.finding(), self.notes)
+
+    @cached_property
+    def _voided(self) -> bool:
+        return any(note.voids for note in self.notes)
+
+    def _model_in_words(self) -> tuple[list[str], list[str]]:
+        """Sentences for `methods`, and their references."""
+        return [], []
+
+    def _estimation(self) -> list[str]:
+        """Sentences for `methods` on how the model was fitted."""
+        return []
 
     def _heading(self) -> str:
         several = f" in {len(self.samples)} samples" if len(self.samples) > 1 else ""
@@ -97,6 +113,12 @@ class InteractionFit(Fit):
     types: tuple[Label, ...] = ()  # empty unless several types were fitted
 
     @property
+    def verdict(self) -> Verdict:
+        """The answer: "found" if a test of the whole curve shows an interaction at the 5% level, in any pair of types;
+        otherwise "none seen"; but "cannot tell" wherever a note voids the fit."""
+        return "cannot tell" if self._voided else "found" if (self._q_values <= 0.05).any() else "none seen"
+
+    @property
     def pairs(self) -> list[Between]:
         """The values that `between` can take: each pair of types, or just None."""
         return list(itertools.combinations_with_replacement(self.types, 2)) or [None]
@@ -109,7 +131,19 @@ class InteractionFit(Fit):
     def interval(
         self, r: ArrayLike, level: float = 0.95, simultaneous: bool = False, between: Between = None
     ) -> tuple[FloatArray, FloatArray]:
-        """Lower and upper limits for φ: at each distance alone or, if `simultaneous`, for the whole curve at once."""
+        """Lower and upper limits for φ.
+
+        Parameters
+        ----------
+        r : array_like
+            The distances.
+        level : float
+            The confidence level.
+        simultaneous : bool
+            Whether the limits hold for the whole curve at once, and not for each distance alone.
+        between : tuple, optional
+            Two types, where the fit has several.
+        """
         if not 0 < level < 1:
             raise InputError(f"level must be between 0 and 1, such as 0.95, not {level}.")
         pair = self._pair(between)
@@ -125,9 +159,8 @@ class InteractionFit(Fit):
         return np.linspace(self.hard_core, self.reach, count)
 
     def stretches(self, between: Between = None, level: float = 0.95) -> list[Stretch]:
-        """The ranges of distance at which the simultaneous band is clear of 1."""
-        r = self.distances()
-        return stretches(r, self.phi(r, between), *self.interval(r, level, True, between))
+        """The ranges of distance that the finding names. There are none unless an interaction is found at `level`."""
+        return [] if self._voided else self._ranges(between, level)
 
     def overview(self, level: float = 0.95) -> pd.DataFrame:
         """A row for each pair of types: whether it interacts, its `effect` from `low` to `high`, and its tests.
@@ -143,17 +176,25 @@ class InteractionFit(Fit):
         return overview(self, level)
 
     def finding(self, between: Between = None) -> str:
-        """In plain words, from the 95% simultaneous band: where points repel or attract, and by how much."""
-        unit = f" {self.unit}" if self.unit else ""
-        core = f"No two points are closer than {self.hard_core:.3g}{unit}, taken as a hard core. "
-        core = core if self.hard_core else ""
-        nothing = f"No interaction can be seen {'from there ' if core else ''}up to {self.reach:.3g}{unit}"
-        if between is not None or not self.types:
-            return core + (describe(self.stretches(between), self.unit) or nothing + self._proviso(between))
-        return describe_pairs(self)
+        """The verdict in plain words, and on a second line its figures. With types, the strongest pairs."""
+        if self._voided:
+            return f"Cannot tell from this fit.\n{next(note for note in self.notes if note.voids)}"
+        if between is None and self.types:
+            return describe_pairs(self)
+        found, core = self.stretches(between), self._core(self._pair(between))
+        wall = f"No two points are closer than {length(core, self.unit, 3)}, taken as a hard core." if core else ""
+        if not found:
+            where = f"{' beyond the hard core' * bool(core)}, up to {length(self.reach, self.unit)}"
+            first = f"No interaction can be seen{where}."
+            details = [wall, ruled_out(*self.interval(self.distances(), between=between))]
+        else:
+            first, beyond = headline(found, self.unit, core), [one for one in found if one.end > core]
+            details = [figures(beyond, self.unit), self._diffuse(found, between), wall]
+        return f"{first}\n{' '.join(filter(None, [*details, self._setting()]))}"
 
     def to_frame(self, r: ArrayLike | None = None, level: float = 0.95) -> pd.DataFrame:
-        """φ with its pointwise (`low`, `high`) and simultaneous (`band_low`, `band_high`) limits."""
+        """φ with its pointwise (`low`, `high`) and simultaneous (`band_low`, `band_high`) limits; and the pair
+        potential −log φ, which for a liquid is in kT, with its pointwise limits."""
         r = self.distances() if r is None else np.atleast_1d(np.asarray(r, float))
         frames = []
         for pair in self.pairs:
@@ -161,6 +202,8 @@ class InteractionFit(Fit):
             frame = pd.DataFrame({**columns, "r": r, "phi": self.phi(r, pair)})
             frame["low"], frame["high"] = self.interval(r, level, False, pair)
             frame["band_low"], frame["band_high"] = self.interval(r, level, True, pair)
+            with np.errstate(divide="ignore", invalid="ignore"):
+                frame[["potential", "potential_low", "potential_high"]] = 0 - np.log(frame[["phi", "high", "low"]])
             frames.append(frame)
         return pd.concat(frames, ignore_index=True)
 
@@ -190,10 +233,45 @@ class InteractionFit(Fit):
         """The pairs of types whose cross summaries a check compares."""
         return checked_pairs(self)
 
-    def _proviso(self, between: Between) -> str:
-        """Seeing nothing says little where the band would hide a great deal."""
-        low, high = self.interval(self.distances(), 0.95, True, between)
-        return ", but the band is too wide to rule out a strong one." if np.mean(high > 4 * low) > 0.5 else "."
+    @cached_property
+    def _q_values(self) -> FloatArray:
+        return q_values(self._p_values)
+
+    def _core(self, pair: int) -> float:
+        """The hard core of one pair of types."""
+        return self.hard_core
+
+    def _ranges(self, between: Between, level: float = 0.95) -> list[Stretch]:
+        """`stretches`, whatever the notes say."""
+        pair = self._pair(between)
+        if not self._q_values[pair] <= 1 - checked_level(level):
+            return []
+        r = np.linspace(core := self._core(pair), self.reach, 200)
+        found = interacting_ranges(r, self.phi(r, between), *self.interval(r, level, between=between))
+        if core and all(one.low <= 1 <= one.high for one in found):  # all the evidence is in the empty core
+            return [Stretch("repulsion", 0.0, core, core / 2, 0.0, 0.0, 0.0)]
+        return found
+
+    def _diffuse(self, found: list[Stretch], between: Between) -> str:
+        if any(not one.low <= 1 <= one.high for one in found):
+            return ""
+        p = self._p_values[self._pair(between)]
+        return f"No one distance shows that clearly, but all together do (p {f'= {p:.2g}' if p > 1e-3 else '< 0.001'})."
+
+    def _setting(self) -> str:
+        """What the finding must add about how to read it."""
+        return ""
+
+    def _model_in_words(self) -> tuple[list[str], list[str]]:
+        core = f", and was 0 within a hard core of {length(self.hard_core, self.unit, 3)}" if self.hard_core else ""
+        sentences = [
+            "They were modelled as a Gibbs point process, in which a neighbour at distance r multiplies the chance of "
+            f"a point by φ(r){', with a φ for each pair of types' * bool(self.types)}.",
+            f"The function reached to {length(self.reach, self.unit, 3)}{core}.",
+        ]
+        if not self.types:
+            return sentences, []
+        return [*sentences, "The pairs' p-values were adjusted for the false discovery rate."], [BENJAMINI]
 
     def _pair(self, between: Between) -> int:
         """The position of a pair of types in `pairs`."""

@@ -48,11 +48,11 @@ def overview(fit: "InteractionFit", level: float = 0.95) -> pd.DataFrame:
     """The table of `InteractionFit.overview`."""
     effect, half = fit._effects(checked_level(level))
     p = fit._p_values
-    q, rows = q_values(p), []
-    for pair, own, interacts in zip(fit.pairs, effect, q <= 1 - level, strict=True):
+    q, rows, unseen = q_values(p), [], "cannot tell" if fit._voided else "none seen"
+    for pair, own, interacts in zip(fit.pairs, effect, (q <= 1 - level) & (not fit._voided), strict=True):
         found = fit.stretches(pair, level) if interacts else []
         sides = {stretch.kind for stretch in found} or {"attraction" if own > 0 else "repulsion"}
-        verdict = "none seen" if not interacts else "both" if len(sides) > 1 else sides.pop()
+        verdict = unseen if not interacts else "both" if len(sides) > 1 else sides.pop()
         rows.append((*(pair or ("all", "all")), bool(interacts), verdict, describe(found, fit.unit)))
     table = pd.DataFrame(rows, columns=["first", "second", "interacts", "verdict", "finding"])
     return table.assign(effect=effect, low=effect - half, high=effect + half, p_value=p, q_value=q)

@@ -215,6 +215,8 @@ def _strips(region: Window, origin: FloatArray) -> tuple[FloatArray, IntArray]:
     assert isinstance(region, Region)
     strips = min(len(region.edges), 512)
     heights = np.sort(region.edges[:, :, 1] - region.low[1], axis=1) / region.sides[1] * strips
-    levels = np.arange(strips)[:, None]
-    strip, edge = np.nonzero((heights[:, 0] <= levels + 1.001) & (heights[:, 1] >= levels - 0.001))
-    return (region.edges - origin).reshape(-1, 4)[edge], np.searchsorted(strip, np.arange(strips + 1))
+    first, last = np.floor(heights + np.array([-0.001, 0.001])).clip(0, strips - 1).astype(np.int64).T
+    edge = np.repeat(np.arange(len(first)), last - first + 1)
+    strip = first[edge] + np.arange(len(edge)) - np.searchsorted(edge, edge)
+    order = np.argsort(strip, kind="stable")
+    return (region.edges - origin).reshape(-1, 4)[edge[order]], np.searchsorted(strip[order], np.arange(strips + 1))

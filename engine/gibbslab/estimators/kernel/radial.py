@@ -185,7 +185,7 @@ class ClearPairEstimator(Estimator):
             if smoother.blocks.dof < FEWEST_DOF and self.intervals == "subsampled":
                 text = "The window is too small beside the reach to subsample, so the intervals are asymptotic."
                 notes.append(Note(text, code="few_blocks", severity="caution"))
-        notes += map(_for_kernels, cautions(samples, reach, has_trend=False))
+        notes += cautions(samples, reach, self)
         return self._result(
             estimator=self,
             samples=samples,
@@ -211,15 +211,6 @@ def _reach_with_notes(pattern: Pattern) -> tuple[float, list[Note]]:
     widest = pattern.window.inradius / 4
     text = f"The reach, {min(reach, widest):.4g}, was taken from where Ripley's K is furthest from Poisson's."
     return min(reach, widest), [Note(text, code="reach_chosen"), *[_AT_LIMIT] * (at_limit or reach > widest)]
-
-
-def _for_kernels(caution: str) -> Note:
-    """A caution whose way out is a setting that these estimators lack says where to find it."""
-    note = Note.of(caution)
-    if not {"trend", "scale"} & set(note.remedy):
-        return note
-    text = note.worded(lambda keyword: f"Smooth's {keyword.name}")
-    return Note(text, code=note.code, severity=note.severity, voids=note.voids)
 
 
 def _has_tip(curve: KernelCurve, bandwidth: float, dim: int) -> bool:

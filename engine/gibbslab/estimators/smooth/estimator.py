@@ -1,15 +1,14 @@
-"""`Smooth`: the steps of a fit, and its result."""
+"""`Smooth`: its settings, and the steps of a fit."""
 
-from dataclasses import dataclass
+import numbers
 from typing import Any
 
 import numpy as np
 import param
 
-from ...arrays import FloatArray
-from ...caching import cached_property
 from ...errors import InputError
 from ...execution import Executor, Seed
+from ...geometry.rounding import unrounded
 from ...inference.distances import (
     check_reach,
     estimated_hard_core,
@@ -18,65 +17,62 @@ from ...inference.distances import (
     reach_parameter,
 )
 from ...inference.samples import Data, NamedPatterns
-from ...inference.subjects import subject_parameter
+from ...inference.subjects import subject_codes, subject_parameter
 from ...inference.trend import trend_parameter
+from ...notes import Keyword, Note
 from ...progress import Progress, Report, stage
 from ...results.activity import common_fields
-from ...results.bands import exceedance, widened
-from ...results.curve_fit import CurveFit, Uncertainty, WaldTest
+from ...results.curve_fit import CurveFit
 from ...results.fit import Deferred
 from ...saved_names import saved_as
 from ..estimator import BROKE_DOWN, Estimator
 from ..types import fit_types, takes_this_route
-from .chains import ChainReader
-from .local import Analysis, Estimate, Frame
-from .posterior import Posterior, posteriors, with_misfit
-from .priors import end_weights
-from .readings import PseudoReader
-from .search import (
-    Extent,
-    explain_reach,
-    find_reach,
-    frame_for,
-    narrowest_margin,
-    spacing_in_bins,
-    supported_hard_core,
-    tolerated_change,
-    unrounded,
+from .choices import Choices, choose, ends_for, last_distance, supported_hard_core
+from .contrasts import ContrastLikelihood
+from .iteration import Solution, affordable_chains, by_chains, by_contrasts
+from .levels import log_betas
+from .monte_carlo import MonteCarloLikelihood
+from .pilot import carried_over
+from .result import SmoothFit
+from .significance import p_values, with_hard_core
+from .uncertainty import uncertainty
+
+_PLACES = 100_000  # of all the contrasts together, where they give the estimate
+_START_PLACES = 20_000  # and where they only start the chains
+_STUCK = 0.02  # jumps of a point in one chain, below which the points only tremble about their places
+_CLEAR, _AT_THE_LIMIT = 4, 0.85  # a tail of so many squared standard errors, beyond this share of the search
+
+_PREVIEW = Note("This is the quick preview. The likelihood gives a better curve and band.", code="preview")
+_FELL_BACK = Note(
+    "Simulations of this φ did not settle, so the curve comes from the pseudolikelihood, which needs none and is a "
+    "little less precise.",
+    code="fell_back",
 )
-
-_CHAIN_WORK = 60_000  # beyond which the chains take too long
-_FEW_CHAINS, _MANY_CHAINS = 24, 96
-
-
-@saved_as("smooth fit")
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class SmoothFit(CurveFit):
-    method: str  # the one that was used
-    nothing: float  # the least posterior chance, over the pairs of types, that there is no interaction
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        hint = "Taken as a whole the data do point to an interaction, but are too few to place it at any one distance."
-        return (*super().notes, hint) if self._unplaced else super().notes
-
-    @cached_property
-    def _unplaced(self) -> bool:
-        return self.nothing * len(self.pairs) <= 0.002 and not self.overview().interacts.any()
-
-    def test_no_interaction(self) -> WaldTest:
-        """The largest standardised distance of log φ from 0, and the level at which the bands would just hold 1."""
-        spreads = np.sqrt([np.diag(cov) for cov in self.uncertainty.value.curves])
-        largest = np.abs(self.curves / spreads).max(axis=1)
-        chances = [exceedance(z, angles) for z, angles in zip(largest, self._angles, strict=True)]
-        return WaldTest(float(largest.max()), None, float(min(len(chances) * np.min(chances), 1)))
+_NOT_CONVERGED = Note(
+    "The fit did not converge, so its curve is not to be relied on. Try a smaller ",
+    Keyword("reach"),
+    ".",
+    code="not_converged",
+    severity="doubt",
+    voids=True,
+)
+_PACKED = Note(
+    "The points are packed so tightly, as in a crystal or a glass, that simulations hardly move them. So the band is "
+    "only a rough guide.",
+    code="slow_mixing",
+    severity="caution",
+)
 
 
 @saved_as("smooth")
-class Smooth(Estimator):
-    """φ of any shape, by penalised maximum likelihood, with nothing to choose."""
+class Smooth(Estimator[CurveFit]):
+    """φ of any shape, by maximum likelihood averaged over priors, with nothing to choose."""
 
     takes_samples = takes_types = True
+    references = (
+        'Geyer, C. J. and Thompson, E. A. (1992). "Constrained Monte Carlo maximum likelihood for dependent data". '
+        "Journal of the Royal Statistical Society B 54, 657–699.",
+    )
 
     reach = reach_parameter("If not given, it is found from the data.")
     trend = trend_parameter()
@@ -88,159 +84,122 @@ class Smooth(Estimator):
         doc="positions asks only which types sit together, wherever the points are. By default both are modelled.",
     )
     subject = subject_parameter()
-    saturation = param.Parameter("auto", precedence=-1, doc='For many types: a number of neighbours, None or "auto".')
-    scale = param.Parameter("auto", precedence=-1, doc='For many types: the side of the cells, None or "auto".')
+    saturation = param.Parameter(
+        "auto",
+        label="Saturation",
+        precedence=1,
+        doc="How many nearest neighbours of each type a point counts, which keeps clusters finite. None counts all, "
+        'and "auto" does so unless the data call for fewer.',
+    )
+    scale = param.Parameter(
+        "auto",
+        label="Scale",
+        precedence=1,
+        doc='Patches broader than this distance are taken as given. None is even ground, and "auto" is that too '
+        "unless the data are patchy and there is no trend.",
+    )
     method = param.Selector(
         default="likelihood",
         objects=["likelihood", "pseudolikelihood"],
         precedence=1,
-        doc="pseudolikelihood is an instant preview; likelihood refines it by simulation.",
+        doc="pseudolikelihood is an instant preview; likelihood refines it by simulation, unless the data are large.",
     )
+
+    def __init__(self, **values: Any) -> None:
+        super().__init__(**values)
+        for name, kind, wanted in (
+            ("saturation", numbers.Integral, "whole number"),
+            ("scale", numbers.Real, "distance"),
+        ):
+            value = getattr(self, name)
+            is_number = isinstance(value, kind) and not isinstance(value, bool) and float(value) > 0
+            if not (is_number or value is None or (isinstance(value, str) and value == "auto")):
+                raise InputError(f'Smooth\'s {name} must be a {wanted} above 0, None or "auto", not {value!r}.')
 
     def _fit(self, samples: NamedPatterns, rng: np.random.Generator, report: Report, executor: Executor) -> CurveFit:
         if takes_this_route(self, samples):
             return fit_types(self, samples, rng, report, executor)
-        notes: list[str] = []
-        seed = int(rng.integers(2**63))
-        working, hard_core = self._unrounded_with_core(samples, rng, notes)
-        if self.reach:
-            check_reach(self.reach, hard_core)
-            extent = Extent(float(self.reach), float(self.reach))
-        else:
-            extent, limit = find_reach(working, self.trend, hard_core, seed, stage(report, 0, 0))
-        frame = frame_for(working, self.trend, hard_core, extent)
-        reader, analysis = self._start(frame, seed, executor, stage(report, 0.1, 0.1))
-        weights = end_weights(None if self.reach else spacing_in_bins(frame))
-        method = self._affordable_method(analysis, notes)
-        if method == "likelihood":
-            analysis, found, estimate = _by_chains(
-                ChainReader(analysis, rng, executor), analysis, weights, notes, report
-            )
-        else:
-            analysis, found, estimate = _by_pseudolikelihood(reader, analysis, weights, stage(report, 0.2, 1))
-        if not np.isfinite(estimate.curves).all():
+        seed, subjects = int(rng.integers(2**63)), subject_codes(self.subject, samples)[0]
+        tested_by = None if self.subject is None else subjects
+        working, hard_core = self._unrounded_with_core(samples, rng)
+        choices = choose(self, working, hard_core, tested_by, seed, stage(report, 0, 0))
+        spec, weights = choices.spec, ends_for(choices.spec, bool(self.reach))
+        budget = affordable_chains(spec) if self.method == "likelihood" else 0
+        places = _START_PLACES if budget else _PLACES
+        contrasts = ContrastLikelihood(
+            spec, seed, places, choices.pilot.likelihood.cell, executor, stage(report, 0.1, 0.1)
+        )
+        start = carried_over(choices.pilot, spec)
+        start = contrasts.rough_fit(start).estimate if len(start.trend) else start
+        solution = by_contrasts(contrasts, start, weights, stage(report, 0.1, 0.2 if budget else 1))
+        p = p_values(contrasts, solution.estimate, weights, tested_by) if choices.p_values is None else choices.p_values
+        notes, method, states = [_PREVIEW] * (self.method != "likelihood"), "pseudolikelihood", {}
+        if budget:
+            chains = MonteCarloLikelihood(solution.profiles, rng, executor)
+            refined = by_chains(chains, solution.estimate, weights, budget, stage(report, 0.2, 1))
+            if refined.settled:
+                solution, method, states = refined, "likelihood", chains.states
+            notes += [_PACKED] * (chains.renewals < _STUCK) if refined.settled else [_FELL_BACK] * solution.settled
+        if not np.isfinite(solution.estimate.curves).all():
             raise InputError(BROKE_DOWN)
-        if not self.reach:
-            notes.insert(0, explain_reach(analysis, found, limit))
-        layout = analysis.frame.layout
-        fields = common_fields(layout, frame.basis, *layout.activity(estimate.fixed))
+        notes += [*[_NOT_CONVERGED] * (not solution.settled), *self._reach_notes(choices, solution, p)]
+        slopes = [solution.estimate.trend[spec.trend_columns(sample)] for sample in range(len(samples))]
+        fields = common_fields(spec.data, spec.basis, log_betas(spec, solution.estimate, states, rng), slopes)
         fields["samples"] = samples  # as given, and not as unrounded
         return SmoothFit(
             **fields,
             estimator=self,
             method=method,
-            nothing=min(one.nothing for one in found),
-            curves=estimate.curves,
-            uncertainty=Deferred(None, _uncertainty(analysis, found)),
+            nothing=min(one.nothing for one in solution.posteriors),
+            pair_p_values=with_hard_core(p, spec.data, hard_core) if self.hard_core == "auto" else p,
+            curves=solution.estimate.curves,
+            uncertainty=Deferred(None, uncertainty(solution, subjects)),
+            saturation=spec.saturation,
+            scale=spec.scale,
+            border=spec.data.margin,
             remarks=tuple(notes),
         )
 
-    def _unrounded_with_core(
-        self, samples: NamedPatterns, rng: np.random.Generator, notes: list[str]
-    ) -> tuple[NamedPatterns, float]:
+    def _unrounded_with_core(self, samples: NamedPatterns, rng: np.random.Generator) -> tuple[NamedPatterns, float]:
         given = given_hard_core(self.hard_core, samples)
         working = {name: unrounded(pattern, given or 0.0, rng) for name, pattern in samples.items()}
         hard_core = supported_hard_core(working) if given is None else given
-        if hard_core and given is None:
-            if any(working[name] is not samples[name] for name in samples):
-                hard_core = min(hard_core, estimated_hard_core(samples))
-            notes.append(f"The closest pairs pile up at one distance, so a hard core of {hard_core:.4g} was used.")
+        if hard_core and given is None and any(working[name] is not samples[name] for name in samples):
+            hard_core = min(hard_core, estimated_hard_core(samples))
+        if self.reach:
+            check_reach(self.reach, hard_core)
         return working, hard_core
 
-    def _start(self, frame: Frame, seed: int, executor: Executor, report: Report) -> tuple[PseudoReader, Analysis]:
-        """A first curve. A given reach comes with a border as wide, which that curve can then narrow."""
-        reader, samples, basis = PseudoReader(frame, seed, executor, report), frame.layout.samples, frame.basis
-        analysis = reader.approach()
-        if not self.reach or frame.layout.counts.sum() >= 0.95 * sum(map(len, samples.values())):
-            return reader, analysis
-        margin = narrowest_margin(frame, analysis.at.curves, tolerated_change(samples, basis.reach))
-        frame = frame_for(samples, self.trend, basis.hard_core, Extent(basis.reach, margin))
-        reader = PseudoReader(frame, seed, executor, report)
-        return reader, reader.approach(analysis.at)
-
-    def _affordable_method(self, analysis: Analysis, notes: list[str]) -> str:
-        if self.method != "likelihood":
-            notes.append("This is the pseudolikelihood preview. The likelihood gives a better curve and band.")
-        elif _chain_work(analysis) > _CHAIN_WORK:
-            notes.append(
-                "The number of points or pairs is very large, so the likelihood's simulations were skipped: this is "
-                "the penalised pseudolikelihood, with bands from block subsampling."
-            )
-            return "pseudolikelihood"
-        return str(self.method)
+    def _reach_notes(self, choices: Choices, solution: Solution, p: np.ndarray) -> list[Note]:
+        """With a scale, whatever goes further is taken as given, and the finding says so."""
+        if self.reach or choices.spec.scale or last_distance(solution, p, _CLEAR) <= _AT_THE_LIMIT * choices.limit:
+            return []
+        text = (
+            f"The interaction may go beyond {choices.spec.basis.reach:.3g}, which is as far as this window and density "
+            "let the search go. To look further, give a larger "
+        )
+        return [Note(text, Keyword("reach"), ".", code="reach_at_limit", severity="caution")]
 
 
-def fit(data: Data, rng: Seed = 0, progress: Progress = None, executor: Executor = None, **settings: Any) -> SmoothFit:
-    """Estimate φ with `Smooth`, whose settings are `reach`, `hard_core`, `trend` and `method`."""
+def fit(data: Data, rng: Seed = 0, progress: Progress = None, executor: Executor = None, **settings: Any) -> CurveFit:
+    """Estimate the interaction function φ(r), with nothing to choose.
+
+    Parameters
+    ----------
+    data : Pattern, Samples, list or dict
+        The points: one pattern, or several samples of one process.
+    rng : int or numpy.random.Generator
+        The seed. The same seed gives the same fit.
+    progress : bool or callable, optional
+        Whether to show a bar, or a function of the fraction done and a label.
+    executor : concurrent.futures.Executor or dask.distributed.Client, optional
+        Where the work runs. By default, on local threads.
+    **settings
+        Those of `Smooth`: `reach`, `hard_core`, `trend`, `given`, `subject`, `saturation`, `scale` and `method`.
+
+    Returns
+    -------
+    CurveFit
+        With `verdict`, `summary()`, `phi(r)`, `interval(r)` and `simulate()`.
+    """
     return Smooth(**settings).fit(data, rng, progress, executor)
-
-
-def _chain_work(analysis: Analysis) -> float:
-    """The cost of a sweep. Where neighbours are many, chains also crowd into clumps and need more rounds."""
-    count = analysis.frame.layout.counts.sum()
-    neighbours = analysis.reading.observed.sum() / count
-    return float(count * (1 + neighbours / 4 + (neighbours / 20) ** 2))
-
-
-def _by_pseudolikelihood(
-    reader: PseudoReader, analysis: Analysis, weights: FloatArray, report: Report
-) -> tuple[Analysis, list[Posterior], Estimate]:
-    """With enough points to fill many blocks, the score's variance is measured and not assumed."""
-    large = analysis.frame.layout.counts.sum() > 2000
-    if large:
-        analysis = reader.read(analysis.towards(posteriors(analysis, weights, False)[1], most=2), subsample=True)
-    for attempt in range(4):
-        report(attempt / 4)
-        found, curves = posteriors(analysis, weights)
-        if attempt == 3 or not large or analysis.distance(analysis.towards(curves)) < 4:
-            break
-        analysis = reader.read(analysis.towards(curves, most=2), subsample=True)
-    return analysis, found, analysis.towards(curves)
-
-
-def _by_chains(
-    reader: ChainReader, analysis: Analysis, weights: FloatArray, notes: list[str], report: Report
-) -> tuple[Analysis, list[Posterior], Estimate]:
-    """A few chains a round until the steps are small, and then many. Steps are damped, as short chains overshoot."""
-    at, chains, finals = analysis.towards(posteriors(analysis, weights, False)[1], most=1), _FEW_CHAINS, 0
-    for attempt in range(16):
-        done = 1 - 0.9 * 0.8**attempt
-        analysis = reader.read(at, chains, stage(report, done, 1 - 0.9 * 0.8 ** (attempt + 1)))
-        found, curves = posteriors(analysis, weights, chains == _MANY_CHAINS)
-        distance = analysis.distance(analysis.towards(curves))
-        finals += chains == _MANY_CHAINS
-        if finals and (distance < 1 or finals == 4):
-            break
-        if distance < 3 or attempt >= 10:
-            chains = _MANY_CHAINS
-        at = analysis.towards(curves, 0.75 if attempt < 3 else 0.5, 1.0)
-    if distance > 4:
-        notes.append(
-            "The simulations did not settle: their noise is large beside the band, so another seed may give a "
-            "different curve."
-        )
-    if reader.clumped > 0.1:
-        notes.append(
-            "Simulations of this φ collapse into clumps. A Gibbs model suits this pattern poorly, so doubt the band."
-        )
-    elif reader.memory > 0.7 or reader.imprint() > 1.5:
-        notes.append(
-            "The simulations mix slowly, as they do for a near-crystal or tight clusters, so the band is only a "
-            "rough guide."
-        )
-    estimate = analysis.towards(curves, 1.0 if distance < 1 else 0.5)
-    estimate.fixed[: analysis.frame.layout.counts.size] = reader.log_betas(estimate)
-    return analysis, found, estimate
-
-
-def _uncertainty(analysis: Analysis, found: list[Posterior]) -> Uncertainty:
-    layout = analysis.frame.layout
-    covs = [with_misfit(local, one) for local, one in zip(analysis.locals, found, strict=True)]
-    trend, pulls = analysis.trend_cov()
-    if len(layout.samples) > 1:
-        pairs = analysis.reading.expected.sum(axis=2).T + 1e-300
-        covs = [widened(cov, analysis.sample_scores(k) @ cov, pairs[k] / pairs[k].sum()) for k, cov in enumerate(covs)]
-        if not layout.trends[0].shape:
-            trend = widened(trend, pulls, layout.counts.sum(axis=1) / layout.counts.sum())
-    units = np.diag(layout.raw_scale(layout.fixed))[layout.counts.size :]
-    return Uncertainty(np.array(covs), np.sqrt(np.diag(trend)) * units)

@@ -8,8 +8,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ...arrays import FloatArray, IntArray
 from .laplace import modes
-from .local import Analysis, Local
 from .priors import BINS, Priors, family
+from .profile import Profile, Profiles
 
 # The prior chance of each kind of curve.
 _NOTHING, _SMOOTH, _STEPS, _STEPS_ON_A_SLOPE = 0.05, 0.6, 0.3, 0.05
@@ -36,16 +36,17 @@ class _Part(NamedTuple):
 
 
 class _Solver:
-    """A local likelihood, prepared for the bank's rows."""
+    """A profile likelihood, prepared for the bank's rows."""
 
-    def __init__(self, local: Local, rows: slice = slice(None)) -> None:
-        self.local, self.bank = local, family().bank[rows]
-        self.images, self.offset = local.image(self.bank), local.image(local.anchor)
-        self.pulls = self.bank @ local.score + self.images @ local.expected
+    def __init__(self, profile: Profile) -> None:
+        self.profile, self.bank = profile, family().bank
+        self.images, self.offset = profile.image(self.bank), profile.image(profile.anchor)
+        self.pulls = self.bank @ profile.score + self.images @ profile.expected
 
     def __call__(self, priors: Priors) -> tuple[FloatArray, FloatArray]:
         """Each prior's log evidence and the weights of its rows."""
-        return modes(self.images, self.pulls, self.local.expected, self.offset, *priors)
+        rows, scales = np.ascontiguousarray(priors.rows), np.ascontiguousarray(priors.scales)
+        return modes(self.images, self.pulls, self.profile.expected, self.offset, rows, scales)
 
     def curves(self, priors: Priors, weights: FloatArray) -> FloatArray:
         return (weights[:, None] @ self.bank[priors.rows])[:, 0]
@@ -53,27 +54,18 @@ class _Solver:
     def cov(self, rows: IntArray, scales: FloatArray, mode: FloatArray) -> FloatArray:
         own = rows[rows >= 0]
         images, shapes = self.images[own], self.bank[own]
-        mean = self.local.expected * np.exp(np.minimum(self.local.image(mode) - self.offset, 50))
+        mean = self.profile.expected * np.exp(np.minimum(self.profile.image(mode) - self.offset, 50))
         return shapes.T @ np.linalg.solve((images * mean) @ images.T + np.diag(scales[: len(own)] ** -2.0), shapes)
 
 
-def posteriors(
-    analysis: Analysis, end_weights: FloatArray, with_cov: bool = True
-) -> tuple[list[Posterior], FloatArray]:
+def posteriors(profiles: Profiles, end_weights: FloatArray) -> tuple[list[Posterior], FloatArray]:
     """Each pair of types' posterior, and their means as one array."""
-    found = [posterior(local, end_weights, with_cov) for local in analysis.locals]
+    found = [posterior(profile, end_weights) for profile in profiles.each]
     return found, np.array([one.mean for one in found])
 
 
-def rough_mode(local: Local) -> FloatArray:
-    """The mode under one broad prior: a cheap way to get near the answer."""
-    rows, scales = family().broad
-    solver, prior = _Solver(local, slice(rows.min(), rows.max() + 1)), Priors(rows - rows.min(), scales)
-    return solver.curves(prior, solver(prior)[1])[0]
-
-
-def posterior(local: Local, end_weights: FloatArray, with_cov: bool = True) -> Posterior:
-    solver = _Solver(local)
+def posterior(profile: Profile, end_weights: FloatArray) -> Posterior:
+    solver = _Solver(profile)
     nothing = Priors(np.full((1, 1), -1), np.ones((1, 1)))
     flat = np.zeros((1, BINS))
     parts = [_Part(math.log(_NOTHING) + solver(nothing)[0][0], flat[0], 0.0, nothing, np.zeros(1), flat)]
@@ -83,7 +75,7 @@ def posterior(local: Local, end_weights: FloatArray, with_cov: bool = True) -> P
     parts += _stepped(solver, end_weights, _STEPS_ON_A_SLOPE, family().gentle, max(p.log_weight for p in parts))
     shares = _normalised(np.array([part.log_weight for part in parts]))[1]
     mean, cov = _moments(np.array([part.mean for part in parts]), shares)
-    for part, share in zip(parts, shares * with_cov, strict=True):
+    for part, share in zip(parts, shares, strict=True):
         cov += share * part.between
         if share > 1e-3:
             for k in np.flatnonzero(part.shares):
@@ -93,15 +85,15 @@ def posterior(local: Local, end_weights: FloatArray, with_cov: bool = True) -> P
     return Posterior(mean, cov + np.diag(np.square(breaks / 2) + 1e-10), float(shares[0]))
 
 
-def with_misfit(local: Local, found: Posterior) -> FloatArray:
+def with_misfit(profile: Profile, found: Posterior) -> FloatArray:
     """The covariance, allowing for shapes that no prior suits. Short ripples are fitted on top of the mean.
 
     What they find is added. Their own uncertainty sets a floor, or a band would close up wherever most priors end.
     """
-    ripples, change = family().ripples, local.image(found.mean - local.anchor)
-    images, fitted = local.image(ripples), local.expected * np.exp(np.minimum(change, 50))
+    ripples, change = family().ripples, profile.image(found.mean - profile.anchor)
+    images, fitted = profile.image(ripples), profile.expected * np.exp(np.minimum(change, 50))
     spread = np.linalg.solve((images * fitted) @ images.T + np.eye(len(ripples)), ripples)
-    misfit = (ripples @ local.score + images @ (local.expected - fitted)) @ spread
+    misfit = (ripples @ profile.score + images @ (profile.expected - fitted)) @ spread
     cov, unsure = found.cov + np.outer(misfit, misfit), ripples.T @ spread
     lacking = np.sqrt((_FLOOR - cov.diagonal() / unsure.diagonal()).clip(0))
     return cov + unsure * np.outer(lacking, lacking)

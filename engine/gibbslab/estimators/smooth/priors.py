@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import FloatArray, IntArray
+from ...inference.newton import inverse
 
 BINS = 100
 
@@ -50,7 +51,6 @@ class Family(NamedTuple):
     smooth: Priors
     ends: IntArray  # the bin at which each smooth prior stops
     weights: FloatArray  # of the smooth priors, adding up to 1 among those with the same end
-    broad: Priors  # a single prior that suits most curves tolerably
     gentle: IntArray  # the rows of a slow drift, to lay under steps
     ripples: FloatArray  # shapes, each with a weight of variance 1, by which the truth may depart from any fit
 
@@ -98,16 +98,28 @@ def family() -> Family:
     lists, sizes, ends, weights = zip(*found, strict=True)
     padded = np.array([np.pad(own, (0, 48 - len(own)), constant_values=-1) for own in lists])
     smooth = Priors(padded, np.outer(sizes, np.ones(48)))
-    broad, gentle = added(1.5, 0.3, "pinned", BINS, 20), added(np.inf, 0.4, "fading", BINS, 4)
+    gentle = added(np.inf, 0.4, "fading", BINS, 4)
     return Family(
         np.vstack(bank),
         smooth,
         np.array(ends),
         np.array(weights),
-        Priors(broad[None], np.ones((1, len(broad)))),
         gentle,
         0.2 * _shapes(1.5, 0.15, "free", BINS, 20),
     )
+
+
+def triangles(count: int) -> FloatArray:
+    """Bin × function: broad, overlapping triangles that add up to 1."""
+    return (1 - np.abs(np.linspace(0, count - 1, BINS)[:, None] - np.arange(count))).clip(0)
+
+
+@functools.cache
+def broad_precision(count: int) -> FloatArray:
+    """Of the weights of `count` triangles, under a single prior that suits most curves tolerably."""
+    t = np.linspace(0, 1, count)
+    spread = 3 - 2.5 * t  # log φ can be large only at short range
+    return inverse(np.exp(-np.abs(t[:, None] - t) / 0.5) * np.outer(spread, spread))
 
 
 def end_weights(spacing: float | None) -> FloatArray:

@@ -11,6 +11,7 @@ from ...caching import cached_property
 from ...execution import Executor, Seed
 from ...geometry import TIE
 from ...models.gibbs import GibbsModel
+from ...notes import Note
 from ...results.curve_fit import CurveFit, WaldTest
 from ...results.overview import q_values
 from ...sampling.chain import pair_columns
@@ -73,9 +74,12 @@ class TypesFit(CurveFit):
         low, high = super()._interval(r, level, simultaneous, pair)
         return low * self._allowed(r, pair), high * self._allowed(r, pair)
 
+    def _core(self, pair: int) -> float:
+        return float(self.pair_hard_cores[pair])
+
     def _allowed(self, r: FloatArray, pair: int) -> FloatArray:
         return (r >= self.pair_hard_cores[pair] * (1 - TIE)).astype(float)
 
     @cached_property
-    def _cautions(self) -> list[str]:
+    def _cautions(self) -> list[Note]:
         return []

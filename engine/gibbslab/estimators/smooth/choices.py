@@ -1,0 +1,162 @@
+"""The hard core, scale, saturation, reach and border, wherever the user has left them open."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import betainc
+
+from ...arrays import FloatArray, IntArray
+from ...geometry import ball_volume
+from ...inference.distances import (
+    edge_depths,
+    estimated_hard_core,
+    excerpt,
+    radius_for,
+    search_limit,
+    smallest_distances,
+)
+from ...inference.observations import shared_types
+from ...inference.samples import NamedPatterns
+from ...interactions.basis import Curve
+from ...progress import Report
+from ...sampling.chain import pair_columns
+from ...statistics.dispersion import spacing, unevenness
+from .contrasts import ContrastLikelihood
+from .iteration import Solution
+from .pilot import Pilot, pilot, saturated
+from .priors import BINS, end_weights
+from .significance import p_values
+from .specification import Specification
+
+_CLOSEST, _CORE_LEVEL = 16, 0.02  # the pairs that the test of a hard core looks at, and its size
+_UNEVEN_LEVEL = 0.1  # of the test for a scale. It is cautious, and a needless scale costs far less than a missed one
+_REACH_IN_SCALE = 0.75  # cells say little about distances as long as their own side
+_PILOT_POINTS = 10_000
+_TEST_PLACES = 40_000
+_SEARCHED, _FURTHER = 25, 4  # neighbours within which the reach is sought, and how many times more if it is not found
+_LIKELIEST = 4  # neighbours within the most likely reach
+_FAINT = 0.5  # the squared standard errors below which a curve's tail counts as nothing
+_ROOM = 1.1  # by which the reach exceeds the last distance that counts
+_NEAR_THE_LIMIT = 0.8  # of the distance searched: an interaction that gets so far may go further
+_UNSEEN = 0.8  # keeps the bias from points outside the window to a fraction of a standard error
+
+
+class Choices(NamedTuple):
+    spec: Specification
+    pilot: Pilot
+    p_values: FloatArray | None  # None if the pilot saw only a part of the data
+    limit: float  # how far the reach was sought
+
+
+def supported_hard_core(samples: NamedPatterns) -> float:
+    """The usual estimate if the closest pairs pile up against a wall, and otherwise 0.
+
+    Without a wall, the number of pairs within r grows as r^d or, under a φ that rises from 0, faster. Even allowing
+    for r^(d + 1), the closest pair must be nearer to the 16th closest than chance would put it once in 50 times.
+    """
+    part = excerpt(samples, 5 * _PILOT_POINTS)
+    closest = smallest_distances(part, _CLOSEST)
+    share = (closest[0] / closest[-1]) ** (next(iter(samples.values())).dim + 1)
+    if (1 - share) ** (len(closest) - 1) >= _CORE_LEVEL:
+        return 0.0
+    return estimated_hard_core(samples, closest[0] if part is samples else None)
+
+
+def chosen_scale(samples: NamedPatterns, reach: float | None) -> float | None:
+    """None on even ground. Otherwise half of the widest cell that seems flat, as a test misses faint slopes."""
+    side = max(spacing(samples.values()), (reach or 0) / _REACH_IN_SCALE / 2)
+    found = unevenness(samples.values(), side)
+    return max(found.flat / 2, 2 * side) if found.p_value < _UNEVEN_LEVEL else None
+
+
+def choose(
+    settings: Any, samples: NamedPatterns, hard_core: float, subjects: IntArray | None, seed: int, report: Report
+) -> Choices:
+    """The specification for the `settings` of a `Smooth`."""
+    reach, scale, part = settings.reach, settings.scale, excerpt(samples, _PILOT_POINTS)
+    if scale == "auto":
+        scale = None if settings.trend else chosen_scale(samples, reach)
+    limits = [float(reach)] if reach else _search_limits(part, hard_core, scale)
+    found = p = end = None
+    for limit in limits:
+        saturation = None if settings.saturation == "auto" else settings.saturation
+        margin = limit if reach else max(limit / 2, hard_core)
+        spec = Specification.of(part, settings.trend, hard_core, limit, margin, saturation=saturation, scale=scale)
+        weights = ends_for(spec, bool(reach))
+        wider = pilot(spec, weights, seed, report)
+        if p is None:
+            p = _test(wider, settings.trend, weights, subjects, seed)
+        if settings.saturation == "auto" and (p.min() <= 0.05 or part is not samples):
+            wider = saturated(wider, weights, seed, report)
+            p = _test(wider, settings.trend, weights, subjects, seed) if spec.data.types and not found else p
+        if (further := last_distance(wider.solution, p, _FAINT)) or found is None:
+            found, end = wider, further
+        if further < _NEAR_THE_LIMIT * limit:
+            break
+    assert found is not None and end is not None
+    reach = reach or min(_ROOM * end or max(radius_for(part, 1.5 * _LIKELIEST), 1.5 * hard_core), limit)
+    margin = narrowest_margin(found.spec, found.solution.estimate.curves, tolerated_change(samples, reach))
+    model = {"saturation": found.spec.saturation, "scale": scale}
+    spec = Specification.of(samples, settings.trend, hard_core, float(reach), min(margin, reach), **model)
+    return Choices(spec, found, p if part is samples else None, limit)
+
+
+def ends_for(spec: Specification, given: bool) -> FloatArray:
+    """The prior chance that the interaction stops with each bin, by whether the reach was `given`."""
+    return end_weights(None if given else radius_for(spec.data.samples, _LIKELIEST) / spec.basis.length * BINS)
+
+
+def last_distance(solution: Solution, p: FloatArray, faint: float) -> float:
+    """The distance beyond which every curve is expected to measure under `faint` squared standard errors; 0 if the
+    data show no interaction at all."""
+    bins, basis = 0, solution.profiles.spec.basis
+    for profile, one, own in zip(solution.profiles.each, solution.posteriors, p, strict=True):
+        if min(own, one.nothing) <= 0.05 / len(p):
+            tails = (np.square(profile.image(np.triu(one.mean))) + np.triu(one.cov.diagonal())) @ profile.expected
+            bins = max(bins, 1 + np.flatnonzero(tails >= min(faint, tails[0]))[-1])
+    return float(basis.hard_core + bins / BINS * basis.length) if bins else 0.0
+
+
+def narrowest_margin(spec: Specification, curves: FloatArray, tolerated: float) -> float:
+    """The least depth at which the unseen points beyond a straight edge change log λ by no more than `tolerated`.
+
+    A border of the whole reach is exact, but wastes a third of a small pattern on distances where φ is nearly 1.
+    """
+    data, basis = spec.data, spec.basis
+    depths, r = np.linspace(0.2, 1, 17), (np.arange(BINS) + 0.5) / BINS
+    beyond = betainc((basis.dim - 1) / 2 + 1e-9, 0.5, (1 - (depths[:, None] / r) ** 2).clip(0)) / 2  # of a sphere
+    volumes = np.diff(ball_volume(np.linspace(0, basis.reach, BINS + 1), basis.dim))
+    pulls = np.array([np.abs(Curve(basis, curve)(r * basis.reach) - 1) for curve in curves])
+    pulls[:, r * basis.reach < basis.hard_core] = 1
+    intensities = (data.counts / data.volumes[:, None]).max(axis=0)
+    fields = (intensities @ pulls[pair_columns(data.type_count)] * volumes) @ beyond.T
+    return float(depths[(fields.max(axis=0) <= tolerated).argmax()] * basis.reach)
+
+
+def tolerated_change(samples: NamedPatterns, reach: float) -> float:
+    """The score's bias grows with the points near an edge, and its noise with the root of all the points."""
+    count = sum(map(len, samples.values()))
+    return min(_UNSEEN * count**0.5 / max(count * np.mean(edge_depths(samples) < reach), 1), 0.5)
+
+
+def _search_limits(samples: NamedPatterns, hard_core: float, scale: float | None) -> list[float]:
+    """How far to look for the reach at first, and how far if the interaction goes on."""
+    neighbours = _SEARCHED * (len(shared_types(samples)) or 1) ** 0.5
+    longest = _REACH_IN_SCALE * scale if scale and scale > spacing(samples.values()) else np.inf
+    limit = max(min(search_limit(samples, neighbours, hard_core), longest), 1.5 * hard_core)
+    # A reach that spans much of the window has few independent waves behind it, and chance can still them all.
+    longest = min(longest, *(pattern.window.inradius / 4 for pattern in samples.values()))
+    if longest > 1.2 * limit and (wider := min(search_limit(samples, _FURTHER * neighbours, hard_core), longest)):
+        return [limit, wider] if wider > 1.2 * limit else [limit]
+    return [limit]
+
+
+def _test(found: Pilot, trend: Any, weights: FloatArray, subjects: IntArray | None, seed: int) -> FloatArray:
+    """One type that does not interact needs no border, and so all its points are used."""
+    likelihood, spec = found.likelihood, found.spec
+    if spec.data.types:
+        return p_values(likelihood, found.solution.estimate, weights, subjects)
+    core = spec.basis.hard_core
+    whole = Specification.of(spec.data.samples, trend, core, spec.basis.reach, core, scale=spec.scale)
+    likelihood = ContrastLikelihood(whole, seed, _TEST_PLACES, likelihood.cell)
+    return p_values(likelihood, whole.no_interaction(), weights, subjects)

@@ -1,0 +1,94 @@
+"""The test of no interaction, which looks at the whole curve.
+
+Its statistic is a likelihood ratio, averaged over the shapes that a weak interaction most often has: a step or a cone,
+of either sign, that ends at any of several distances. Its null distribution comes from the same score and information.
+"""
+
+import functools
+
+import numpy as np
+from scipy.special import logsumexp, ndtr, ndtri, stdtr, xlogy
+
+from ...arrays import FloatArray, IntArray
+from ...geometry import ball_volume
+from ...inference.observations import Observations
+from .contrasts import ContrastLikelihood
+from .priors import BINS
+from .profile import Profiles
+from .specification import Estimate
+
+_ENDS = np.unique(np.round(np.geomspace(4, BINS, 24))).astype(int)  # in bins
+_ANY_END = 0.15  # of the weight is shared evenly between the ends, for interactions much shorter than the spacing
+_SIGNAL = 0.9  # the share of a standardised score's variance that is signal, when the effect is just detectable
+_DRAWS, _FEWEST_HITS = 8000, 10
+_CORE_SHARE = 0.1  # of the test's size, spent on the hard core
+
+
+def p_values(
+    likelihood: ContrastLikelihood, fitted: Estimate, end_weights: FloatArray, subjects: IntArray | None = None
+) -> FloatArray:
+    """For each pair of types, with the others and the trend as fitted. With `subjects`, those must agree as well."""
+    found = []
+    for pair in range(len(fitted.curves)):
+        null = fitted._replace(curves=fitted.curves * (np.arange(len(fitted.curves)) != pair)[:, None])
+        if len(null.curves) > 1 or len(null.trend):
+            null = likelihood.rough_fit(null, held=pair).estimate
+        found.append(_p_value(likelihood.profiles(null, measured=False), pair, end_weights, subjects))
+    return np.array(found)
+
+
+def with_hard_core(p: FloatArray, data: Observations, hard_core: float) -> FloatArray:
+    """The p-values when the empty hard core is itself evidence, as it is when the data chose it."""
+    first, second = np.triu_indices(data.type_count)
+    ball = ball_volume(hard_core, data.patterns[0].dim)
+    missing = (ball / data.volumes) @ (data.counts[:, first] * data.counts[:, second]) / (1 + (first == second))
+    return np.minimum(p, np.exp(-missing) / _CORE_SHARE)
+
+
+def _p_value(profiles: Profiles, pair: int, end_weights: FloatArray, subjects: IntArray | None) -> float:
+    profile, shapes = profiles.each[pair], _shapes()
+    chances = np.diff(np.cumsum(end_weights)[_ENDS - 1], prepend=0)
+    weights = np.tile((1 - _ANY_END) * chances + _ANY_END / len(_ENDS), 2) / 2
+    images = profile.image(shapes)
+    cov, skew = (images * profile.expected) @ images.T + 1e-12, np.abs(images) ** 3 @ profile.expected + 1e-12
+    spread = np.sqrt(cov.diagonal())
+    z = _signed_root(shapes @ profile.score / spread, spread**6 / skew**2)
+    if subjects is not None:
+        z = np.sign(z) * np.minimum(np.abs(z), _between(profiles.sample_scores(pair) @ shapes.T, subjects))
+    values, vectors = np.linalg.eigh(cov / np.outer(spread, spread))
+    draws = _normals() @ (vectors * np.sqrt(values.clip(0))).T
+    hits = np.count_nonzero(np.exp(_SIGNAL * draws**2 / 2) @ weights >= np.exp(min(_statistic(z, weights), 700)))
+    if hits >= _FEWEST_HITS:
+        return hits / _DRAWS
+    return float(min(_FEWEST_HITS / _DRAWS, (2 * ndtr(-np.abs(z)) / weights).min()))  # Bonferroni's bound
+
+
+def _statistic(z: FloatArray, weights: FloatArray) -> float:
+    return float(logsumexp(_SIGNAL * z**2 / 2, b=weights))
+
+
+def _signed_root(z: FloatArray, expected: FloatArray) -> FloatArray:
+    """A standardised Poisson count is skewed, and the root of its deviance is nearly normal."""
+    observed = (expected + z * np.sqrt(expected)).clip(0)
+    return np.sign(z) * np.sqrt((2 * (xlogy(observed, observed / expected) - observed + expected)).clip(0))
+
+
+def _between(scores: FloatArray, subjects: IntArray) -> FloatArray:
+    """The size of Student's t across the subjects, on the normal scale."""
+    own = np.equal.outer(np.unique(subjects), subjects) @ scores
+    if len(own) < 2:
+        return np.full(scores.shape[1], np.inf)
+    t = own.mean(axis=0) / (own.std(axis=0, ddof=1) + 1e-300) * np.sqrt(len(own))
+    return -ndtri(stdtr(len(own) - 1, -np.abs(t)))
+
+
+@functools.cache
+def _shapes() -> FloatArray:
+    """Steps and then cones, as shape × bin."""
+    position = (np.arange(BINS) + 0.5) / _ENDS[:, None]
+    return np.vstack([position < 1, (1 - position).clip(0)])
+
+
+@functools.cache
+def _normals() -> FloatArray:
+    return np.random.default_rng(0).standard_normal((_DRAWS, 2 * len(_ENDS)))

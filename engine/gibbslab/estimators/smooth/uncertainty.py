@@ -1,0 +1,43 @@
+"""The covariance behind a fit's band."""
+
+import numpy as np
+
+from ...arrays import FloatArray, IntArray
+from ...inference.newton import inverse
+from ...inference.subjects import by_subject
+from ...results.bands import critical_value
+from ...results.curve_fit import Uncertainty
+from .iteration import Solution
+from .posterior import with_misfit
+from .priors import triangles
+from .profile import Profiles
+
+_WAYS_TO_DIFFER = 3  # broad functions by which samples' curves may differ. More would mostly measure noise
+_FEWEST_DOF = 3  # two or three samples would otherwise make any excess tens of times wider
+
+
+def uncertainty(solution: Solution, subjects: IntArray) -> Uncertainty:
+    """`subjects` has each sample's code. Whatever the subjects' disagreement shows beyond the model is added."""
+    profiles, data = solution.profiles, solution.profiles.spec.data
+    covs = [with_misfit(*one) for one in zip(profiles.each, solution.posteriors, strict=True)]
+    trend, pulls = profiles.trend_cov()
+    if subjects.any():
+        covs = [cov + _between_subjects(profiles, pair, subjects) for pair, cov in enumerate(covs)]
+        if len(trend) and not data.trends[0].shape:
+            trend = trend + _excess(trend, pulls, data.counts.sum(axis=1), subjects)
+    units = np.diag(data.raw_scale(data.fixed))[data.counts.size :]
+    return Uncertainty(np.array(covs), np.sqrt(np.diag(trend)) * units)
+
+
+def _between_subjects(profiles: Profiles, pair: int, subjects: IntArray) -> FloatArray:
+    profile, shapes = profiles.each[pair], triangles(_WAYS_TO_DIFFER)
+    images = profile.image(shapes.T)
+    cov = inverse((images * profile.expected) @ images.T + np.eye(_WAYS_TO_DIFFER))  # log φ is about 1 at most
+    pulls = profiles.sample_scores(pair) @ shapes @ cov
+    return shapes @ _excess(cov, pulls, profiles.scores.expected[:, pair].sum(axis=1), subjects) @ shapes.T
+
+
+def _excess(cov: FloatArray, pulls: FloatArray, sizes: FloatArray, subjects: IntArray) -> FloatArray:
+    """It is known from few subjects, so it counts as Student's t would have it."""
+    whole, dof = by_subject(cov, pulls, sizes / (sizes.sum() + 1e-300), subjects)
+    return (whole - cov) * (critical_value(0.95, dof=max(float(dof), _FEWEST_DOF)) / critical_value(0.95)) ** 2

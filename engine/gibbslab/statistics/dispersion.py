@@ -1,0 +1,92 @@
+"""Is the ground even? How much more the counts in cells vary than interaction at short range would make them.
+
+The index of dispersion, a count's variance over its mean, is 1 for points that ignore each other. An interaction moves
+it, but it levels off once the cells are wider than the reach. On patchy ground it goes on growing with the cells.
+"""
+
+import itertools
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import fdtrc
+
+from ..arrays import FloatArray
+from ..geometry import Box, Pattern, Raster, ball_radius
+
+_LEVELS = 6  # of cells, each twice as wide as the last
+_MOST_CELLS, _PROBES = 4e6, 2e5  # of the finest grid, and of places that measure how much of each cell is inside
+_FULL = 0.5  # of a finest cell, which must be inside the window for it to count
+_ROUGH = 0.05  # the p-value below which a level's cells are not flat
+_KNOCK_ON = 4.0  # attraction within the finest cells can add this many times as much dispersion to very wide ones
+
+
+class Unevenness(NamedTuple):
+    p_value: float  # for the ground being even
+    flat: float  # the side of the widest cells within which it is
+
+
+def spacing(patterns: Iterable[Pattern]) -> float:
+    """The typical distance between points of one type: in a plane, the side of a square that holds one."""
+    crowding = total = 0.0
+    for pattern in patterns:
+        counts = np.bincount(pattern.type_codes())
+        crowding, total = crowding + np.square(counts, dtype=float).sum() / pattern.window.volume, total + len(pattern)
+    return float(ball_radius(np.pi * total / crowding, pattern.dim))
+
+
+def unevenness(patterns: Iterable[Pattern], side: float) -> Unevenness:
+    """Judge cells of 2, 4, 8, … times `side`, which should be about as far as the points can interact.
+
+    Each type in each pattern has its own density.
+    """
+    # Pearson's statistic and its degrees of freedom by level: about the overall mean, and about the next level's.
+    overall, nested = np.zeros((2, 2, _LEVELS))
+    for pattern in patterns:
+        for level, (counts, sizes, parents) in enumerate(_pyramid(pattern, side)):
+            overall[:, level] += _pearson(counts, sizes, np.zeros_like(parents))
+            nested[:, level] += _pearson(counts, sizes, parents)
+    excess = nested[0, 0] / nested[1, 0] - 1 if nested[1, 0] else 0.0
+    growth = _KNOCK_ON * (1 - 0.5 ** np.arange(_LEVELS)) if excess > 0 else np.ones(_LEVELS)
+    expected = np.maximum(1 + growth * excess, 0.01)[1:]
+    uneven, rough = (
+        np.where(dof > 0, fdtrc(dof, max(nested[1, 0], 1), statistic / dof.clip(1) / expected), 1)
+        for statistic, dof in (overall[:, 1:], nested[:, 1:])
+    )
+    p_value = min(float(uneven.min() * np.count_nonzero(overall[1, 1:])), 1.0) if overall[1, 1] else 1.0
+    return Unevenness(p_value, side * 2 ** (1 + int(np.argmax([*(rough < _ROUGH), True]))))
+
+
+def _pyramid(pattern: Pattern, side: float) -> Iterator[tuple[FloatArray, FloatArray, np.ndarray]]:
+    """By level: the counts as type × cell, each cell's size inside the window, and its cell on the next level."""
+    window = pattern.window
+    side = max(side, (window.sides.prod() / _MOST_CELLS) ** (1 / window.dim))
+    shape = tuple(np.maximum(window.sides // side, 1).astype(int))
+    sizes, types = np.ones(shape), max(len(pattern.type_names), 1)
+    if not isinstance(window, Box):
+        split, centres = int(np.clip((_PROBES / sizes.size) ** (1 / window.dim), 1, 6)), window.grid_centres(shape)
+        offsets = itertools.product((np.arange(split) + 0.5) / split - 0.5, repeat=window.dim)
+        sizes = np.mean([window.contains(centres + step * (window.sides / shape)) for step in offsets], 0).reshape(
+            shape
+        )
+    cells = Raster(sizes, Box(window.low, window.high)).cells(pattern.points)
+    counts = np.bincount(pattern.type_codes() * sizes.size + cells, minlength=types * sizes.size).reshape(-1, *shape)
+    table = np.concatenate([sizes[None], counts]) * (sizes >= _FULL)
+    for _ in range(_LEVELS):
+        wider = tuple((length + 1) // 2 for length in table.shape[1:])
+        parents = np.ravel_multi_index(tuple(np.indices(table.shape[1:]) // 2), wider).ravel()
+        rows = table.reshape(len(table), -1)
+        yield rows[1:], rows[0], parents
+        table = np.array([np.bincount(parents, row) for row in rows]).reshape(-1, *wider)
+
+
+def _pearson(counts: FloatArray, sizes: FloatArray, groups: np.ndarray) -> tuple[float, float]:
+    """The statistic for each type being evenly spread within each group of cells, and its degrees of freedom."""
+    room, free = np.bincount(groups, sizes), (np.bincount(groups, sizes > 0) - 1).clip(0)
+    statistic = dof = 0.0
+    for own in counts:
+        totals = np.bincount(groups, own)
+        expected = (totals / room.clip(1e-9))[groups] * sizes
+        statistic += float((np.square(own - expected) / expected.clip(1e-9)).sum())
+        dof += float(free @ (totals > 0))
+    return statistic, dof

@@ -46,6 +46,12 @@ def test_positions_that_were_worked_out_already_stay():
     assert "not used" in note(stems, "bearings")
 
 
+def test_the_steps_of_a_track_are_not_bearings_from_posts():
+    track = csv(POSTS, time=np.arange(200), distance=DISTANCE, angle=BEARING)
+    with pytest.warns(gl.DataWarning, match="coincident"):
+        assert set(map(tuple, gl.read(track).points)) == set(map(tuple, POSTS))
+
+
 def test_bearings_from_several_unplaced_posts_are_not_overlaid():
     sightings = pd.DataFrame({"station": RNG.integers(1, 3, 200), "distance": DISTANCE, "azimuth": BEARING})
     with pytest.raises(gl.InputError, match="'station'"):
@@ -129,6 +135,7 @@ def test_heights_raise_a_doubt_whose_advice_works(corner, names, others):
         ({"Type": "tree", "sp": ["oak", "elm"] * 100}, ["sp"]),
         ({"Class": "Cell", "Name": ["B", "T"] * 100}, ["Name"]),
         ({"type": "tree"}, []),
+        ({"date": days(2021), "seen": days(2021)}, []),
         ({"plot": np.repeat([1, 2], 100), "group": np.repeat(["cut", "kept"], 100)}, []),
         ({"status": ["alive", "dead"] * 100, "sp": ["oak", "oak", "elm", "elm"] * 50}, ["sp"]),
     ],

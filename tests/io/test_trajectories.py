@@ -41,7 +41,12 @@ def assert_frames(samples, window=None, frames=FRAMES):
 
 @pytest.mark.parametrize(
     "data",
-    [xyz(), xyz(comment="10 10 10"), xyz(row="{0} {1} {2}"), xyz(row="1\t{0}\t{1}\t{2}\t0.5").replace(b"\n", b"\r\n")],
+    [
+        xyz().replace(b"\n", b"\r"),
+        xyz(comment="10 10 10"),
+        xyz(row="{0} {1} {2}"),
+        xyz(row="1\t{0}\t{1}\t{2}\t0.5").replace(b"\n", b"\r\n"),
+    ],
     ids=["named", "numbers as a comment", "bare", "numbered"],
 )
 def test_the_frames_of_an_xyz_file_are_never_overlaid(data):

@@ -269,7 +269,7 @@ class Pattern:
         return frame if self.marks is None else frame.join(self.marks, rsuffix=" (mark)")
 
     def __repr__(self) -> str:
-        types = f" of {len(self.type_names)} types" if self.type_names else ""
+        types = f" of {len(self.type_names)} type{'s' * (len(self.type_names) > 1)}" if self.type_names else ""
         marks = "" if self.marks is None else f", marks {', '.join(self.marks.columns)}"
         unit = f", unit {self.unit}" if self.unit else ""
         return f"Pattern({len(self):,} points{types} in {self.window!r}{unit}{marks})"

@@ -1,4 +1,9 @@
-"""Users' files in, and results out: tables, windows, rasters, saved fits and the example data."""
+"""Users' files in, and results out.
+
+Points take one road. `files` gives bytes, and `formats` a table from them, by way of `tables`, `spatial` or `objects`.
+`reader` picks its columns and rows and splits them into samples, `placement` makes each a pattern, and `gathering`
+makes those a study.
+"""
 
 from . import datasets
 from .export import write_csv

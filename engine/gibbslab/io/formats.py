@@ -15,8 +15,9 @@ from .files.sources import File, is_file, parsing, unpack
 from .objects import omics, spatstat, trajectories
 from .spatial import features, geojson
 from .tables import binary
-from .tables.columns import coordinate_columns, listed
-from .tables.coordinates import Column, choose_axes
+from .tables.axes import Column, choose_axes
+from .tables.axis_names import coordinate_columns
+from .tables.columns import listed
 from .tables.delimited import text_table
 from .tables.table import FileOptions, Table, array_table, frame_table
 

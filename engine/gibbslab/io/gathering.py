@@ -12,7 +12,8 @@ from ..notes import Note
 from . import successive
 from .placement import Placement
 from .reader import TableReader
-from .tables.columns import is_time, listed
+from .tables.columns import listed
+from .tables.roles import is_time
 from .windows import Outline
 
 

@@ -13,7 +13,7 @@ from ..notes import Keyword, Message, Note
 from .reader import TableReader
 from .spatial import dimensions, projection
 from .tables.columns import DEGREES, METRES
-from .tables.coordinates import numbers_in
+from .tables.rows import numbers_in
 from .windows import Outline, scaled
 
 _NEARLY_AS_MANY = 0.9  # of the points that a window holds in one unit, for it to be as likely meant in the other

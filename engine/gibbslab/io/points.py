@@ -19,8 +19,9 @@ from .objects.omics import is_anndata
 from .placement import Placement
 from .reader import Columns, Request, TableReader
 from .tables import attributes, splitting
+from .tables.axes import Column, Height, choose_axes
 from .tables.columns import listed
-from .tables.coordinates import Column, Height, choose_axes, stated_units
+from .tables.rows import stated_units
 from .tables.table import FileOptions, Table
 from .windows import Outline, read_outline
 

@@ -18,10 +18,11 @@ from .files.sources import File, is_file, parsing, unpack
 from .formats import tables_of_points
 from .objects import spatstat
 from .spatial.images import Pixels, check_cells, read_image
+from .tables.axes import Column, choose_axes
 from .tables.binary import read_npy
 from .tables.cells import decimal_mark, is_number, texts, to_numbers
 from .tables.columns import find_column, listed
-from .tables.coordinates import Column, choose_axes, load_rows
+from .tables.rows import load_rows
 from .tables.table import FileOptions, Table
 
 _FILL_VALUES = (-999, -9999, -32767, -32768, -99999)

@@ -14,10 +14,11 @@ from ..geometry.pattern import WINDOW_NOTES
 from ..notes import Keyword, Note
 from .formats import tables_of_points
 from .spatial import dimensions, offsets, projection
-from .tables import attributes, columns, dates, hidden_samples, splitting
+from .tables import attributes, columns, dates, hidden_samples, roles, splitting
+from .tables.axes import Column, Height, choose_axes
 from .tables.columns import DEGREES, find_column, listed
-from .tables.coordinates import Column, Height, PointRows, choose_axes, load_rows
 from .tables.footers import summary_doubts
+from .tables.rows import PointRows, load_rows
 from .tables.table import FileOptions, Table
 from .windows import Outline
 
@@ -62,7 +63,7 @@ class TableReader:
     def __init__(self, table: Table, request: Request, describe: bool = False) -> None:
         self.table, self.request = table, request
         self.axes, guesses = choose_axes(table, request.x, request.y, request.z)
-        self._censuses = {dates.census_name(name): name for name in table.names if columns.is_date(name)}
+        self._censuses = {dates.census_name(name): name for name in table.names if roles.is_date(name)}
         self._load(self._find_columns(describe))
         if any(request.windows):  # notes on the file's own window no longer apply
             self.rows.notes = [note for note in self.rows.notes if note.code not in WINDOW_NOTES]
@@ -129,9 +130,9 @@ class TableReader:
 
     def _split(self) -> None:
         table, rows, suspects = self.table, self.rows, self._suspects
-        self._localisations = columns.is_localisation_table(table.names, rows.unit)
+        self._localisations = roles.is_localisation_table(table.names, rows.unit)
         if self._localisations:
-            exposures = [n for n in table.names if columns.is_within_image(n) and n not in (*self.where, *self.by)]
+            exposures = [n for n in table.names if roles.is_within_image(n) and n not in (*self.where, *self.by)]
             suspects = [name for name in suspects if name not in exposures]
             if exposures or rows.unit == "nm":
                 rows.notes.append(Note("In this localisation table, frames and channels were pooled.", code="pooled"))
@@ -146,7 +147,7 @@ class TableReader:
         self.by = self.by or found
         parts = splitting.split(rows, self.by) if self.by else {"": np.arange(len(rows.points))}
         self.parts: dict[Label, IntArray] = {name: at for name, at in parts.items() if self.chosen[at].any()}
-        self._days = [n for n in suspects if columns.is_date(n) and len(rows.labels(n).categories) > 1]
+        self._days = [n for n in suspects if roles.is_date(n) and len(rows.labels(n).categories) > 1]
         self._days = [name for name in self._days if not splitting.determines(rows, self.by, name)]
 
     def _remark_on_attributes(self) -> None:
@@ -157,7 +158,7 @@ class TableReader:
             rows.notes.append(self.table.type_note)
         if self.type is not None:
             rows.notes += attributes.alike_types(picked.labels(self.type))
-        candidates = [name for name in self._types if name not in (*self.where, *self.by)]
+        candidates = [name for name in self._types if name not in (*self.where, *self.by, *self._suspects)]
         self.type_columns, unused = attributes.offered_types(rows, candidates, self.by)
         rows.notes += unused if self.request.type is None and self.type is None else []
 
@@ -170,7 +171,7 @@ class TableReader:
         if self._localisations or self.table.by is not None:
             return
         rows = self.picked()
-        days = [] if columns.is_stem_map(self.table.names) else self._days  # a field crew records day after day
+        days = [] if roles.is_stem_map(self.table.names) else self._days  # a field crew records day after day
         doubts = hidden_samples.block_doubts(rows, self._in_blocks + days, self.type)
         if not (doubts or self.where or self.type):  # picking rows leaves gaps, and types are often set apart
             doubts = hidden_samples.section_doubts(rows)

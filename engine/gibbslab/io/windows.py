@@ -21,9 +21,10 @@ from .objects import spatstat
 from .spatial import features, geojson, masks, projection
 from .spatial.images import Pixels, read_image
 from .tables import columns, splitting
+from .tables.axes import NAME_THEM, choose_axes
 from .tables.binary import Parquet, read_npy
 from .tables.cells import decimal_mark, to_numbers
-from .tables.coordinates import NAME_THEM, choose_axes, load_rows
+from .tables.rows import load_rows
 from .tables.table import FileOptions, Table
 
 _WKT = re.compile(r"(?i)\s*(?:SRID=(\d+);)?\s*((?:MULTI)?POLYGON|GEOMETRYCOLLECTION)\s*(?:ZM?|M)?\s*\(")

@@ -51,7 +51,7 @@ def plain_text(file: File, encoding: str | None = None) -> tuple[bytes, list[Not
                 raise InputError(f"{file.name} has zero bytes in numbers. It is damaged, or needs ", _ENCODING, ".")
             data = data.replace(padding, b"")
     if b"\r" in data and any(((code == 13) & (after != 10)).any() for code, after in byte_runs(data, 2)):
-        data = re.sub(rb"\r+\n?", b"\n", data)
+        data = re.sub(rb"\r+\n|\r", b"\n", data)
     if not data or data.isspace():
         raise InputError(f"{file.name} is empty: there are no points in it.")
     return data, notes

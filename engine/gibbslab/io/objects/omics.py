@@ -12,7 +12,9 @@ from ...errors import InputError, import_extra
 from ...notes import Keyword, Note
 from ..files.sources import File, check_unpacked, parsing
 from ..tables import attributes
-from ..tables.columns import Axes, coordinate_columns, is_type, key, listed
+from ..tables.axis_names import Axes, coordinate_columns
+from ..tables.columns import key, listed
+from ..tables.roles import is_type
 from ..tables.table import Table, check_rows, frame_table
 
 _POSITIONS = ("spatial", "xspatial", "spatial3d", "xspatial3d")  # keys of obsm, the usual first

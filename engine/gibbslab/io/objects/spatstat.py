@@ -16,7 +16,9 @@ from ...notes import Keyword, Note
 from ..files.sources import File, parsing
 from ..spatial.images import Pixels
 from ..spatial.masks import trace
-from ..tables.columns import Axes, is_type, listed, unit_named
+from ..tables.axis_names import Axes
+from ..tables.columns import listed, unit_named
+from ..tables.roles import is_type
 from ..tables.table import Table, array_table, frame_table
 
 _PATTERNS = {"ppp", "pp3"}

@@ -17,8 +17,8 @@ from ...errors import InputError, import_extra
 from ...geometry import Box
 from ...notes import Keyword, Note
 from ..files.sources import File, parsing
+from ..tables.axis_names import Axes
 from ..tables.cells import is_number
-from ..tables.columns import Axes
 from ..tables.table import Table, check_rows, frame_table
 
 _XYZ = re.compile(rb"\s*(\d{1,9})[ \t\r]*\n(.*)\n[ \t]*(\S+)(?:[ \t]+\S+){2,}")

@@ -8,8 +8,9 @@ import pandas as pd
 
 from ...arrays import FloatArray, IntArray
 from ...notes import Keyword, Message, Note
-from ..tables.columns import METRES, is_stem_map, key
-from ..tables.coordinates import Z_OFF, PointRows
+from ..tables.columns import METRES, key
+from ..tables.roles import is_stem_map
+from ..tables.rows import Z_OFF, PointRows
 
 _ENOUGH = 5000  # points, to see the shape of any number
 _FEWEST = 20  # to tell a surface from chance

@@ -13,10 +13,11 @@ import shapely
 
 from ...arrays import BoolArray
 from ...errors import InputError, import_extra
-from ...notes import Keyword, Note
+from ...notes import Keyword, Note, Severity
 from ..files.sources import File, parsing
+from ..tables.axis_names import Axes, coordinate_columns
 from ..tables.cells import is_missing, texts
-from ..tables.columns import Axes, coordinate_columns, key
+from ..tables.columns import key
 from ..tables.table import Table, check_rows, frame_table
 from .projection import LONGITUDE_LATITUDE, could_be_degrees
 
@@ -100,11 +101,12 @@ def point_table(features: Features) -> Table:
     if (dimensions[wanted] != 0).all() and wanted.sum() < _FEWEST_POLYGONS:
         raise InputError("The file holds no points. If it is an outline, give it as ", Keyword("window"), ".")
     if others := np.count_nonzero(~wanted & (dimensions >= 0)):
-        text = f"{others:,} other shapes were left out. To use outlines, give the file as "
-        known = (cells | detections).any() and (wanted | outlines).all()
-        notes.append(
-            Note(text, Keyword("window"), " too.", code="other_shapes", severity="info" if known else "caution")
-        )
+        areas = features.shapes[~wanted & (dimensions == 2)]
+        held = np.unique(shapely.STRtree(features.shapes[wanted]).query(areas, "intersects")[1])
+        outlined = 2 * len(held) > wanted.sum()
+        advice = (" To use the outlines among them, also give the file as ", Keyword("window"), ".") if outlined else ()
+        severity: Severity = "info" if (cells | detections).any() and (wanted | outlines).all() else "caution"
+        notes.append(Note(f"{others:,} other shapes were left out.", *advice, code="other_shapes", severity=severity))
     cores = features.where(features.are("tmacore"))
     features = features.where(wanted | ((dimensions < 0) & ~outlines))
     if (extended := shapely.get_dimensions(features.shapes) > 0).any():

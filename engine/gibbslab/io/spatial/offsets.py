@@ -8,9 +8,10 @@ import pandas as pd
 from ...arrays import FloatArray
 from ...errors import InputError
 from ...notes import Note
-from ..tables import columns
-from ..tables.columns import DEGREES, METRES, Axes, listed
-from ..tables.coordinates import PointRows, numbers_in
+from ..tables import axis_names, columns, roles
+from ..tables.axis_names import Axes
+from ..tables.columns import DEGREES, METRES, listed
+from ..tables.rows import PointRows, numbers_in
 from ..tables.table import Table
 from . import projection
 
@@ -19,7 +20,7 @@ _SHARED_POSTS = 0.8  # positions are posts if there are fewer than this many for
 
 def offset_columns(table: Table, axes: Axes) -> tuple[str, ...]:
     """The further columns that `place` needs."""
-    polar = () if len(axes.names) < 2 else columns.polar_columns(table.names)
+    polar = () if len(axes.names) < 2 else axis_names.polar_columns(table.names)
     return axes.far_ends or (() if set(polar) & set(axes.names) else polar)
 
 
@@ -43,7 +44,7 @@ def place(table: Table, rows: PointRows, axes: Axes, decimal: str | None, degree
         plan = rows.points[:, :2]
         plan[:] = projection.walk(plan, bearings, distances) if degrees else plan + _steps(distances, bearings)
         rows.notes.append(_placed_by(names, f"the posts in {listed(axes.names[:2])}"))
-    elif names and columns.is_stem_map(table.names):
+    elif names and roles.is_stem_map(table.names):
         text = f"{listed(axes.names[:2])} were taken as the stems' own positions, so {listed(names)} were not used."
         rows.notes.append(Note(text, code="bearings"))
 

@@ -12,10 +12,10 @@ from ...arrays import IntArray
 from ...errors import InputError
 from ...geometry import Label
 from ...notes import Keyword, Note
-from . import columns
+from . import roles
 from .cells import is_missing, is_number, texts
 from .columns import key, listed
-from .coordinates import PointRows, numbers_in
+from .rows import PointRows, numbers_in
 from .splitting import determines
 from .table import Table
 
@@ -26,6 +26,7 @@ _STATUS = re.compile(
 _ALIVE = re.compile(r"a|l|(alive|live|living|healthy)\b.*")
 _DEAD = re.compile(r"d|(.*\W)?(dead|snag|stump|gone|felled|harvested)\b.*")
 _YES, _NO = ("1", "true", "t", "yes", "y"), ("0", "false", "f", "no", "n")
+_DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}\b")
 _IDENTIFIER = re.compile("(.*(id|tag|index|number)|label|column1)")
 
 
@@ -33,14 +34,14 @@ def type_columns(table: Table) -> list[str]:
     """By the first rows: columns named as types are, the surest first, and then others with a few names that repeat."""
     named, others = [], []
     for name in table.names:
-        if not columns.is_type(name) and is_number(str(table.head[name].iloc[0]) if len(table.head) else ""):
+        if not roles.is_type(name) and is_number(str(table.head[name].iloc[0]) if len(table.head) else ""):
             continue
         cells = [cell for cell in texts(table.head[name]) if not is_missing(cell)]
-        if columns.is_type(name) and cells and len(set(cells)) <= max(0.8 * len(cells), 3):
+        if roles.is_type(name) and cells and len(set(cells)) <= max(0.8 * len(cells), 3):
             named.append(name)
         elif 1 < len(set(cells)) <= min(_MOST_NAMES, len(cells) / 2) and not any(map(is_number, cells)):
-            others.append(name)
-    return sorted(named, key=lambda name: not columns.is_type(name, surely=True)) + others
+            others += [] if _DATE.match(cells[0]) or roles.is_date(name) else [name]
+    return sorted(named, key=lambda name: not roles.is_type(name, surely=True)) + others
 
 
 def mark_columns(head: pd.DataFrame) -> list[str]:
@@ -60,9 +61,9 @@ def offered_types(rows: PointRows, candidates: Sequence[str], by: Sequence[str])
     """
     loaded = [name for name in candidates if name in rows.columns]  # the others vary in their first rows
     constant = [name for name in loaded if determines(rows, by, name) or len(rows.labels(name).categories) < 2]
-    offered = [name for name in candidates if name not in constant or columns.is_taxon(name)]
-    offered.sort(key=lambda name: (not columns.is_type(name), name in constant))
-    if not (offered and columns.is_type(offered[0])):
+    offered = [name for name in candidates if name not in constant or roles.is_taxon(name)]
+    offered.sort(key=lambda name: (not roles.is_type(name), name in constant))
+    if not (offered and roles.is_type(offered[0])):
         return offered, []
     aim = "To keep its name" if offered[0] in constant else "To tell types apart"
     text = f"All points were read as one type. {aim}, give "

@@ -19,8 +19,9 @@ from ...geometry import Box
 from ...notes import Note
 from ..files.encodings import byte_runs, occurrences
 from ..files.sources import parsing
+from .axis_names import Axes
 from .cells import is_number
-from .columns import Axes, unit_named
+from .columns import unit_named
 from .table import HEAD_ROWS, FileOptions, Table, check_rows, column_names, frame_table
 from .text_layout import COMMENT, QUOTE_OR_SEPARATOR, TextLayout, find_layout, split
 from .truncation import cut_doubt

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...notes import Keyword, Message, Note
-from . import arrangement, columns
+from . import arrangement, roles
 from .arrangement import BLOCK
 from .cells import is_missing, is_number, texts
 from .columns import listed
-from .coordinates import PointRows
+from .rows import PointRows
 from .splitting import By, determines
 from .table import Table
 
@@ -22,7 +22,7 @@ def block_suspects(table: Table, names: Sequence[str]) -> list[str]:
     """Columns of any name whose first rows come in a few long runs, as in files that were joined."""
     found = []
     for name in names:
-        cells = [] if columns.is_type(name) else texts(table.head[name])
+        cells = [] if roles.is_type(name) else texts(table.head[name])
         if len(cells) >= 2 * BLOCK and len(set(cells[:BLOCK])) == 1:
             runs = [cell for cell, _ in itertools.groupby(cells)]
             measured = re.fullmatch(r"[-+\d]*[.,]\d*|0", runs[0])  # or a flag: both often start with a run of zeros
@@ -35,7 +35,7 @@ def mixed_suspects(table: Table, names: Sequence[str]) -> list[str]:
     """Columns of any name whose first rows hold a few names or whole numbers in any order, those of names first."""
     found = {}
     for name in names:
-        if not columns.is_type(name):
+        if not roles.is_type(name):
             labels = {cell for cell in set(texts(table.head[name])) if not is_missing(cell)}
             few = 1 < len(labels) <= len(table.head) / 5
             if few and not any(re.fullmatch(r"[-+\d]*[.,]\d*[1-9]\d*", label) for label in labels):
@@ -74,7 +74,7 @@ def section_doubts(rows: PointRows) -> list[Note]:
     if first.dtype.kind not in "fiu" and len(unplaced := np.flatnonzero(np.isnan(rows.points[:-1, 0]))[:1000]):
         for at, cell, below in zip(unplaced, texts(first.iloc[unplaced]), texts(first.iloc[unplaced + 1]), strict=True):
             word = re.split(r"[\W\d_]", cell)[0]
-            starts[at] |= len(word) > 1 and columns.is_sample(word) and not below.startswith(word)
+            starts[at] |= len(word) > 1 and roles.is_sample(word) and not below.startswith(word)
     if not (starts.any() and arrangement.are_overlaid_blocks(rows.points, np.cumsum(starts))):
         return []
     sign = f"The table breaks at row {numbers[starts.argmax()]}, and its parts lie on top of each other."

@@ -11,10 +11,11 @@ from ...arrays import BoolArray, IntArray
 from ...errors import InputError
 from ...geometry import Label
 from ...notes import Keyword, Message, Note
-from . import arrangement, columns
+from . import arrangement, columns, roles
+from .axis_names import Axes
 from .cells import label_text, same_label, texts
-from .columns import Axes, listed
-from .coordinates import OUTLINE_NAME, PointRows
+from .columns import listed
+from .rows import OUTLINE_NAME, PointRows
 from .table import Table
 
 _IMAGE_FILE = re.compile(r"(?i)(.+\.(?:tiff?|png|jpe?g|im3|czi|nd2|lif|lsm|svs|ndpi|qptiff|ims|vsi|oib|mrxs))(:.*)?")
@@ -32,14 +33,14 @@ class By(Keyword):
 
 def suspects(table: Table, axes: Axes) -> list[str]:
     """The columns that may tell samples apart, by their names or because they list image files."""
-    posts = filter(columns.is_post, table.names) if axes.polar else ()  # with no positions, each is a plot's centre
-    return [name for name in table.names if names_samples(table, name) or columns.is_district(name)] + list(posts)
+    posts = filter(roles.is_post, table.names) if axes.polar else ()  # with no positions, each is a plot's centre
+    return [name for name in table.names if names_samples(table, name) or roles.is_district(name)] + list(posts)
 
 
 def names_samples(table: Table, name: str) -> bool:
     """Whether a column surely names samples, however they lie."""
     first = "".join(texts(table.head[name].iloc[:1]))[:500] if name in table.head else ""
-    return bool(columns.is_sample(name) or _IMAGE_FILE.fullmatch(first) or OUTLINE_NAME.search(first))
+    return bool(roles.is_sample(name) or _IMAGE_FILE.fullmatch(first) or OUTLINE_NAME.search(first))
 
 
 def splitting_columns(
@@ -60,11 +61,11 @@ def splitting_columns(
         samples = group_codes(rows, [*known, *found])
         if _lies_within_census(table, rows, name, [*known, *candidates]):
             found += [name] * arrangement.recur(rows.points, codes, samples)
-        elif columns.is_date(name):  # such as the days of an experiment, each with an image of its own
+        elif roles.is_date(name):  # such as the days of an experiment, each with an image of its own
             whole_maps = "day" in columns.key(name) and arrangement.are_overlaid_blocks(rows.points, codes, samples)
             found += [name] * (whole_maps or arrangement.recur(rows.points, codes, samples))
         elif arrangement.overlap(rows.points, codes, samples) or (
-            islands and not columns.is_part_of_plot(name) and arrangement.are_islands(rows.points, codes, samples)
+            islands and not roles.is_part_of_plot(name) and arrangement.are_islands(rows.points, codes, samples)
         ):
             found.append(name)
     chosen = list[str]()
@@ -75,12 +76,12 @@ def splitting_columns(
 
 def _lies_within_census(table: Table, rows: PointRows, name: str, others: Sequence[str]) -> bool:
     """Whether this column only tells when each row of one census was recorded, which may take days or years."""
-    censuses = [other for other in others if columns.is_census(other) and other != name]
-    if columns.is_date(name):
-        return columns.is_stem_map(table.names)
+    censuses = [other for other in others if roles.is_census(other) and other != name]
+    if roles.is_date(name):
+        return roles.is_stem_map(table.names)
     if name not in table.names:  # censuses that were worked out from dates yield to those that the table states
         return any(census in table.names for census in censuses)
-    return columns.is_year(name) and any(not determines(rows, [census], name) for census in censuses)
+    return roles.is_year(name) and any(not determines(rows, [census], name) for census in censuses)
 
 
 def group_codes(rows: PointRows, names: Sequence[str]) -> IntArray:
@@ -144,12 +145,12 @@ def matching(rows: PointRows, column: str, wanted: Any, among: BoolArray) -> Boo
 
 def picks_points(table: Table, rows: PointRows, column: str) -> bool:
     """Whether choosing by this column takes some of the points of a map, and not some of the maps or a part of one."""
-    if columns.is_type(column, surely=True):
+    if roles.is_type(column, surely=True):
         return True
-    if names_samples(table, column) or columns.is_district(column):
+    if names_samples(table, column) or roles.is_district(column):
         return False
     codes = rows.labels(column).codes
-    if arrangement.come_in_blocks(codes) and not columns.is_type(column):
+    if arrangement.come_in_blocks(codes) and not roles.is_type(column):
         return False
     return not arrangement.lie_side_by_side(rows.points, codes)
 

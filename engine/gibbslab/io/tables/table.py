@@ -13,7 +13,7 @@ from ...errors import InputError
 from ...geometry import Window
 from ...geometry.raster import unmasked
 from ...notes import Keyword, Note
-from .columns import Axes
+from .axis_names import Axes
 
 HEAD_ROWS = 200
 

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 from ...errors import InputError
 from ...notes import Keyword, Message
+from .axis_names import coordinate_columns
 from .cells import is_missing, is_number
-from .columns import coordinate_columns, key, unit_named
+from .columns import key, unit_named
 
 COMMENT = r"[ \t]*(?:#(?!N/A|NV|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!)|//|%|```)"
 _SEPARATORS = ("\t", ";", "|", ",", " ")  # those that are rarer inside a cell come first

@@ -1,7 +1,7 @@
 """The papers' experiments, and a user's own."""
 
 from ..io import datasets
-from . import coverage, default_estimator, envelopes, field_data, kernel_theory, series_paper
+from . import coverage, default_estimator, envelopes, field_data, kernel_theory, series_paper, tissue
 from .detectability import detectability
 from .measures import Trial as Trial
 from .measures import accuracy as accuracy
@@ -23,6 +23,9 @@ NAMED: dict[str, Study] = {
     "trend": field_data.TREND,
     "samples": field_data.SAMPLES,
     "groups": field_data.GROUPS,
+    "tissue": tissue.TISSUE,
+    "forest": tissue.FOREST,
+    "patients": tissue.PATIENTS,
     "composite": envelopes.composite_study(datasets.load),
 }
 """The studies that `gibbslab study NAME` runs."""

@@ -19,14 +19,14 @@ from ...results.curve_fit import CurveFit
 from ...sampling.chain import pair_columns
 from .information import Columns
 
-COLUMNS, KNOTS = 128, (4, 12)  # of a type's curves together, which sets the knots of each within these limits
+COLUMNS, KNOTS = 128, (4, 10)  # of a type's curves together, which sets the knots of each within these limits
 _FAR_OUT = 8.0  # a log φ beyond this is as good as infinite
 _BORDER = 0.5  # in reaches. Points deeper than this have under a fifth of their neighbourhood outside the window
 _ENOUGH_SUBJECTS = 5  # to tell, unasked, what a usual sample's size is
 _PART_KNOTS = 6  # of a group's or a subject's curve, which is not smoothed
 _TABLE_BINS = 2048
-_PRIOR_SPREAD = 2.0, 0.7  # of log φ at no distance and at the reach: wide, as it must only keep rare pairs finite
-_PRIOR_LENGTH = 0.5  # the share of the reach over which that prior's curves change
+_PRIOR_SPREAD = 1.5, 0.5  # of log φ at no distance and at the reach: wide, as it must only keep rare pairs finite
+_PRIOR_LENGTH = 0.3  # the share of the reach over which that prior's curves change
 _SLOPE_PRECISION = 0.1  # of a standardised covariate's effect, for the same purpose
 
 
@@ -74,11 +74,16 @@ class Design:
         data = self.data.picked(places, names or [list(self.data.samples)[place] for place in places])
         return dataclasses.replace(self, data=data, subjects=self.subjects[places], weights=self.weights[places])
 
+    @property
+    def terms(self) -> int:
+        """In each set of coefficients: the basis's, and for swaps within cells a spare one for `matching`'s slope."""
+        return self.basis.terms + bool(self.swaps and self.scale and not self.data.trends[0].names)
+
     @cached_property
     def columns(self) -> Columns:
-        trend_sets = -(-self.trend_columns[-1].stop // self.basis.terms)
+        trend_sets = -(-self.trend_columns[-1].stop // self.terms)
         two_sided = self.swaps and self.saturation is not None
-        return Columns.of(self.data.counts, self.basis.terms, trend_sets, self.swaps, two_sided)
+        return Columns.of(self.data.counts, self.terms, trend_sets, self.swaps, two_sided)
 
     @cached_property
     def trend_columns(self) -> list[slice]:
@@ -91,17 +96,17 @@ class Design:
     def table(self) -> FloatArray:
         """The basis in equal bins from 0 to the reach."""
         r = (np.arange(_TABLE_BINS) + 0.5) / _TABLE_BINS * self.basis.reach
-        return np.ascontiguousarray(self.basis(r.clip(self.basis.hard_core)))
+        return np.pad(self.basis(r.clip(self.basis.hard_core)), ((0, 0), (0, self.terms - self.basis.terms)))
 
     @cached_property
     def precision(self) -> FloatArray:
         """Of a vague prior on each set of coefficients, as set × term × term."""
-        t = (np.arange(48) + 0.5) / 48
-        spread, values = np.interp(t, (0, 1), _PRIOR_SPREAD), self.basis(self.basis.midpoints(len(t)))
-        cov = np.outer(spread, spread) * np.exp(-np.abs(t[:, None] - t) / _PRIOR_LENGTH)
-        precision = np.empty((len(self.columns.panels), self.basis.terms, self.basis.terms))
-        precision[:] = np.eye(self.basis.terms) * (self.data.trends[0].precision or _SLOPE_PRECISION)
-        precision[: self.data.pair_count] = values.T @ np.linalg.solve(cov, values) + 1e-6 * np.eye(self.basis.terms)
+        t = (np.arange(self.basis.terms) + 0.5) / self.basis.terms
+        spread, gap = np.interp(t, (0, 1), _PRIOR_SPREAD), np.abs(t[:, None] - t) / _PRIOR_LENGTH
+        cov = np.outer(spread, spread) * (1 + gap) * np.exp(-gap)  # Matérn's, once differentiable
+        precision, terms = np.empty((len(self.columns.panels), self.terms, self.terms)), self.basis.terms
+        precision[:] = np.eye(self.terms) * (self.data.trends[0].precision or _SLOPE_PRECISION)
+        precision[: self.data.pair_count, :terms, :terms] = np.linalg.inv(cov)
         return precision
 
     def slopes(self, coef: FloatArray) -> list[FloatArray]:

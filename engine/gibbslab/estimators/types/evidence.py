@@ -15,7 +15,6 @@ from .likelihood import Estimate
 
 _MODEL_DOF = 20  # the degrees of freedom that the model's own variance counts for, beside the blocks'
 _FEWEST_SAMPLE_DOF = 3  # for what samples add to the blocks' variance, as two samples would otherwise hide anything
-_ACROSS_BLOCKS = 1.1  # allows for pairs of points in different blocks, whose scores are taken as independent
 # The ranges over which the mean of log φ is tested, in reaches, and each one's share of the test's size.
 _RANGES = {(0, 1): 0.5, (0, 0.6): 0.2, (0, 0.3): 0.15, (0.6, 1): 0.15}
 
@@ -46,7 +45,7 @@ def noise_of(estimate: Estimate, by_subjects: bool) -> Noise:
     """If `by_subjects`, the degrees of freedom count subjects alone. Otherwise they count as far as samples differ."""
     blocks, dof = sandwich(estimate.pulls, estimate.shares)
     subjects, between = sandwich(estimate.pulls, estimate.shares, estimate.subjects)
-    blocks *= _ACROSS_BLOCKS
+    blocks /= estimate.within
     # Contrasts share points, so the model's variance is off by a factor, which the well-measured sets show.
     ratios = blocks.sum(axis=(1, 2)) / estimate.model.sum(axis=(1, 2)).clip(1e-300)
     weights = dof * np.trace(estimate.response, axis1=1, axis2=2) / estimate.coef.shape[1]

@@ -21,7 +21,14 @@ _ROWS = {True: 1_000_000, False: 300_000}  # of swaps and of moves, beyond which
 _ROWS_A_PIECE = 120_000
 _RETURNED_ENTRIES = 40_000_000  # of information from all pieces together, which limits their number
 _BLOCKS, _BLOCK_REACHES = 64, 4  # about how many blocks give the variance, and their least side in reaches
+_DEPENDENCE = 0.65  # in reaches along an axis: the mean distance between two contrasts that share a pair of points
 _SETTLED = 0.01  # the squared standard errors for each coefficient that the last Newton step may span
+
+
+class Blocks(NamedTuple):
+    of_points: list[IntArray]  # for each sample
+    subjects: IntArray  # of each block
+    within: float  # the share of the score's variance that arises within blocks, and not across their edges
 
 
 class Estimate(NamedTuple):
@@ -34,8 +41,14 @@ class Estimate(NamedTuple):
     pulls: FloatArray  # block × set × term
     shares: FloatArray  # block × set: of the information
     subjects: IntArray  # of each block
+    within: float  # as in `Blocks`
     blocked: FloatArray  # for each pair of types, how many pairs its own hard core has kept away
     converged: bool = True
+
+    def truncated(self, terms: int) -> "Estimate":
+        """Only the first `terms` of each set."""
+        model, response, unseen = (part[:, :terms, :terms] for part in (self.model, self.response, self.unseen))
+        return Estimate(self.coef[:, :terms], model, response, unseen, self.pulls[..., :terms], *self[5:])
 
 
 class _Task(NamedTuple):
@@ -60,7 +73,7 @@ class Likelihood:
         self, design: Design, rng: np.random.Generator, executor: Executor = None, report: Report = silent
     ) -> None:
         self.design, self._report = design, report
-        blocks, self._subjects = spatial_blocks(design)
+        blocks, self._subjects, self._within = spatial_blocks(design)
         plans = _plans(design, blocks, rng)
         self._pieces = Resident(functools.partial(_build, design.columns), plans, executor, stage(report, 0, 0.3))
 
@@ -68,7 +81,7 @@ class Likelihood:
         """The most probable coefficients under the vague prior, which is centred on `curves` or on no interaction."""
         design, steps = self.design, itertools.count()
         centre = np.zeros(design.precision.shape[:2])
-        centre[: design.data.pair_count] = 0 if curves is None else curves
+        centre[: design.data.pair_count, : design.basis.terms] = 0 if curves is None else curves
 
         def evaluate(coef: FloatArray) -> Quadratic:
             self._report(1 - 0.7 * 0.75 ** next(steps))
@@ -83,21 +96,24 @@ class Likelihood:
             scores[blocks] += own
             shares[blocks] += squares
             blocked += kept_away
-        shares = shares.reshape(-1, *centre.shape).sum(axis=2)
+        shares = shares.reshape(-1, *centre.shape)[..., : design.basis.terms].sum(axis=2)
         conditional = np.linalg.inv(information.diagonal())
         held_back = conditional @ design.precision
         estimate = Estimate(
             found.coef.reshape(centre.shape),
             information.sampling_covariances(),
-            np.eye(design.basis.terms) - held_back,
+            np.eye(design.terms) - held_back,
             held_back @ conditional,
             information.solve(scores.T).T.reshape(-1, *centre.shape),
             shares / (shares.sum(axis=0) + 1e-300),
             self._subjects,
+            self._within,
             blocked / 2,  # either point of a pair could have made it
             found.converged,
         )
-        return _relative_to_mixing(estimate, information, design.abundance) if design.swaps else estimate
+        if design.swaps:
+            _relate_to_mixing(estimate, information, design.abundance)
+        return estimate.truncated(design.basis.terms)
 
     def _evaluate(self, coef: FloatArray, centre: FloatArray) -> Quadratic:
         design = self.design
@@ -110,24 +126,22 @@ class Likelihood:
         return Quadratic(value - pull @ (coef - centre) / 2, score - pull, information)  # type: ignore[arg-type]
 
 
-def spatial_blocks(design: Design) -> tuple[list[IntArray], IntArray]:
-    """The block of each point of each sample, and the subject of each block."""
-    patterns, reach = design.data.patterns, design.basis.reach
-    total = sum(map(len, patterns))
-    blocks: list[IntArray] = []
+def spatial_blocks(design: Design) -> Blocks:
+    """Each sample cut into boxes, whose scores are nearly independent."""
+    reach, total = design.basis.reach, sum(map(len, design.data.patterns))
+    found: list[IntArray] = []
     subjects: list[int] = []
-    for sample, pattern in enumerate(patterns):
-        points, block, count = pattern.points, np.zeros(len(pattern), np.int64), 1
+    within = 0.0
+    for subject, pattern in zip(design.subjects, design.data.patterns, strict=True):
+        points = pattern.points
         sides = np.ptp(points, axis=0) + reach if len(points) else np.ones(pattern.dim)
-        wanted = max(_BLOCKS * len(points) / total, 1)
-        side = max((sides.prod() / wanted) ** (1 / pattern.dim), _BLOCK_REACHES * reach)
-        for axis, length in zip(points.T, sides, strict=True):
-            cuts = max(round(length / side), 1)
-            block = block * cuts + ((axis - axis.min(initial=np.inf)) / length * cuts).astype(np.int64)
-            count *= cuts
-        blocks.append(block + len(subjects))
-        subjects += [design.subjects[sample]] * count
-    return blocks, np.array(subjects)
+        side = (sides.prod() / max(_BLOCKS * len(points) / total, 1)) ** (1 / pattern.dim)
+        cuts = np.round(sides / max(side, _BLOCK_REACHES * reach)).clip(1).astype(int)
+        steps = ((points - points.min(axis=0, initial=np.inf)) / sides * cuts).astype(int)
+        found.append(np.ravel_multi_index(tuple(steps.T), cuts) + len(subjects))
+        subjects += [subject] * cuts.prod()
+        within += len(points) / total * np.prod(1 - _DEPENDENCE * reach * (cuts - 1) / sides)
+    return Blocks(found, np.array(subjects), within)
 
 
 def _plans(design: Design, blocks: list[IntArray], rng: np.random.Generator) -> list[list[_Task]]:
@@ -184,7 +198,7 @@ def _by_block(piece: _Piece, coef: FloatArray) -> tuple[IntArray, FloatArray, Fl
     return names, scores.reshape(shape) @ spread, squares.reshape(shape) @ abs(spread), piece.blocked
 
 
-def _relative_to_mixing(estimate: Estimate, information: Information, abundance: FloatArray) -> Estimate:
+def _relate_to_mixing(estimate: Estimate, information: Information, abundance: FloatArray) -> None:
     """Swaps cannot see a curve common to all pairs, so take off the pairs' mean, weighted by their `abundance`."""
     (sets, terms), pairs = estimate.coef.shape, len(abundance)
     mean = np.zeros((sets, terms, terms))
@@ -197,7 +211,6 @@ def _relative_to_mixing(estimate: Estimate, information: Information, abundance:
     estimate.coef[:pairs] -= abundance @ estimate.coef[:pairs]
     estimate.model[:pairs] += np.tensordot(abundance, with_mean, 1) - with_mean - with_mean.swapaxes(1, 2)
     estimate.pulls[:, :pairs] -= (abundance @ estimate.pulls[:, :pairs])[:, None]
-    return estimate
 
 
 @kernel

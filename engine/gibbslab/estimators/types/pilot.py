@@ -52,7 +52,7 @@ def chosen_scale(design: Design, rng: np.random.Generator) -> float | None:
 def _fitted(design: Design, seed: int) -> _Pilot:
     rng, basis, total = np.random.default_rng(seed), design.basis, design.data.counts.sum()
     repeats, step = int(np.clip(_ROWS // total, 1, _MOST_REPEATS)), max(total // _ROWS, 1)
-    blocks, subjects = spatial_blocks(design)
+    blocks, subjects, _ = spatial_blocks(design)
     tables, owners = [np.empty((0, 2 * basis.terms))], [np.empty(0, int)]
     for index, own in enumerate(blocks):
         sample = Sample.of(design, index)

@@ -17,6 +17,7 @@ from ...inference.contrasts import other_places
 from ...inference.trend import Trend
 from ...sampling.chain import pair_columns
 from .design import Design
+from .matching import matched
 
 _TERMS_AT_ONCE = 1_500_000  # keeps the memory of a batch of rows near 50 MB
 
@@ -57,7 +58,7 @@ class Sample(NamedTuple):
             data.interiors[index],
             np.flatnonzero(data.inner[index]),
             data.trends[index],
-            data.type_count * design.basis.terms + design.trend_columns[index].start,
+            data.type_count * design.terms + design.trend_columns[index].start,
             design.table,
             design.basis.reach,
             design.hard_cores,
@@ -108,20 +109,20 @@ class Sample(NamedTuple):
     def _swaps(self, repeats: int, rng: np.random.Generator) -> Iterator[Rows]:
         around, count = self._neighbourhoods(None), len(self.hard_cores)
         pairs = around.search.around(self.points, np.arange(len(self.points)))
-        matches = np.vstack([_matched(self.points, self.scale, rng) for _ in range(repeats)])
-        matches = matches[self.codes[matches[:, 0]] != self.codes[matches[:, 1]]]
+        rounds = (matched(self.points, self.codes, self.scale, rng) for _ in range(repeats))
+        matches = [np.concatenate(part) for part in zip(*rounds, strict=True)]
         neighbours = 1 + len(pairs.index) / len(self.points)
         size = int(_TERMS_AT_ONCE / (2 * neighbours if self.saturation is None else 4 * neighbours**2)) + 1
         if self.saturation is not None:
             order = np.lexsort((pairs.distance, pairs.place))
             pairs = Pairs(pairs.start, pairs.index[order], pairs.distance[order])
         terms, values = around.weigh(pairs), self.trend(self.points)
-        for first in range(0, len(matches), size):
-            i, j = matches[first : first + size].T
+        for first in range(0, len(matches[0]), size):
+            i, j, slope = (part[first : first + size] for part in matches)
             point, ordered = i, self.codes[i] < self.codes[j]
             i, j = np.where(ordered, i, j), np.where(ordered, j, i)
             broken = np.maximum(self._overlaps(pairs, i, self.codes[j], j), self._overlaps(pairs, j, self.codes[i], i))
-            i, j, point = i[broken < 0], j[broken < 0], point[broken < 0]
+            i, j, point, slope = (part[broken < 0] for part in (i, j, point, slope))
             if self.saturation is None:
                 matrix = self._condensed(terms, self.codes, i, j, True)
             else:
@@ -131,6 +132,8 @@ class Sample(NamedTuple):
             if self.trend.names:
                 trend = self._trend_rows(values[i] - values[j], self.width // (1 if self.saturation is None else 2))
                 matrix = matrix + (trend if self.saturation is None else scipy.sparse.hstack([trend, -trend], "csr"))
+            elif self.scale:
+                matrix = matrix + self._slope_rows(slope, self.codes[i], self.codes[j])
             yield Rows(matrix, self.codes[i], count + self.codes[j], point, self._blocked(broken))
 
     def _neighbourhoods(self, saturation: int | None) -> Neighbourhoods:
@@ -146,6 +149,12 @@ class Sample(NamedTuple):
         own = scipy.sparse.csr_array(values.astype(np.float32))
         return scipy.sparse.csr_array((own.data, own.indices + self.trend_start, own.indptr), (len(values), width))
 
+    def _slope_rows(self, slope: FloatArray, first: IntArray, second: IntArray) -> scipy.sparse.csr_array:
+        """The slope goes in the spare last term of the two types' curves, so each pair of types weighs it anew."""
+        columns = (np.column_stack([first, second]).ravel() + 1) * self.table.shape[1] - 1
+        values, starts = np.outer(slope, [1, -1]).astype(np.float32).ravel(), 2 * np.arange(len(slope) + 1)
+        return scipy.sparse.csr_array((values, columns, starts), (len(slope), self.width))
+
     def _overlaps(self, pairs: Pairs, places: IntArray, codes: IntArray, skip: IntArray) -> IntArray:
         if not self.hard_cores.any():
             return np.full(len(places), -1)
@@ -155,28 +164,6 @@ class Sample(NamedTuple):
     def _blocked(self, broken: IntArray) -> FloatArray:
         count = len(self.hard_cores) * (len(self.hard_cores) + 1) // 2
         return np.bincount(broken[broken >= 0], minlength=count + 1)[:count].astype(float)
-
-
-def _matched(points: FloatArray, scale: float | None, rng: np.random.Generator) -> IntArray:
-    """Points matched two and two at random, within the cells of a randomly shifted grid."""
-    order = rng.permutation(len(points))
-    cell = np.zeros(len(points), np.int64)
-    if scale is not None:
-        for axis in points.T:
-            steps = ((axis - axis.min()) / scale + rng.random()).astype(np.int64)
-            cell = cell * (steps.max() + 1) + steps
-    order = order[np.argsort(cell[order], kind="stable")]
-    cell = cell[order]
-    first = np.flatnonzero(_opens_a_match(cell))
-    return np.column_stack([order[first], order[first + 1]])
-
-
-@kernel
-def _opens_a_match(cell: IntArray) -> BoolArray:
-    opens = np.zeros(len(cell), np.bool_)
-    for k in range(len(cell) - 1):
-        opens[k] = cell[k] == cell[k + 1] and not (k > 0 and opens[k - 1])
-    return opens
 
 
 @kernel

@@ -13,7 +13,7 @@ put("amacrine", cells)
 put("amacrine_on", cells[cells$type == "on", c("x", "y")])
 for (name in c("amacrine", "amacrine_on")) add_box(name, c(0, 0), c(1060, 662))
 
-put("longleaf", scaled(longleaf))
+put("longleaf", cbind(scaled(longleaf), dbh = marks(longleaf)))
 add_box("longleaf", c(0, 0), c(200, 200))
 
 put("bdspots", scaled(bdspots$R282))

@@ -14,6 +14,7 @@ COUNTS = {
     "pyramidal": 1400,
     "osteo": 644,
     "osteo_brick": 29,
+    "tissue": 21132,
 }
 
 
@@ -22,7 +23,12 @@ COUNTS = {
 def test_every_example_loads_whole_and_has_its_credit(name):
     data = gl.datasets.load(name)
     assert sum(map(len, data.values() if isinstance(data, dict) else [data])) == COUNTS[name]
-    assert "spatstat.data" in gl.datasets.info(name).credit
+    assert ("Simulated" if name == "tissue" else "spatstat.data") in gl.datasets.info(name).credit
+
+
+def test_longleaf_has_its_diameters():
+    trees = gl.datasets.load("longleaf")  # summary(marks(longleaf)) in spatstat
+    assert (trees.marks.dbh.min(), trees.marks.dbh.median(), trees.marks.dbh.max()) == (2, 26.15, 75.9)
 
 
 def test_the_on_cells_are_those_of_the_two_types():
@@ -36,6 +42,7 @@ def test_groups_name_the_samples():
         "schizoaffective": 9,
         "schizophrenic": 10,
     }
+    assert gl.datasets.load("pyramidal").table.group.value_counts()["control"] == 12
     assert {name for names in groups.values() for name in names} == set(gl.datasets.load("pyramidal"))
 
 

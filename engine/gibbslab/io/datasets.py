@@ -1,4 +1,4 @@
-"""Real example data. The `data` folder holds it, with its credits and its licence."""
+"""Example data. The `data` folder holds it, with its credits and its licence."""
 
 import tomllib
 from pathlib import Path
@@ -9,7 +9,8 @@ import pandas as pd
 import shapely
 
 from ..errors import InputError
-from ..geometry import Box, Pattern, Raster
+from ..geometry import Box, Pattern, Raster, Samples
+from ..notes import Note
 from .rasters import read_raster
 
 __all__ = ["Info", "covariates", "info", "load", "names"]
@@ -33,9 +34,15 @@ def names() -> list[str]:
 
 
 def load(name: str) -> Any:
-    """An example: a Pattern or, for a replicated study, a dict of them by sample."""
-    unit, boxes = _entry(name).get("unit"), _boxes(name)
-    table = _table(name)
+    """An example: a Pattern or, for a replicated study, Samples whose table has their `group`.
+
+    Parameters
+    ----------
+    name : str
+        One of `names()`.
+    """
+    entry, boxes, table = _entry(name), _boxes(name), _table(name)
+    unit = entry.get("unit")
 
     def pattern(rows: pd.DataFrame, sample: str = "") -> Pattern:
         if boxes.empty:
@@ -46,23 +53,38 @@ def load(name: str) -> Any:
         # A note, but no warning: there is nothing for the user to mend.
         distinct = rows.drop_duplicates()
         twins = len(rows) - len(distinct)
-        notes = [f"{twins} of the {len(rows)} published points are coincident with another, and are fitted as one."]
-        return Pattern(distinct.filter(["x", "y", "z"]), window, distinct.get("type"), unit, notes if twins else ())
+        text = f"{twins} of the {len(rows)} published points are coincident with another, and are fitted as one."
+        notes = [Note(text, code="coincident")] if twins else []
+        marks = distinct[entry["marks"]] if "marks" in entry else None
+        return Pattern(distinct.filter(["x", "y", "z"]), window, distinct.get("type"), unit, notes, marks=marks)
 
     if "sample" in table:
-        return {sample: pattern(rows, sample) for sample, rows in table.groupby("sample")}
+        patterns = {sample: pattern(rows, sample) for sample, rows in table.groupby("sample")}
+        return Samples(patterns, boxes.drop(columns=["dataset", "low", "high"]))
     return pattern(table)
 
 
 def info(name: str) -> Info:
-    """An example's title, description, credit and groups."""
+    """An example's title, description, credit and groups.
+
+    Parameters
+    ----------
+    name : str
+        One of `names()`.
+    """
     entry = _entry(name)
     groups = {group: list(rows.index) for group, rows in _boxes(name).groupby("group") if group}
     return Info(entry["title"], entry["description"], entry["credit"], groups or None)
 
 
 def covariates(name: str) -> dict[str, Raster]:
-    """An example's covariates, ready for `trend=`. Most examples have none."""
+    """An example's covariates, ready for `trend=`. Most examples have none.
+
+    Parameters
+    ----------
+    name : str
+        One of `names()`.
+    """
     return {key: read_raster(_FOLDER / f"{name}.{key}.asc.gz") for key in _entry(name).get("covariates", ())}
 
 
@@ -77,9 +99,10 @@ def _entry(name: str) -> dict[str, Any]:
 
 
 def _table(name: str) -> pd.DataFrame:
-    return pd.read_csv(_FOLDER / f"{name}.csv")
+    return pd.read_csv(next(_FOLDER.glob(f"{name}.csv*")))
 
 
 def _boxes(name: str) -> pd.DataFrame:
-    boxes = pd.read_csv(_FOLDER / "boxes.csv", keep_default_na=False, index_col="sample")
+    own = _FOLDER / f"{name}.boxes.csv"
+    boxes = pd.read_csv(own if own.exists() else _FOLDER / "boxes.csv", keep_default_na=False, index_col="sample")
     return boxes[boxes.dataset == name]

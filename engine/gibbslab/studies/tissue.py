@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.special import softmax
 
-from ..arrays import FloatArray
+from ..arrays import BoolArray, FloatArray
 from ..estimators.comparison import compare
 from ..estimators.smooth import Smooth
 from ..geometry import Box, Pattern, Raster, Samples, Window
@@ -89,7 +89,8 @@ class Tissue:
         if not (self.sharp or self.compartments):
             return Raster(np.zeros((1, 1)), Box(window.low, window.high))
         ground = self._field(window, rng)
-        return Raster(_SHARPNESS * (ground.values > 0) if self.sharp else self.compartments * ground.values, ground.box)
+        values = np.where(ground.values > 0, _SHARPNESS, 0.0) if self.sharp else self.compartments * ground.values
+        return Raster(values, ground.box)
 
 
 def cohort(
@@ -116,11 +117,11 @@ def _pairs_and_curves(trial: Trial) -> dict[str, Any]:
         shares = np.bincount(fit.pattern.type_codes()) / len(fit.pattern)
         truth -= (np.outer(shares, shares) * (2 - np.eye(len(shares))))[np.triu_indices(len(shares))] @ truth
 
-    def covered(simultaneous: bool) -> FloatArray:
+    def covered(simultaneous: bool) -> BoolArray:
         low, high = np.swapaxes([fit.interval(r, 0.95, simultaneous, pair) for pair in fit.pairs], 0, 1)
         return (low <= np.exp(truth)) & (np.exp(truth) <= high)
 
-    pointwise, whole = covered(False), covered(True).all(axis=1)
+    pointwise, whole = covered(False), np.asarray(covered(True).all(axis=1))
     measures = {"false_pair": found[~planted].any(), "covered": pointwise.mean(), "band": whole.mean()}
     if planted.any():
         measures |= {"power": found[planted].mean(), "true_covered": pointwise[planted].mean()}

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
-from ...arrays import BoolArray, FloatArray, IntArray
+from ...arrays import FloatArray, IntArray
 from ...compiling import kernel
 from ...geometry import TIE, Pairs, Window
 from ...geometry.saturation import Neighbourhoods, Terms

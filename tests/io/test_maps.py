@@ -234,6 +234,7 @@ MISSING = {
     "no NODATA line": GRID + b"4 -9999 6\n1 2 3\n",
     "float32": GRID + b"NODATA_value -3.4028234663852886e+38\n4 -3.40282e+38 6\n1 2 3\n",
     "GDAL's XYZ": b"105 215 4\n115 215 -9999\n125 215 6\n105 205 1\n115 205 2\n125 205 3\n",
+    "no _FillValue": xr.DataArray(np.nan_to_num(HEIGHTS, nan=-9999), {"y": [205, 215], "x": [105, 115, 125]}),
     "masked": np.ma.masked_equal(np.nan_to_num(HEIGHTS, nan=7), 7),
     "_FillValue": xr.DataArray(
         np.nan_to_num(HEIGHTS, nan=255), {"y": [205, 215], "x": [105, 115, 125]}, attrs={"_FillValue": 255}
@@ -271,6 +272,11 @@ def test_a_geojson_window_is_in_degrees(trees, plot, xy):
         pattern = gl.read(points, window)
         assert (len(pattern), pattern.window.area) == (40, pytest.approx(2500**2, rel=1e-4))
     assert gl.read_window(window, unit="m").area == pytest.approx(plot.to_crs(4326)[0].area)
+
+
+def test_a_window_that_is_more_likely_in_metres_raises_a_warning():
+    with pytest.warns(gl.DataWarning, match="spans 20 degrees.*unit="):
+        gl.read_window(shapely.to_geojson(shapely.box(30, 30, 50, 50)))
 
 
 @pytest.mark.parametrize("srs_id", [0, -1])

@@ -36,6 +36,15 @@ def test_qupaths_cells_are_the_points_and_its_landmarks_and_outlines_are_not(rol
     assert gl.read(data, data).window == gl.Box((190, 190), (710, 710))
 
 
+def test_shapes_with_no_roles_are_told_apart_by_their_number_and_place():
+    dots = [feature(shapely.Point(place)) for place in CELLS[:20] - 200]
+    with pytest.warns(gl.DataWarning, match="20 other shapes"):
+        assert np.allclose(gl.read(geojson(dots + cells(role="kind"))).points, CELLS)
+    quadrats = [feature(shapely.box(x, y, x + 100, y + 100)) for x in range(0, 500, 100) for y in range(0, 500, 100)]
+    with pytest.warns(gl.DataWarning, match="25 other shapes"):
+        assert np.allclose(gl.read(geojson(dots + quadrats)).points, CELLS[:20] - 200)
+
+
 def test_qupaths_derived_classes_and_cells_with_none():
     named = cells(CELLS[:30], classification={"names": ["Tumor", "Positive"]})
     pattern = gl.read(

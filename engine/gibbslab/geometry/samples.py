@@ -157,7 +157,7 @@ class Samples(dict[Label, Pattern]):
         return Samples({name: change(pattern) for name, pattern in self.items()}, self.table)
 
     def __repr__(self) -> str:
-        types = f" of {len(self.type_names)} types" if self.type_names else ""
+        types = f" of {count} type{'s' * (count > 1)}" if (count := len(self.type_names)) else ""
         table = f"; table of {', '.join(map(str, self.table.columns))}" if len(self.table.columns) else ""
         return f"Samples({sum(map(len, self.values())):,} points{types} in {_some(self)}{table})"
 

@@ -1,6 +1,7 @@
 """Covariates from files: GeoTIFF, ESRI ASCII grids, tables of x, y and a value, images and arrays."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,8 @@ from .tables.columns import find_column, listed
 from .tables.rows import load_rows
 from .tables.table import FileOptions, Table
 
-_FILL_VALUES = (-999, -9999, -32767, -32768, -99999)
+_FILL_VALUES = (-999, -9999, -32767, -32768, -99999)  # the usual codes for a missing cell
+_OFF_CENTRE = 0.05  # of a cell, by which rounding may have moved a centre
 _HUGE = 1e30  # beyond which lie the codes for a missing float, such as -3.4e38
 _ASCII_HEADER = re.compile(rb"(?i)(?:\s*(?:ncols|nrows|[xy]llc(?:orner|enter)|cellsize|d[xy]|nodata_value)\s+\S+){5,}")
 
@@ -53,7 +55,8 @@ def read_raster(source: Any, window: Any = None, *, value: Column = None, crs: A
         return source
     if hasattr(source, "dims"):
         check_cells(source.size)
-        return Raster.from_xarray(source)
+        raster = Raster.from_xarray(source)
+        return replace(raster, values=_without_fill(raster.values))
     if is_file(source):
         files = unpack(source)
         if len(files) > 1:
@@ -76,7 +79,8 @@ def _without_fill(values: Any) -> FloatArray:
     """Exports often drop the line that names the code for a missing cell. A usual code far below the rest is one."""
     values = np.where(np.abs(values := values.astype(float)) < _HUGE, values, np.nan)
     lowest = np.fmin.reduce(values, axis=None)
-    if lowest in _FILL_VALUES and len(rest := values[values > lowest]) and rest.min() - lowest > np.ptp(rest) / 2:
+    rest = values[values > lowest] if lowest in _FILL_VALUES else values[:0]
+    if rest.size and rest.min() - lowest > min(np.ptp(rest), -lowest) / 2:
         values[values == lowest] = np.nan
     return values
 
@@ -139,6 +143,6 @@ def _on_lattice(centres: FloatArray) -> tuple[IntArray, tuple[float, float]]:
         gaps = np.diff(levels)
         step = (levels[-1] - levels[0]) / (gaps / gaps.min()).round().sum()
         position = (centres - levels[0]) / step
-        if np.abs(position - position.round()).max() < 0.05 and position.max() < 10 * len(levels):
+        if np.abs(position - position.round()).max() < _OFF_CENTRE and position.max() < 10 * len(levels):
             return position.round().astype(np.int64), (levels[0] - step / 2, levels[-1] + step / 2)
     raise InputError("The table's x and y do not form an evenly spaced grid. Interpolate the covariate onto one.")

@@ -9,7 +9,7 @@ import pandas as pd
 import shapely
 
 from ..arrays import FloatArray
-from ..errors import InputError
+from ..errors import InputError, warned
 from ..geometry import Box, Region, Window, as_window
 from ..geometry.pattern import warn_of
 from ..notes import Keyword, Message, Note
@@ -27,6 +27,7 @@ from .tables.cells import decimal_mark, to_numbers
 from .tables.rows import load_rows
 from .tables.table import FileOptions, Table
 
+_WIDE = 3  # degrees; an outline so wide is as likely a plot in metres as a region of the globe
 _WKT = re.compile(r"(?i)\s*(?:SRID=(\d+);)?\s*((?:MULTI)?POLYGON|GEOMETRYCOLLECTION)\s*(?:ZM?|M)?\s*\(")
 _RING = re.compile(
     "(ring|part|polygon|poly|hole|piece|region|roi|shape|outline|contour|group|subgroup|l)(id|name|\\d)?|id"
@@ -90,6 +91,9 @@ def read_window(source: Any, pixel_size: float = 1.0, *, unit: str | None = None
         outline = outline._replace(crs=projection.LONGITUDE_LATITUDE if degrees else None, presumed=False)
     warn_of(outline.notes)
     window = outline.on_plane(None, crs)
+    if outline.presumed and window is not outline.window and outline.window.sides.max() > _WIDE:
+        text = f"The window spans {outline.window.sides.max():.3g} degrees, if it is in degrees as GeoJSON should be."
+        warned(Note(text, " If not, give ", Keyword("unit"), ".", code="unit", severity="caution"))
     return scaled(window, np.full(window.dim, pixel_size))
 
 

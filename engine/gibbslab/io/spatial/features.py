@@ -93,31 +93,8 @@ def layers(file: File) -> dict[str, Callable[[], Features]]:
 
 
 def point_table(features: Features) -> Table:
-    """The cells that QuPath detected, or else the points among the features, or else the centres of the polygons."""
-    notes, dimensions = list(features.notes), shapely.get_dimensions(features.shapes)
-    outlines = features.are("annotation", "tmacore", "root", "tile")
-    cells, detections = features.are("cell"), features.are("detection")  # beside cells, detections are parts of them
-    wanted = next((one for one in (cells, detections, dimensions == 0) if one.any()), (dimensions == 2) & ~outlines)
-    if (dimensions[wanted] != 0).all() and wanted.sum() < _FEWEST_POLYGONS:
-        raise InputError("The file holds no points. If it is an outline, give it as ", Keyword("window"), ".")
-    if others := np.count_nonzero(~wanted & (dimensions >= 0)):
-        areas = features.shapes[~wanted & (dimensions == 2)]
-        held = np.unique(shapely.STRtree(features.shapes[wanted]).query(areas, "intersects")[1])
-        outlined = 2 * len(held) > wanted.sum()
-        advice = (" To use the outlines among them, also give the file as ", Keyword("window"), ".") if outlined else ()
-        severity: Severity = "info" if (cells | detections).any() and (wanted | outlines).all() else "caution"
-        notes.append(Note(f"{others:,} other shapes were left out.", *advice, code="other_shapes", severity=severity))
-    cores = features.where(features.are("tmacore"))
-    features = features.where(wanted | ((dimensions < 0) & ~outlines))
-    if (extended := shapely.get_dimensions(features.shapes) > 0).any():
-        features = features._replace(shapes=np.where(extended, shapely.centroid(features.shapes), features.shapes))
-        notes.append(Note("The file holds polygons, and their centres were taken as the points.", code="centres"))
-    if len(cores.shapes) > 1:
-        names = cores.attributes.get("name", pd.Series(range(1, len(cores.shapes) + 1))).to_numpy(object)
-        cell, core = shapely.STRtree(cores.shapes).query(features.shapes, "intersects")
-        owners = np.full(len(features.shapes), None)
-        owners[cell] = names[core]
-        features = features._replace(attributes=features.attributes.assign(**{"TMA core": owners}))
+    """A row for each point among the features, with its attributes."""
+    features, notes = _as_points(features)
     solid = bool(shapely.has_z(features.shapes).any())
     points, owner = shapely.get_coordinates(features.shapes, include_z=solid, return_index=True)
     unplaced = np.setdiff1d(np.arange(len(features.shapes)), owner)
@@ -132,6 +109,48 @@ def point_table(features: Features) -> Table:
     table.axes = Axes(tuple(coordinates.columns[: 3 if crs is None else 2]))
     table.units = dict.fromkeys(table.axes.names, "pixel") if features.in_pixels and crs is None else {}
     return table
+
+
+def _as_points(features: Features) -> tuple[Features, list[Note]]:
+    """The cells that QuPath detected, or else the points among the features, or else the centres of the polygons."""
+    notes, dimensions = list(features.notes), shapely.get_dimensions(features.shapes)
+    outlines = features.are("annotation", "tmacore", "root", "tile")
+    cells, detections = features.are("cell"), features.are("detection")  # beside cells, detections are parts of them
+    dots, areas = dimensions == 0, (dimensions == 2) & ~outlines
+    count = shapely.get_num_geometries(features.shapes[dots]).sum()
+    if 0 < count < areas.sum() and not _hold_most(features, areas, dots):
+        dots = areas  # the few points are landmarks
+    wanted = next((one for one in (cells, detections, dots) if one.any()), areas)
+    if (dimensions[wanted] != 0).all() and wanted.sum() < _FEWEST_POLYGONS:
+        raise InputError("The file holds no points. If it is an outline, give it as ", Keyword("window"), ".")
+    if others := np.count_nonzero(~wanted & (dimensions >= 0)):
+        outlined = _hold_most(features, ~wanted & (dimensions == 2), wanted)
+        advice = (" To use the outlines among them, also give the file as ", Keyword("window"), ".") if outlined else ()
+        severity: Severity = "info" if (cells | detections).any() and (wanted | outlines).all() else "caution"
+        notes.append(Note(f"{others:,} other shapes were left out.", *advice, code="other_shapes", severity=severity))
+    cores = features.where(features.are("tmacore"))
+    features = features.where(wanted | ((dimensions < 0) & ~outlines))
+    if (extended := shapely.get_dimensions(features.shapes) > 0).any():
+        features = features._replace(shapes=np.where(extended, shapely.centroid(features.shapes), features.shapes))
+        notes.append(Note("The file holds polygons, and their centres were taken as the points.", code="centres"))
+    if len(cores.shapes) > 1:
+        named = features.attributes.assign(**{"TMA core": _core_names(features, cores)})
+        features = features._replace(attributes=named)
+    return features, notes
+
+
+def _core_names(features: Features, cores: Features) -> Any:
+    """The name of the core in which each feature lies, or None."""
+    names = cores.attributes.get("name", pd.Series(range(1, len(cores.shapes) + 1))).to_numpy(object)
+    cell, core = shapely.STRtree(cores.shapes).query(features.shapes, "intersects")
+    found = np.full(len(features.shapes), None)
+    found[cell] = names[core]
+    return found
+
+
+def _hold_most(features: Features, areas: BoolArray, others: BoolArray) -> bool:
+    held = shapely.STRtree(features.shapes[others]).query(features.shapes[areas], "intersects")[1]
+    return bool(2 * len(np.unique(held)) > others.sum())
 
 
 def with_wkt_points(table: Table) -> Table:

@@ -92,7 +92,7 @@ def serving(log, *arguments, ready="static/js/bokeh.min.js", **options):
 class Tab:
     """One visitor. `problems` collects console errors, and requests to other hosts, which are never sent."""
 
-    def __init__(self, browser, url, width=1366, height=800):
+    def __init__(self, browser, url, width=1366, height=768):
         self.context = browser.new_context(viewport={"width": width, "height": height})
         self.context.grant_permissions(["clipboard-read", "clipboard-write"])
         self.context.route(re.compile(r"^https?://(?!localhost:)"), self._refuse)
@@ -121,7 +121,7 @@ class Tab:
 
     def settled(self):
         """Wait for the refined fit."""
-        self.sees(re.compile(r"Interaction function(?! \(preview)"))
+        expect(self.find(".fit-verdict").filter(has_not_text="quick preview")).to_be_visible()
         expect(self.find(".busy")).to_have_count(0)
 
     def press(self, label):
@@ -158,6 +158,14 @@ class Tab:
             self.find(".bk-btn").filter(has_text=label).first.click()
         coming.value.save_as(target := Path(folder) / coming.value.suggested_filename)
         return target
+
+    def download_figure(self, name, format, folder):
+        self.find(f".{name}").get_by_role("button", name="Download").click()
+        return self.download(format, folder)
+
+    def on_first_screen(self, selector):
+        self.page.evaluate("scrollTo(0, 0)")
+        expect(self.find(selector).first).to_be_in_viewport(ratio=0.7)
 
     def figure(self, name):
         return self.find(f".{name} .bk-Figure").first

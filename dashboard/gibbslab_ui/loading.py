@@ -228,6 +228,10 @@ class Data:
     def samples(self) -> gl.Samples:
         return gl.Samples(self.patterns)
 
+    @property
+    def count(self) -> int:
+        return sum(map(len, self.samples.values()))
+
     @cached_property
     def found_types(self) -> dict[Any, int]:
         """How many points of each type were read. Points with no label are of no type."""
@@ -267,7 +271,7 @@ class Data:
     @property
     def description(self) -> str:
         type_count = len(self.samples.type_names)
-        words = [f"{sum(map(len, self.samples.values())):,} points"]
+        words = [f"{self.count:,} points"]
         words += [f"of {type_count} types"] * (type_count > 1)
         words += [f"in {len(self.samples)} samples"] * (len(self.samples) > 1)
         return " ".join(words) + (f", in {dim}-D" if (dim := self.sample().dim) != 2 else "")

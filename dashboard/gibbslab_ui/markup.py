@@ -50,16 +50,23 @@ def callout(kind: str, text: str) -> str:
     return f'<div class="{kind}" role="{role}">{lines}</div>' if lines else ""
 
 
-def verdict(kind: str, finding: str, doubts: Iterable[str] = (), title: str = "", preview: bool = False) -> str:
-    """A finding under its verdict's colour, icon and `title`, then the `doubts`. With no verdict it is a plain box."""
+def verdict(
+    kind: str, finding: str, doubts: Iterable[str] = (), title: str = "", preview: bool = False, most: int | None = None
+) -> str:
+    """A finding under its verdict's colour, icon and `title`, then the `doubts`. With no verdict it is a plain box.
+
+    If it has over `most` lines, the last are folded away.
+    """
     warnings = "".join(callout("warning", doubt) for doubt in doubts)
     if kind not in _VERDICTS:
         return callout("finding", finding) + warnings
     usual, path = _VERDICTS[kind]
     icon = f'<svg viewBox="0 0 24 24" aria-hidden="true"><path d="{path}"/></svg>'
-    words = tag("h3", (title or usual) + " (a quick preview)" * preview) + "".join(
-        tag("p", line) for line in for_page(finding).splitlines()
-    )
+    title = title or usual
+    lines = [tag("p", line) for line in for_page(finding).splitlines() if line != f"{title}."]
+    if most and len(lines) > most:
+        lines[most - 1 :] = [f"<details><summary>More</summary>{''.join(lines[most - 1 :])}</details>"]
+    words = tag("h3", title + " (a quick preview)" * preview) + "".join(lines)
     return f'<div class="verdict {kind.replace(" ", "-")}" role="status">{icon}<div>{words}</div></div>{warnings}'
 
 

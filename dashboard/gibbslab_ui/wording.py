@@ -42,11 +42,6 @@ def saturations(present: object, automatic: bool = False) -> dict[str, object]:
     return first | {"None: all count": None} | {f"{count} nearest": count for count in counts}
 
 
-def length(value: float, unit: str | None) -> str:
-    """A distance to three figures, with its unit."""
-    return f"{float(f'{value:.3g}'):,.12g} {unit or ''}".strip()
-
-
 def for_page(message: object) -> str:
     """For example, `give unit='m'` becomes `give “Unit” as m`."""
     return message.worded(control) if isinstance(message, Message) else str(message)

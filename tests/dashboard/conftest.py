@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
+from scipy.spatial import KDTree
 
 import browsing
 import gibbslab as gl
@@ -54,16 +55,29 @@ def stem_map(tmp_path):
 
 
 @pytest.fixture
+def clustered_stems(tmp_path):
+    """Trees in small clumps, with their diameters."""
+    model = gl.Strauss(gamma=6, reach=4, saturation=3)
+    trees = model.simulate(gl.Box((0, 0), (200, 150)), rng=3, n=450).points.round(2)
+    diameters = np.random.default_rng(0).lognormal(3, 0.6, len(trees)).round(1)
+    pd.DataFrame({"x (m)": trees[:, 0], "y (m)": trees[:, 1], "dbh": diameters}).to_csv(
+        path := tmp_path / "plot.csv", index=False
+    )
+    return path
+
+
+@pytest.fixture
 def slides(tmp_path):
-    """Eight images. Tumour cells repel each other in all, and T cells keep away from them in the treated ones only."""
-    rows = []
-    for image in range(8):
-        treated = image >= 4
-        between = {("T cell", "tumour"): gl.Strauss(gamma=0.05 if treated else 1, reach=14)}
-        between["tumour", "tumour"] = gl.Strauss(gamma=0.2, reach=14)
-        model = gl.Multitype(beta={"T cell": 1e-3, "tumour": 1e-3}, interactions=between)
-        cells = model.simulate(gl.Box((0, 0), (300, 300)), rng=image, n=220).to_frame()
-        rows.append(cells.assign(Image=f"{'treated' if treated else 'control'} {image % 4 + 1}"))
-    names = {"x": "Centroid X µm", "y": "Centroid Y µm", "type": "Classification"}
-    pd.concat(rows).rename(columns=names).to_csv(path := tmp_path / "cells.tsv", sep="\t", index=False)
+    """Two images from each of ten patients. Only in the treated ones do T cells gather round tumour cells."""
+    rng, images = np.random.default_rng(0), []
+    for image in range(20):
+        patient, treated = image // 2, image >= 10
+        points = rng.uniform(0, 200, (300, 2)).round(2)
+        types = rng.choice(["tumour", "T cell", "B cell", "stroma", ""], 300, p=[0.15, 0.2, 0.3, 0.3, 0.05])
+        near = KDTree(points[types == "tumour"]).query(points)[0] < 8
+        types[treated & near & (types != "tumour") & (rng.random(300) < 0.6)] = "T cell"
+        columns = {"Centroid X µm": points[:, 0], "Centroid Y µm": points[:, 1], "Classification": types}
+        design = {"Image": f"core {image}", "Patient": f"P{patient}", "Arm": "treated" if treated else "control"}
+        images.append(pd.DataFrame(columns | design))
+    pd.concat(images).to_csv(path := tmp_path / "cells.tsv", sep="\t", index=False)
     return path

@@ -1,4 +1,4 @@
-"""What four kinds of user do with the served dashboard, in a real browser. The notebook's user is in test_notebooks."""
+"""What each kind of user does with the served dashboard, in a real browser. A notebook's user is in test_notebooks."""
 
 import re
 
@@ -37,7 +37,7 @@ def copied_code(tab):
 def test_a_newcomer_sees_each_plot_answer(visit, tmp_path):
     tab = visit()
     tab.settled()
-    tab.sees("Points repel each other", within=".verdict")
+    tab.sees("Interaction found", within=".verdict")
     assert len(dots(tab, "map")["u"]) == 152
 
     tab.tap("phi", 80, 1.1)
@@ -67,7 +67,7 @@ def test_a_newcomer_sees_each_plot_answer(visit, tmp_path):
     tab.until(lambda: lines(tab, "truth")[-1] != before)
 
 
-def test_an_ecologist_corrects_the_reading_adds_a_trend_checks_and_reports(visit, browser, stem_map, tmp_path):
+def test_a_forester_corrects_the_reading_draws_an_outline_and_adds_a_trend(visit, stem_map):
     tab = visit(ON_DATA)
     tab.upload(stem_map)
     tab.sees("stems.csv: 5")
@@ -90,55 +90,80 @@ def test_an_ecologist_corrects_the_reading_adds_a_trend_checks_and_reports(visit
     tab.sees("outside the chosen window")
     tab.until(lambda: 400 < len(dots(tab, "data-map")["u"]) < 520)
 
+    tab.turn_to("Trend")
+    tab.choose("Trend in the density", "Linear")
+    expect(tab.field("Trend")).to_have_value("Linear")
+    tab.sees("follow a linear surface", within=".trend-verdict")
+    tab.until(lambda: len(lines(tab, "with-and-without")) == 2)
     tab.turn_to("Interaction")
-    tab.sees("The density is uneven", within=".warning")
-    tab.press("Allow for a trend")
-    expect(tab.find(".warning")).to_have_count(0)
     tab.settled()
-    tab.sees("Points repel each other", within=".verdict")
-    expect(tab.field("Trend")).to_have_value("Smooth")
+    tab.sees("Interaction found", within=".fit-verdict")
+    assert np.interp(2, lines(tab)[0]["r"], lines(tab)[0]["phi"]) == pytest.approx(0.25, abs=0.15)
+
+
+def test_an_ecologist_goes_from_a_clustered_stem_map_to_a_passed_check_and_a_report(
+    visit, browser, clustered_stems, tmp_path
+):
+    tab = visit(ON_DATA)
+    tab.upload(clustered_stems)
+    tab.sees("plot.csv: 450 points")
+    tab.turn_to("Interaction")
+    tab.settled()
+    tab.on_first_screen(".verdict.found")
+    tab.on_first_screen(".phi")
+    assert np.interp(2, lines(tab)[0]["r"], lines(tab)[0]["phi"]) > 2
 
     tab.turn_to("Check")
     tab.type("Simulations", "39")
     tab.press("Run the check")
-    tab.sees("The model is", within=".check-verdict")
-    verdict = tab.find(".check-verdict .finding").inner_text()
+    tab.on_first_screen(".verdict.passes")
     expect(tab.find(".simulated .bk-Figure")).to_have_count(3)
     expect(tab.figure("residuals")).to_be_visible()
 
     report = browsing.Tab(browser, tab.download("Report", tmp_path).as_uri())
-    report.sees("Points repel each other", within=".finding")
-    report.sees(verdict, within=".finding")
-    expect(report.find(".bk-Figure")).to_have_count(4)
+    expect(report.find(".verdict h3")).to_have_text(["Interaction found", "The model passes"])
+    expect(report.find("figcaption")).to_have_count(3)  # not the residuals, which no one asked for
+    report.sees(gl.__version__, within=".methods")
     report.close()
     assert report.problems == []
 
-
-def test_a_biologist_picks_a_pair_of_types_and_compares_groups(visit, slides):
-    tab = visit(ON_DATA)
-    tab.upload(slides)
-    tab.sees("1,760 points of 2 types in 8 samples")
-    expect(tab.field("Type")).to_have_value("Classification")
-    tab.type("Reach", "20")
+    tab.turn_to("Data")
+    tab.press("▸ Use size classes as the types")
+    tab.choose("Size", "dbh")
+    tab.sees("450 points of 3 types")
+    tab.type("Class limits", "20")
+    small = (pd.read_csv(clustered_stems).dbh < 20).sum()
+    tab.sees(f"({small})", within=".classes")
     tab.turn_to("Interaction")
-    tab.sees("tumour with tumour: Points repel", within=".verdict")
-    tab.until(lambda: max(lines(tab)[0]["r"]) == pytest.approx(1.08 * 20))
+    tab.until(lambda: len(tab.drawn("pairs", "Quad")[0]["effect"]) == 4)
+
+
+def test_a_biologist_goes_from_a_table_of_cells_to_a_group_difference_and_a_pdf(visit, slides, tmp_path):
+    tab, cells = visit(ON_DATA), pd.read_csv(slides, sep="\t").dropna()
+    tab.upload(slides)
+    tab.sees(f"{len(cells):,} points of 4 types in 20 samples")
+    expect(tab.find(".types")).to_contain_text(f"tumour ({(cells.Classification == 'tumour').sum()})")
+    expect(tab.field("Which types sit together?")).to_be_checked()
+    expect(tab.field("Subject")).to_have_value("Patient")
+
+    tab.turn_to("Interaction")
     tab.settled()
-    assert sum(len(layer["xs"]) for layer in tab.drawn("grid", "MultiLine")) == 3
+    tab.on_first_screen(".pairs")
+    tab.on_first_screen(".phi")
+    squares = pd.DataFrame(tab.drawn("pairs", "Quad")[0]).set_index("pair")
+    assert len(squares) == 16 and squares.effect.idxmax() in ("T cell with tumour", "tumour with T cell")
+    square = squares.loc["B cell with stroma"]
+    tab.tap("pairs", square.left + 0.5, square.bottom + 0.5)
+    expect(tab.field("Pair of types").locator("option:checked")).to_have_text("B cell with stroma")
+    tab.until(lambda: set(tab.drawn("map", "Scatter")[-1]["type"]) == {"B cell", "stroma"})
 
-    tab.tap("grid", 0.4, -1.5)
-    expect(tab.field("Pair of types").locator("option:checked")).to_have_text("T cell with tumour")
-    tab.until(lambda: 0.35 < np.interp(7, lines(tab)[0]["r"], lines(tab)[0]["phi"]) < 0.9)
-
-    tab.press("Compare the groups")
-    tab.sees("Tick some samples in each group", within=".error")
-    for group, name in (("a", "control"), ("b", "treated")):
-        for number in range(1, 5):
-            tab.find(f".group-{group}").get_by_label(f"{name} {number}").check()
-    tab.press("Compare the groups")
-    tab.sees("The groups differ", within=".group-verdict")
-    difference = tab.until(lambda: lines(tab, "difference"))[0]
-    assert np.interp(7, difference["r"], difference["phi"]) > 1
+    tab.turn_to("Groups")
+    tab.sees("The groups differ", within=".verdict")
+    expect(tab.field("Groups")).to_have_value("Arm")
+    tab.sees("Each subject: T cell with tumour")
+    control, treated = (layer["effect"] for layer in tab.drawn("subjects", "Scatter"))
+    assert len(control) == len(treated) == 5 and max(control) < min(treated)
+    assert tab.download_figure("subjects", "PDF", tmp_path).read_bytes().startswith(b"%PDF")
 
 
 def test_what_if_runs_live_and_explains_an_unstable_model(visit):

@@ -1,6 +1,7 @@
 """The server with several visitors and with bad input, in a real browser."""
 
 import os
+import re
 import signal
 import sys
 import time
@@ -115,14 +116,38 @@ def test_bad_input_is_explained_and_names_stay_text(visit, browser, tmp_path):
     tab.upload(path)
     tab.sees(markup, within=".preview")
     tab.turn_to("Interaction")
-    tab.sees(f"{markup} with {markup}", within=".verdict")
+    tab.sees(markup, within=".fit-verdict")
     report = browsing.Tab(browser, tab.download("Report", tmp_path).as_uri())
-    report.sees(f"{markup} with {markup}", within=".finding")
-    expect(report.find(".bk-Figure").first).to_be_visible()
+    report.sees(markup, within=".verdict")
     for one in (tab, report):
         expect(one.root.locator("img[src=x]")).to_have_count(0)
     report.close()
     assert report.problems == []
+
+
+def test_nothing_is_lost_in_silence_and_the_keyboard_reaches_help(browser, tmp_path):
+    small = "import gibbslab, gibbslab_ui.cli; gibbslab.limits.FILE_BYTES = 10**6; gibbslab_ui.cli.main()"
+    gl.write_csv(gl.datasets.load("amacrine"), cells := tmp_path / "cells.csv")
+    (large := tmp_path / "large.csv").write_bytes(b"1,2\n" * 300_000)
+    leaving = "!dispatchEvent(new Event('beforeunload', {cancelable: true}))"  # true if the browser would ask first
+    with browsing.serving(tmp_path / "log", "-c", small, "serve", "--no-browser") as server:
+        tab = browsing.Tab(browser, server.url + QUICK)
+        tab.sees("Swedish pines: 71 points")
+        tab.field("Method").focus()
+        tab.page.keyboard.press("Shift+Tab")
+        expect(tab.root.get_by_text("If in doubt, keep Smooth")).to_be_visible()
+
+        tab.upload(large)
+        refusal = "element => getComputedStyle(element, '::after').content"
+        tab.until(lambda: "above the limit of" in tab.find(".upload .filepond--root").evaluate(refusal))
+        assert not tab.page.evaluate(leaving)
+        tab.upload(cells)
+        tab.until(lambda: tab.page.evaluate(leaving))
+        tab.root.get_by_text("Pool the types as one").click()
+        tab.sees(re.compile(r"cells.csv: 294 points(?! of)"))
+        assert tab.problems == []
+    expect(tab.root.get_by_text("The connection to gibbslab is lost")).to_be_visible()
+    tab.close()
 
 
 def test_panel_serves_it_behind_a_login(browser, tmp_path):

@@ -10,7 +10,7 @@ import gibbslab as gl
 from gibbslab.notes import Keyword
 
 from . import curves, evidence, groups, maps, pairs, studies
-from .frame import Plot, pair_name, plain, side_by_side, styled
+from .frame import Plot, plain, side_by_side, styled
 
 _MOST_SAMPLES = 12
 MOST_IN_GRID = 3  # types whose curves are all drawn; more get the heat map
@@ -80,8 +80,7 @@ def _fit(fit: Any, between: Any) -> Plot:
         return pairs.heat_map(fit.overview())
     if fit.types and between is None:
         return curves.grid_chart(fit.to_frame(), fit.overview(), fit.unit)
-    label = pair_name(between) if between else "Estimate"
-    return curves.phi_chart(curves.fit_curve(fit, between), fit.unit, label, **curves.look_of(fit))
+    return curves.phi_chart(curves.fit_curve(fit, between), fit.unit, pair=between, **curves.look_of(fit))
 
 
 def _comparison(comparison: Any, between: Any) -> Plot:
@@ -129,7 +128,7 @@ def _several(things: Mapping[Any, Any], between: Any) -> Plot:
         }
         unit = next((one.unit for one in things.values() if isinstance(one, gl.Fit)), None)
         label = next(iter(tables))
-        return curves.phi_chart(tables.pop(label), unit, label, tables)
+        return curves.phi_chart(tables.pop(label), unit, label, tables, pair=between)
     shown = itertools.islice(things.items(), _MOST_SAMPLES)
     rest = f" (of {len(things)})" * (len(things) > _MOST_SAMPLES)
     types = gl.Samples([one for one in things.values() if isinstance(one, gl.Pattern)]).type_names

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 import gibbslab as gl
+from gibbslab.results.finding import length
 
-from ..wording import length
 from .frame import (
     BLUE,
     FAINT,
@@ -23,6 +23,7 @@ from .frame import (
     colour,
     hover,
     map_of,
+    of_pair,
     pair_name,
     plain,
     styled,
@@ -86,12 +87,13 @@ def phi_chart(
     corner: tuple[float, float] | None = None,
     potential: bool = False,
     sides: tuple[str, str] = SPACING,
+    pair: Any = None,
     **options: Any,
 ) -> Plot:
     """φ with whichever bands the table has, other curves to compare, and a histogram of the pairs' `distances`.
 
     `picked` is a range of distances to mark, and `corner` the plot's upper right one. `sides` say what φ above and
-    below 1 mean. As a `potential` it is drawn as −log φ.
+    below 1 mean. As a `potential` it is drawn as −log φ. A `pair` of types is named on the axis.
     """
     others = others or {}
     tables = [curve, *others.values()]
@@ -107,7 +109,7 @@ def phi_chart(
         layers.append(phi_line(table, end, name, potential, color=colour(index + 1), line_width=2))
     options.setdefault("show_legend", "low" in curve or bool(others))
     x, y = (-0.02 * end, end), (low - 0.025 * (high - low), high)
-    return chart(layers, distance_label(unit), POTENTIAL if potential else PHI, x, y, **options)
+    return chart(layers, distance_label(unit), of_pair(POTENTIAL if potential else PHI, pair), x, y, **options)
 
 
 def look_of(fit: Any) -> dict[str, Any]:
@@ -117,14 +119,16 @@ def look_of(fit: Any) -> dict[str, Any]:
     return {"potential": periodic and not mixing, "sides": MIXING if mixing else SPACING}
 
 
-def groups_chart(curves: Mapping[str, pd.DataFrame], unit: str | None = None, sides: tuple[str, str] = SPACING) -> Plot:
+def groups_chart(
+    curves: Mapping[str, pd.DataFrame], unit: str | None = None, sides: tuple[str, str] = SPACING, pair: Any = None
+) -> Plot:
     """Curves of equal standing, each with its interval."""
     end, top = 1.08 * max(table.r.max() for table in curves.values()), ceiling(curves.values())
     layers = reference(end, top, sides)
     for index, (name, table) in enumerate(curves.items()):
         shade = band(table.r, table.low, table.high.clip(upper=10 * top), alpha=0.15, color=colour(index))
         layers += [shade, phi_line(table, end, name, color=colour(index))]
-    return chart(layers, distance_label(unit), PHI, (-0.02 * end, end), (-0.025 * top, top))
+    return chart(layers, distance_label(unit), of_pair(PHI, pair), (-0.02 * end, end), (-0.025 * top, top))
 
 
 def ceiling(curves: Iterable[pd.DataFrame]) -> float:
@@ -277,5 +281,5 @@ def _histogram(distances: Array, end: float, low: float, high: float) -> Plot:
     counts, edges = np.histogram(distances, 54, (0, end))
     heights = 0.16 * (high - low) * counts / max(counts.max(), 1)
     rows = np.column_stack([edges[:-1], np.full(len(counts), low), edges[1:], low + heights])
-    bars = hv.Rectangles(rows, _CORNERS, label="Observed pairs")
+    bars = hv.Rectangles(rows, _CORNERS, group="Hint", label="Pairs on the map")
     return styled(bars, color="#c9d2db", line_color="white", alpha=0.8, show_legend=True)

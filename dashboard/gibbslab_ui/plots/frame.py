@@ -43,6 +43,11 @@ def pair_name(pair: Any) -> str:
     return f"{pair[0]} with {pair[1]}"
 
 
+def of_pair(label: str, pair: Any) -> str:
+    """An axis label that names the pair of types, if there is one."""
+    return f"{label}\n{plain(pair_name(pair))}" if pair else label
+
+
 def styled(element: Plot, **options: Any) -> Plot:
     with _styling:
         return element.opts(backend="bokeh", **options)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from . import curves, pairs
-from .frame import INK, Plot, chart, colour, hover, pair_name, plain, styled
+from .frame import INK, Plot, chart, colour, hover, of_pair, plain, styled
 
 _SPREAD = 0.44  # of the space between two groups, that a group's dots take
 
@@ -39,7 +39,7 @@ def subjects_chart(effects: pd.DataFrame, group: Any = None, order: Any = None, 
 
 def effects_chart(comparison: Any, effects: pd.DataFrame, between: Any) -> Plot:
     """`subjects_chart` for one pair of types, from a comparison's `subject_effects`."""
-    label = _of_pair("Mean log φ", between)
+    label = of_pair("Mean log φ", between)
     return subjects_chart(curves.one_pair(effects, between), comparison.group or "group", comparison.groups, label)
 
 
@@ -47,8 +47,7 @@ def curves_chart(comparison: Any, between: Any) -> Plot:
     """Each group's own φ."""
     fits = dict(zip(comparison.groups, comparison.fits, strict=True))
     tables = {str(name): curves.fit_curve(fit, between) for name, fit in fits.items()}
-    plot = curves.groups_chart(tables, comparison.fits[0].unit, curves.look_of(comparison.fits[0])["sides"])
-    return styled(plot, ylabel=_of_pair(curves.PHI, between))
+    return curves.groups_chart(tables, comparison.fits[0].unit, curves.look_of(comparison.fits[0])["sides"], between)
 
 
 def difference_chart(comparison: Any, table: pd.DataFrame, between: Any) -> Plot:
@@ -67,7 +66,7 @@ def difference_chart(comparison: Any, table: pd.DataFrame, between: Any) -> Plot
             curves.band(part.r, *limits, label="95% for the whole curve" * alone, alpha=0.1, color=tone),
             styled(line, color=tone, line_width=2.5, **hover(r="Distance", phi="Difference")),
         ]
-    labels = curves.distance_label(comparison.fits[0].unit), _of_pair("Difference in log φ", between)
+    labels = curves.distance_label(comparison.fits[0].unit), of_pair("Difference in log φ", between)
     return chart(layers, *labels, (0, table.r.max()), (-top, top))
 
 
@@ -77,7 +76,3 @@ def differences_map(comparison: Any, overview: pd.DataFrame, **options: Any) -> 
     return pairs.heat_map(
         overview, label="Highest minus lowest group" if more else plain(f"{first} minus {second}"), **options
     )
-
-
-def _of_pair(label: str, between: Any) -> str:
-    return f"{label}\n{plain(pair_name(between))}" if between else label

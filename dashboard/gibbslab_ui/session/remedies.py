@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import gibbslab as gl
 from gibbslab.notes import Keyword
+from gibbslab.results.finding import length
 
 from .. import wording
 from .state import State
@@ -17,6 +18,8 @@ _LABELS = {
     ("window", "convex"): "Use a convex outline",
     ("trend", "smooth"): "Allow for a trend",
     ("given", "positions"): "Ask which types sit together",
+    ("scale", "auto"): "Take the patches as given",
+    ("saturation", "auto"): "Let the data set a saturation",
     ("z", False): "Read it as a flat map",
     ("given", None): "Ask how all the points are spaced",
 }
@@ -66,7 +69,7 @@ def after_rejection(check: gl.Check, fit: Any, state: State) -> list[tuple[str, 
     steps: list[tuple[str, Remedy | None]] = []
     if (farthest := table.r[table.outside].max()) > fit.reach:
         reach = float(f"{min(1.25 * farthest, 3 * fit.reach):.2g}")
-        longer = Remedy(f"Fit out to {wording.length(reach, fit.unit)}", functools.partial(state.adjust, reach=reach))
+        longer = Remedy(f"Fit out to {length(reach, fit.unit)}", functools.partial(state.adjust, reach=reach))
         steps.append(("The data stand out beyond the fit's reach, so try a longer one.", longer))
     if estimator.given is None and fit.types:
         words = "Next, try a narrower question, which needs no model of the spacing."

@@ -10,12 +10,12 @@ import pandas as pd
 
 import gibbslab as gl
 from gibbslab.caching import cached_property
+from gibbslab.results.finding import length
 from gibbslab.results.overview import similarity_order
 
 from ..code import Code, made
 from ..loading import Data
 from ..plots import curves, pairs
-from ..wording import length
 
 _MOST_PAIRS = 3e5  # behind the histogram, which more would not change
 
@@ -25,18 +25,19 @@ class Result:
 
     def __init__(self, fit: Any, data: Data, preview: bool = False) -> None:
         self.fit, self.data, self.preview = fit, data, preview
+        self.partial = preview and sum(map(len, fit.samples.values())) < data.count  # of only some of the points
         self.notes, self.finding, self.verdict = fit.notes, fit.finding(), getattr(fit, "verdict", "")
         self.directions = curves.direction_raster(fit, fit.pattern.dim) if curves.has_directions(fit) else None
         self.has_curve = isinstance(fit, gl.InteractionFit) and self.directions is None
         self.types = fit.types if self.has_curve else ()
         self.overview = fit.overview() if self.types else None
-        self.ranked = pairs.ranked(self.overview) if self.types else None
+        self.ranked: Any = pairs.ranked(self.overview) if self.types else None
         self.order = similarity_order(self.overview) if self.types else []
         self.look = curves.look_of(fit)
         self.mixing = self.look["sides"] == curves.MIXING  # whether the positions were given
         self.trend = getattr(fit.estimator, "trend", None)
         self.effects = fit.trend if self.trend and self.trend != "smooth" else None
-        self.tests = _tests(fit)
+        self.tests = [] if preview else _tests(fit)
         self._pairs: dict[Any, Any] = {}
         self._curves: dict[Any, pd.DataFrame] = {}
         if self.has_curve:
@@ -101,6 +102,12 @@ class Result:
         if not (wanted and set(wanted) <= set(self.types)):
             wanted = self.ranked.index[0]
         return tuple(self.types[index] for index in sorted(map(self.types.index, wanted)))
+
+    def words_for(self, pair: Any) -> str:
+        """A pair's own verdict, which allows for the number of pairs as its band does not."""
+        above, below = self.look["sides"]
+        words = {"attraction": above, "repulsion": below, "both": f"{above} and {below}"}
+        return words.get(self.ranked.verdict.to_dict()[pair], "nothing clear")
 
     def close_pairs(self, sample: Any, between: Any) -> tuple[Any, Any, bool]:
         """A sample's pairs of rows within the reach, their distances, and whether these are all of them."""

@@ -1,11 +1,14 @@
 """One visitor's data, settings and results. Views read it, and change it only through its methods."""
 
+import contextlib
+import math
 from collections.abc import Mapping
 from typing import Any
 
 import param
 
 import gibbslab as gl
+from gibbslab.inference.distances import excerpt
 
 from ..loading import Data, File, Recipe
 from . import defaults
@@ -13,6 +16,7 @@ from .jobs import Job, Run
 from .result import Extra, Result
 
 MOST_PINS = 6
+_PREVIEW_POINTS, _PREVIEW_SAMPLES = 5_000, 10  # so that the first curve is as quick for any size of data
 _SHAPES = {"Linear": "linear", "Quadratic": "quadratic", "Smooth": "smooth"}
 
 
@@ -96,9 +100,10 @@ class State(param.Parameterized):
 
         def work(run: Run) -> Result:
             if isinstance(estimator, gl.Smooth) and estimator.method == "likelihood":
-                quick = estimator.replace(method="pseudolikelihood").fit(data.patterns, 0, run.progress, self.executor)
-                run.show(Result(quick, data, preview=True))
-                run.say("This is a quick preview. Refining it")
+                with contextlib.suppress(gl.InputError):  # a part may be too little where the whole is enough
+                    quick = estimator.replace(method="pseudolikelihood").fit(_part_of(data), 0, run.progress)
+                    run.show(Result(quick, data, preview=True))
+                    run.say("This is a quick preview. Refining it")
             return Result(estimator.fit(data.patterns, 0, run.progress, self.executor), data)
 
         self.fitting.start(f"Fitting {data.description}", work, self._show)
@@ -160,6 +165,14 @@ class State(param.Parameterized):
             pinned=tuple(one for one in self.pinned if one.data.recipe.origin is result.data.recipe.origin),
             extras={name: extra for name, extra in self.extras.items() if extra.basis is None},
         )
+
+
+def _part_of(data: Data) -> gl.Samples:
+    """What the preview is fitted to: all of small data, and of large data the middles of some samples."""
+    samples = data.samples
+    if sum(map(len, samples.values())) > _PREVIEW_POINTS:
+        samples = samples.pick(list(samples)[:: math.ceil(len(samples) / _PREVIEW_SAMPLES)])
+    return gl.Samples(excerpt(samples, _PREVIEW_POINTS), samples.table)
 
 
 def _with_covariates(estimator: gl.Estimator, data: Data) -> gl.Estimator:

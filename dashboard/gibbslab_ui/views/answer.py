@@ -12,6 +12,8 @@ from ..session.remedies import Remedy, remedy_for
 from ..session.state import State
 from . import parts
 
+_MOST_LINES = 4  # of a finding: more would push its plot off a laptop's screen
+
 
 class Answer:
     """`headline` belongs at the top of a page, and `notes`, which holds those that are no doubts, at the bottom."""
@@ -35,11 +37,12 @@ class Answer:
     ) -> None:
         """`title` takes the place of the verdict's usual words. `next_steps` stand with the doubts."""
         distinct = list(dict.fromkeys(map(gl.Note.of, notes)))
+        finding = "\n".join(line for line in finding.splitlines() if line not in distinct)  # those have their buttons
         rows = [(note, remedy_for(note, self._state)) for note in distinct]
         doubts = [(markup.callout("warning", note), remedy) for note, remedy in rows if note.severity == "doubt"]
         doubts += [(markup.callout("advice", words), remedy) for words, remedy in next_steps]
         others = [(markup.note(note), remedy) for note, remedy in rows if note.severity != "doubt"]
-        self._verdict.write(markup.verdict(verdict, finding, title=title, preview=preview))
+        self._verdict.write(markup.verdict(verdict, finding, title=title, preview=preview, most=_MOST_LINES))
         self._doubts.show(doubts)
         self._others.show(others)
         self.headline.visible, self.notes.visible = bool(finding or doubts), bool(others)

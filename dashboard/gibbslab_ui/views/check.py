@@ -111,7 +111,7 @@ class CheckPage(Page):
         self._show_answer(extra)
         hint = "If the black line leaves the shaded envelope anywhere, the model is rejected."
         self._envelope_title.write(markup.heading("Your data beside the simulations", hint))
-        if result is None:
+        if result is None or result.partial:
             self._tests_card.visible = False
             self._envelope.say(self.no_fit)
             self._residuals.say(self.no_fit)
@@ -151,8 +151,12 @@ class CheckPage(Page):
         fit, sample = result.fit, result.data.sample_name(self.state.sample)
         self._lines = list(result.tests)
         self._show_tests(result)
-        self._residuals.say("The map of residuals will appear here.")
         self._map_notes.write("")
+        if result.mixing:
+            self._looking.cancel(quietly=True)
+            self._residuals.say("The positions are given, so the fit cannot miss any.")
+            return
+        self._residuals.say("The map of residuals will appear here.")
 
         def work(run: Run) -> Extra:
             options = {"sample": sample} if len(fit.samples) > 1 else {}

@@ -1,6 +1,5 @@
 """The link under each plot that saves it as a figure for a paper."""
 
-import asyncio
 import functools
 import io
 from collections.abc import Callable
@@ -8,30 +7,32 @@ from typing import Any
 
 import panel as pn
 
-import gibbslab_ui as ui
-
+from ..figures import FORMATS, save_figure
 from ..plots.frame import Plot
+from ..session.jobs import Job
 from . import parts
 
-_FORMATS = ("svg", "pdf", "png")
 _CORNER = {"position": "absolute", "right": "0", "bottom": "-11px", "flex-wrap": "nowrap", "background": "#fff"}
+_LOOK = ["link", "small"]
 
 
 def figure_links(name: str, current: Callable[[], Plot]) -> pn.Row:
     """Offers the `current` plot in each format. A page has many plots, so the links are made when asked for."""
 
-    async def draw(format: str) -> io.BytesIO:
-        await asyncio.to_thread(ui.save_figure, current(), stream := io.BytesIO(), format=format)
+    def draw(format: str) -> io.BytesIO:
+        save_figure(current(), stream := io.BytesIO(), format=format)
         stream.seek(0)
         return stream
 
-    def link(format: str) -> pn.widgets.FileDownload:
-        file: dict[str, Any] = {"callback": functools.partial(draw, format), "filename": f"{name}.{format}"}
-        return parts.button(format.upper(), kind=pn.widgets.FileDownload, css_classes=["link", "small"], **file)
+    def links(job: Job) -> list[Any]:
+        files = [
+            parts.download(kind.upper(), functools.partial(draw, kind), f"{name}.{kind}", job, css_classes=_LOOK)
+            for kind in FORMATS
+        ]
+        return [*files, parts.Status(job)]
 
     def toggle() -> None:
-        row[1:] = [] if len(row) > 1 else [link(format) for format in _FORMATS]
+        row[1:] = [] if len(row) > 1 else links(Job())
 
-    opener = parts.button("Download", toggle, css_classes=["link", "small"])
-    row = parts.line(opener, gap=10, sizing_mode=None, styles=_CORNER)
+    row = parts.line(parts.button("Download", toggle, css_classes=_LOOK), gap=10, sizing_mode=None, styles=_CORNER)
     return row

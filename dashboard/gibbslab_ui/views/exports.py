@@ -1,12 +1,8 @@
 """The buttons that take results away."""
 
 import functools
-import io
 import re
-from collections.abc import Callable
 from typing import Any
-
-import panel as pn
 
 from .. import export, markup
 from ..session.state import State
@@ -38,9 +34,7 @@ class Exports:
     def __init__(self, state: State) -> None:
         self._state, self._job = state, state.job()
         self._downloads = [
-            parts.button(
-                label, kind=pn.widgets.FileDownload, callback=functools.partial(self._make, make), filename=name
-            )
+            parts.download(label, functools.partial(make, state), name, self._job)
             for label, (make, name) in _DOWNLOADS.items()
         ]
         self._python = parts.button("Python", self._toggle)
@@ -60,14 +54,15 @@ class Exports:
 
     def _refresh(self, *events: Any) -> None:
         result = self._state.result
+        lacking = result is None or result.partial
         stem = (
             re.sub(r"[^\w-]+", "_", result.data.recipe.example or result.data.recipe.title.split(".")[0])[:60]
             if result
             else ""
         )
         for widget, (_, name) in zip(self._downloads, _DOWNLOADS.values(), strict=True):
-            widget.param.update(disabled=result is None, filename=f"{stem}-{name}")
-        self._python.disabled = result is None
+            widget.param.update(disabled=lacking, filename=f"{stem}-{name}")
+        self._python.disabled = lacking
         if self._card.visible:
             code = export.python(self._state)
             self._code.write(markup.tag("pre", code))
@@ -79,11 +74,3 @@ class Exports:
 
     def _copied(self) -> None:
         self._copy.label = "Copied"
-
-    def _make(self, make: Callable[[State], io.BytesIO]) -> io.BytesIO:
-        self._job.cancel(quietly=True)
-        try:
-            return make(self._state)
-        except Exception as problem:
-            self._job.refuse(problem)
-            raise

@@ -23,6 +23,8 @@ from .canvas import Canvas
 from .page import Page
 
 _TITLES = {"found": "The groups differ", "none seen": "No difference seen"}
+_CLEAR = "It is surest at distances where the band leaves 0."
+_UNCLEAR = "It is not clear, once all that was tested is allowed for."
 _BY_NAME = "start of the name"
 _NO_GROUPS = "No column sorts these samples into groups. Add one to your table, such as “group”, and upload it again."
 
@@ -51,7 +53,7 @@ class GroupsPage(Page):
         self._heat, self._dots = Canvas("group-pairs", self._pick_pair), Canvas("subjects")
         self._curves, self._difference = Canvas("group-curves"), Canvas("difference")
         self._titles = [parts.Text() for _ in range(3)]
-        hint = "How far the groups differ in the mean of log φ. Click on a pair."
+        hint = "The difference in mean log φ. Only those with a dot are clear. Click on a pair."
         self._heat_card = parts.card(parts.Text(markup.heading("Every pair of types", hint)), self._heat, visible=False)
         cards = map(parts.card, self._titles, (self._dots, self._curves, self._difference))
         self._plots = parts.stack(parts.columns(self._heat_card, *cards, narrowest=400), visible=False)
@@ -125,10 +127,11 @@ class GroupsPage(Page):
             options = {"order": self._order, "chosen": pair, "types": result.data.types}
             self._heat.show(groups.differences_map(comparison, overview, **options), extra)
         about = f": {pair_name(pair)}" if pair else ""
+        clear = extra.verdict == "found" and (not pair or pairs.ranked(overview).differs.to_dict().get(pair))
         words = (
             ("Each subject", "A dot is one subject's mean of log φ, and a bar its group's median."),
             ("Each group's φ", "With its 95% interval at each distance."),
-            ("The difference", "The groups differ at distances where the band leaves 0."),
+            ("The difference", _CLEAR if clear else _UNCLEAR),
         )
         for text, (title, hint) in zip(self._titles, words, strict=True):
             text.write(markup.heading(title + about, hint))

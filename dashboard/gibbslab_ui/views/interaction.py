@@ -5,12 +5,12 @@ from typing import Any
 import panel as pn
 
 import gibbslab as gl
+from gibbslab.results.finding import length
 
 from .. import markup
 from ..plots import curves, evidence, pairs
 from ..plots.frame import pair_name
 from ..session.result import Result
-from ..wording import length
 from . import parts
 from .answer import Answer
 from .canvas import Canvas, MapCanvas
@@ -18,7 +18,7 @@ from .page import Page, SamplePicker
 
 _PICK = "Click on the curve's plot to see the pairs of points at that distance."
 _READING = "A neighbour at this distance makes a point φ times as likely."
-_READING_MIXED = "How much likelier these types are as neighbours than if all were mixed at random."
+_READING_MIXED = "Their chance as neighbours, against random mixing of the types."
 _READING_POTENTIAL = "The energy of a pair at each distance. Below 0 they attract."
 
 
@@ -120,13 +120,14 @@ class InteractionPage(Page):
         self._pin.disabled = result.preview or result in self.state.pinned
         self._unpin.visible, self._pin_help.visible = bool(self.state.pinned), not pins
         reading = _READING_POTENTIAL if result.look["potential"] else _READING_MIXED if result.mixing else _READING
-        title = pair_name(pair) if pair else "Pair potential" if result.look["potential"] else "Interaction function"
+        title = "Pair potential" if result.look["potential"] else "Interaction function"
+        title = f"{pair_name(pair)}: {result.words_for(pair)}" if pair else title
         self._phi_title.write(markup.heading(title, reading))
         if curve.phi.isna().all() and not pins:
             self._phi.say("This method gives no estimate for these data.")
             return
-        label = result.label if pins else pair_name(pair) if pair else "Estimate"
-        plot = curves.phi_chart(curve, result.fit.unit, label, pins, distances, self._picked, **result.look)
+        label = result.label if pins else "Estimate"
+        plot = curves.phi_chart(curve, result.fit.unit, label, pins, distances, self._picked, pair=pair, **result.look)
         self._phi.show(plot, (result.data, result.look))
 
     def _show_map(self, result: Result, pair: Any) -> Any:
@@ -137,7 +138,7 @@ class InteractionPage(Page):
         rows, hint = rows[(distances >= start) & (distances <= end)], _PICK
         if self._picked:
             count = f"{len(rows):,} pair{'s' * (len(rows) != 1)}{' near the middle' * (not whole)}"
-            hint = f"Joined in orange: {count} from {start:.3g} to {length(end, unit)} apart."
+            hint = f"Joined in orange: {count} from {start:.3g} to {length(end, unit, 3)} apart."
         title = result.data.title
         if pair:
             counts = (f"{(pattern.type_codes([name]) == 0).sum():,} {name}" for name in dict.fromkeys(pair))

@@ -1,6 +1,8 @@
 """Widgets and boxes in the workbench's look."""
 
+import asyncio
 import contextlib
+import io
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -91,6 +93,24 @@ def button(label: str, action: Callable[[], object] | None = None, primary: bool
     widget = options.pop("kind", pn.widgets.Button)(label=label, **look | options)
     if action is not None:
         widget.on_click(lambda event: action())
+    return widget
+
+
+def download(label: str, make: Callable[[], io.BytesIO], filename: str, job: Job, **options: Any) -> Any:
+    """A button for a file that is made off the event loop. Any problem goes to the `job`."""
+
+    async def fetch() -> io.BytesIO:
+        job.cancel(quietly=True)
+        widget.loading = True
+        try:
+            return await asyncio.to_thread(make)
+        except Exception as problem:
+            job.refuse(problem)
+            raise
+        finally:
+            widget.loading = False
+
+    widget = button(label, kind=pn.widgets.FileDownload, callback=fetch, filename=filename, **options)
     return widget
 
 

@@ -132,7 +132,7 @@ class TrendPage(Page):
             if (other := self._other[1]) is not None:
                 tables = [result.curve(pair), curves.fit_curve(other, pair)]
                 named = dict(zip(map(ground_of, (fit, other)), tables, strict=True))
-                self._both.show(curves.groups_chart(named, fit.unit, result.look["sides"]), result)
+                self._both.show(curves.groups_chart(named, fit.unit, result.look["sides"], pair), result)
             return
         changes: dict[str, Any] = {"reach": fit.reach, "trend": None} | (
             {"scale": None} if "scale" in estimator.param else {}

@@ -105,7 +105,7 @@ class WhatIfPage(Page):
 
     def _begin(self, source: str) -> None:
         result = self.state.result
-        if source == _FIT and result is None:
+        if source == _FIT and (result is None or result.partial):
             if self._start is None:
                 self._say_empty(f"{self.no_fit}\nYou can also choose a model to start from.")
             return

@@ -1,4 +1,7 @@
-"""How quickly the dashboard answers, alone and among ten visitors, and what fifty visits leave in its memory.
+"""How quickly the dashboard answers, and what it keeps: `python benchmarks/dashboard.py [PART ...]`.
+
+The parts are `start` (a machine that has yet to compile), `curve` (the first curve, for patterns of every size),
+`sliders` (alone and among ten visitors) and `memory` (after fifty visits).
 
 The timed visitor is a real Chromium. The others speak the page's protocol but draw nothing, since a lab's visitors
 draw on their own computers and not on the server.
@@ -7,6 +10,7 @@ draw on their own computers and not on the server.
 import asyncio
 import contextlib
 import json
+import os
 import re
 import statistics
 import sys
@@ -15,6 +19,7 @@ import threading
 import time
 from pathlib import Path
 
+import numpy as np
 import psutil
 from playwright.sync_api import sync_playwright
 from tornado.httpclient import AsyncHTTPClient
@@ -26,6 +31,8 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import browsing
 
 POINTS, MOVES, WATCHED, CROWD, VISITS = 500, 10, 5, 10, 50  # WATCHED is in seconds
+REPEATS = 3
+_SERVE = "-m", "gibbslab_ui.cli", "serve", "--no-browser"
 _READY = {"kind": "MessageSent", "msg_type": "bokeh_event"}
 _READY["msg_data"] = {"type": "event", "name": "document_ready", "values": {"type": "map"}}
 # A new picture is the new curve, then a pattern that arrived after it, and then the frame that paints them.
@@ -51,6 +58,74 @@ _MEASURE = """async ([moves, watched]) => {
     for (; performance.now() - start < 1000 * watched; frames++) await changed(dots)
     return [delays, 1000 * frames / (performance.now() - start)]
 }"""
+
+# From choosing Smooth to the frame that paints its first curve, and to the one that paints the finished fit.
+_REFIT = """async () => {
+    const models = () => [...Bokeh.documents[0].all_models]
+    const painted = async seen => {
+        do { await new Promise(requestAnimationFrame) } while (!seen())
+        await new Promise(requestAnimationFrame)
+        return (performance.now() - start) / 1000
+    }
+    const isCurve = model => model.yaxis?.[0]?.axis_label === "Interaction φ"
+    const start = performance.now()
+    models().find(model => model.title === "Method").value = "Smooth"
+    const first = await painted(() => [...Bokeh.index.all_views()].some(v => isCurve(v.model) && v.has_finished()))
+    return [first, await painted(() => !models().some(model => model.text?.includes?.("quick preview")))]
+}"""
+
+
+def patterns():
+    """amacrine_on, which the rest are set beside, then the larger examples and simulated patterns of each kind."""
+    yield from ((name, gl.datasets.load(name).pool()) for name in ("amacrine_on", "longleaf", "bei"))
+    rng = np.random.default_rng(0)
+    for count in (1_000, 10_000, 100_000):
+        side = count**0.5
+        places = rng.uniform(0, side, (4 * count, 2))
+        kinds = {
+            "even": places[:count],
+            "clustered": (np.repeat(places[: count // 5], 5, axis=0) + rng.normal(0, 0.3, (count, 2))) % side,
+            "patchy": places[rng.random(4 * count) < 0.5 + 0.45 * np.sin(places / 3).prod(axis=1)][:count],
+        }
+        for kind, points in kinds.items():
+            yield f"{kind}, simulated", gl.Pattern(points, gl.Box((0, 0), (side, side)))
+
+
+def start(folder):
+    fresh = os.environ | {"NUMBA_CACHE_DIR": f"{folder}/compiled"}
+    with browsing.serving(f"{folder}/log", *_SERVE, env=fresh) as server, sync_playwright() as playwright:
+        browser, began = browsing.launch(playwright), time.monotonic()
+        tab = browsing.Tab(browser, server.url)
+        print("\n| With nothing compiled | Seconds from asking for the page |\n| --- | --- |")
+        for label, words in {
+            "The page": "Who repels",
+            "The word that it is compiling": "compiling",
+            "The first curve": "Interaction function",
+        }.items():
+            tab.sees(words)
+            print(f"| {label} | {time.monotonic() - began:.1f} |", flush=True)
+
+
+def curve(folder):
+    with browsing.serving(f"{folder}/log", *_SERVE) as server, sync_playwright() as playwright:
+        tab, finished = browsing.Tab(browsing.launch(playwright), server.url), None
+        print("\n| Pattern | Points | First curve | Finished fit | First curve over amacrine_on's finished fit |")
+        print("| --- | --- | --- | --- | --- |")
+        for number, (name, pattern) in enumerate(patterns()):
+            gl.write_csv(pattern, path := f"{folder}/pattern-{number}.csv")
+            tab.upload(path)
+            tab.sees(f"pattern-{number}.csv: ")
+            tab.turn_to("Interaction")
+            times = []
+            for _ in range(REPEATS):
+                tab.settled()
+                tab.choose("Method", "Intensity")  # which has no curve, so that Smooth's plot is made afresh
+                tab.sees("and no interaction")
+                times.append(tab.page.evaluate(_REFIT))
+            first, last = np.median(times, axis=0)
+            finished = finished or last
+            print(f"| {name} | {len(pattern):,} | {first:.2f} s | {last:.2f} s | {first / finished:.1f} |", flush=True)
+        assert tab.problems == []
 
 
 async def arrive(url, query, awaited):
@@ -97,15 +172,21 @@ def others(url, query, awaited):
         thread.join()
 
 
-def speed(url):
-    with sync_playwright() as playwright:
-        tab = browsing.Tab(browsing.launch(playwright), url + "?page=what-if")
+def serving_a_fit(folder):
+    pattern = gl.Strauss(gamma=0.3, reach=0.05).simulate(gl.Box((0, 0), (2, 2)), rng=0, n=POINTS)
+    gl.save(gl.fit(pattern, reach=0.05), saved := f"{folder}/fit.gibbs")
+    return browsing.serving(f"{folder}/log", *_SERVE, saved)
+
+
+def sliders(folder):
+    with serving_a_fit(folder) as server, sync_playwright() as playwright:
+        tab = browsing.Tab(browsing.launch(playwright), (url := server.url) + "?page=what-if")
         tab.sees(f"Simulated: {POINTS} points")
         tab.until(lambda: tab.drawn("truth", "Line")[0]["r"])  # the first estimate loads the compiled code
-        print("| Visitors | Slider to picture, median | Slowest | Frames a second |\n| --- | --- | --- | --- |")
+        print("\n| Visitors | Slider to picture, median | Slowest | Frames a second |\n| --- | --- | --- | --- |")
         for label, crowd in {
             "Alone": contextlib.nullcontext(),
-            "Ten, the others reading a result": others(url, "", "Points repel"),
+            "Ten, the others reading a result": others(url, "", "Interaction found"),
             "Ten, all running a live pattern": others(url, "?page=what-if", "Simulated:"),
         }.items():
             tab.press("Pause")
@@ -116,10 +197,15 @@ def speed(url):
         assert tab.problems == []
 
 
-async def memory(server):
+def memory(folder):
+    with serving_a_fit(folder) as server:
+        asyncio.run(come_and_go(server))
+
+
+async def come_and_go(server):
     print("\n| Visits that have ended | The server's memory |\n| --- | --- |")
     for number in range(1, VISITS + 1):
-        (await arrive(server.url, "", "Points repel")).close()
+        (await arrive(server.url, "", "Interaction found")).close()
         if number in (1, VISITS // 2, VISITS):
             await asyncio.sleep(13)  # a visit ends ten seconds after its tab closes
             print(f"| {number} | {psutil.Process(server.pid).memory_info().rss / 1e6:.0f} MB |", flush=True)
@@ -127,14 +213,10 @@ async def memory(server):
 
 def main():
     started = time.monotonic()
+    parts = {part.__name__: part for part in (start, curve, sliders, memory)}
     with tempfile.TemporaryDirectory() as folder:
-        pattern = gl.Strauss(gamma=0.3, reach=0.05).simulate(gl.Box((0, 0), (2, 2)), rng=0, n=POINTS)
-        gl.save(gl.fit(pattern, reach=0.05), saved := f"{folder}/fit.gibbs")
-        command = ["-m", "gibbslab_ui.cli", "serve", saved, "--no-browser"]
-        with browsing.serving(f"{folder}/log", *command) as server:
-            speed(server.url)
-        with browsing.serving(f"{folder}/log", *command) as server:
-            asyncio.run(memory(server))
+        for name in sys.argv[1:] or parts:
+            parts[name](folder)
     print(f"That took {time.monotonic() - started:.0f} s.", file=sys.stderr)
 
 

@@ -1,5 +1,6 @@
 """Do groups of samples, such as treated and control, have the same φ?"""
 
+import dataclasses
 import itertools
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -15,7 +16,7 @@ from ..inference.samples import Data, NamedPatterns, as_samples
 from ..inference.subjects import labels_of
 from ..inference.trend import of_sample
 from ..interactions.basis import Basis
-from ..notes import Keyword
+from ..notes import Keyword, Note
 from ..progress import Progress, reporting, stage
 from ..results.bands import critical_value, turning
 from ..results.curve_fit import CurveFit
@@ -65,7 +66,7 @@ def compare(
     rng : int or numpy.random.Generator, optional
         The seed.
     progress : bool or callable, optional
-        Whether to show progress, or a function of the share done and a message.
+        Whether to show a bar, or a function of the fraction done and a label.
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
         Runs the pieces of work.
     group : str or dict, optional
@@ -84,16 +85,22 @@ def compare(
         def fitted(chosen: Estimator, data: Any, start: float, end: float) -> CurveFit:
             return chosen.fit(data, rng, lambda fraction, _: stage(report, start, end)(fraction), executor)
 
-        pooled = fitted(_for_all(estimator, study), study.samples, 0, 0.4)
+        for_all = _for_all(estimator, study, subject is not None)
+        quick = for_all.replace(method="pseudolikelihood") if isinstance(for_all, Smooth) else for_all
+        pooled = fitted(quick, study.samples, 0, 0.4)
+        remarks = tuple(note for note in pooled.remarks if Note.of(note).code != "preview")
+        pooled = dataclasses.replace(pooled, estimator=for_all, remarks=remarks)
         design, centre = Design.for_parts_of(pooled, pd.factorize(pd.Series(study.subjects))[0])
         common = estimator.replace(reach=pooled.reach, hard_core=pooled.hard_core)
         fits: list[CurveFit] = []
         estimates, stages = [], itertools.pairwise(np.linspace(0.4, 1, len(study.groups) + 1))
         for places, (start, end) in zip(study.groups.values(), stages, strict=True):
-            own = design.picked(places, [study.names[place] for place in places])
+            names = [study.names[place] for place in places]
+            own = design.picked(places, names)
             estimates.append(Likelihood(own, rng, executor, stage(report, start, end)).estimate(centre))
             if isinstance(estimator, Smooth):
-                fits.append(finished(estimator.replace(subject=subject), own, estimates[-1], rng, alone=False))
+                subjects = None if subject is None else {study.names[k]: study.subjects[k] for k in places}
+                fits.append(finished(estimator.replace(subject=subjects), own, estimates[-1], rng, alone=False))
             else:
                 fits.append(fitted(common, own.data.samples, end, end))
         r, pairs = pooled.distances(_DISTANCES), slice(len(pooled.pairs))
@@ -149,16 +156,15 @@ def _study(first: Data, second: Data | None, group: Any, subject: Any) -> _Study
     return _Study(samples, names, groups, subjects)
 
 
-def _for_all(estimator: Estimator, study: _Study) -> Estimator:
+def _for_all(estimator: Estimator, study: _Study, by_subjects: bool) -> Estimator:
     """The estimator for all groups together, whose samples may have been renamed."""
     trend = estimator.trend
     if isinstance(trend, Mapping):
         renamed = list(zip(study.samples, study.names, strict=True))
         trend = {name: {key: of_sample(one, name, own) for key, own in renamed} for name, one in trend.items()}
-    if not isinstance(estimator, Smooth):
-        return estimator.replace(trend=trend)
-    subjects = dict(zip(study.samples, study.subjects, strict=True))
-    return estimator.replace(trend=trend, subject=subjects, method="pseudolikelihood")
+    if by_subjects and isinstance(estimator, Smooth):
+        return estimator.replace(trend=trend, subject=dict(zip(study.samples, study.subjects, strict=True)))
+    return estimator.replace(trend=trend)
 
 
 def _units(study: _Study, group: Any) -> dict[str, list[Any]]:

@@ -11,9 +11,13 @@ from scipy.special import stdtrit
 from ..arrays import FloatArray
 from ..execution import Executor, Seed
 from ..notes import Note
+from ..progress import Progress
 from ..results.curve_fit import CurveFit
+from ..results.finding import factor, length
+from ..results.methods import methods
 from ..results.overview import q_values, strongest
 from ..statistics.subsampling import checked_level
+from .types.evidence import LIU_AND_XIE
 from .types.subject_effects import subject_effects
 
 _SIZE = 0.05  # of the test behind the verdict
@@ -41,20 +45,19 @@ class Comparison:
 
     @property
     def verdict(self) -> str:
-        """ "found" if the groups differ, "none seen", or "cannot tell" if a note voids a group's fit."""
+        """The answer: "found" if the groups differ, "none seen", or "cannot tell" if a note voids a group's fit."""
         if any(note.voids for note in self.notes):
             return "cannot tell"
         return "found" if self.p_value <= _SIZE else "none seen"
 
     @property
     def notes(self) -> tuple[Note, ...]:
-        """One for each cause. A note that only one group's fit has names that group."""
-        found = {note.code if note.code != "other" else note: note for note in map(Note.of, self.pooled.notes)}
-        found = {cause: note for cause, note in found.items() if note.severity != "doubt"}
+        """Those of the fit of all samples together, and any other doubt about one group's fit."""
+        found = {note.code if note.code != "other" else str(note): note for note in self.pooled.notes}
         for label, fit in zip(self.groups, self.fits, strict=True):
-            for note in map(Note.of, fit.notes):
-                if note.severity == "doubt":
-                    found.setdefault(note.code, note.prefixed(f"In {label}: "))
+            for note in fit.notes:
+                if note.severity == "doubt" or note.code == "few_samples":
+                    found.setdefault(note.code, note.prefixed(f"In {self._name(label)}: "))
         return tuple(found.values())
 
     def overview(self, level: float = 0.95) -> pd.DataFrame:
@@ -81,7 +84,9 @@ class Comparison:
         middle, half = self.difference.ravel(), self.half_width.ravel()
         return table.assign(difference=middle, low=middle - half, high=middle + half)
 
-    def subject_effects(self, level: float = 0.95, rng: Seed = 0, executor: Executor = None) -> pd.DataFrame:
+    def subject_effects(
+        self, level: float = 0.95, rng: Seed = 0, progress: Progress = None, executor: Executor = None
+    ) -> pd.DataFrame:
         """Each subject's own effect for each pair of types, beside its group, as a fit's `subject_effects` gives it.
 
         Parameters
@@ -90,10 +95,12 @@ class Comparison:
             The intervals' confidence level.
         rng : int or numpy.random.Generator, optional
             The seed.
+        progress : bool or callable, optional
+            Whether to show a bar, or a function of the fraction done and a label.
         executor : concurrent.futures.Executor or dask.distributed.Client, optional
             Fits the subjects side by side.
         """
-        return subject_effects(self.pooled, level, rng, executor, self._units)
+        return subject_effects(self.pooled, level, rng, progress, executor, self._units)
 
     def finding(self) -> str:
         """Whether the groups differ and how, in plain words."""
@@ -102,14 +109,25 @@ class Comparison:
             return "The data cannot tell whether the groups differ: see the notes."
         if self.verdict == "none seen":
             bound = np.exp(np.maximum(table.high, -table.low).median())
+            many = "No pair of types is clear once their number is allowed for. For a typical pair, a"
             return (
-                f"No difference between the groups can be seen ({p}).\n"
-                f"{'For a typical pair of types, a' if len(table) > 1 else 'A'} mean φ more than {bound:.2f} times as "
-                "high in one group as in another is ruled out."
+                f"No difference between the groups can be seen ({p}).\n{many if len(table) > 1 else 'A'} mean φ more "
+                f"than {factor(bound)} times as high in one group as in another is ruled out."
             )
         among = f", in {table.differs.sum():,} of the {len(table):,} pairs of types" if len(table) > 1 else ""
         lines = [self._in_words(row) for row in strongest(table).itertuples()]
         return "\n".join([f"The groups differ ({p}){among}.", *lines])
+
+    def methods(self) -> str:
+        """A paragraph for a paper on the data, model, test and software; and then one reference on each line."""
+        units = "subjects" if len(set(self._units["subject"])) < len(self.pooled.samples) else "samples"
+        sentences = [
+            f"The samples formed {len(self.groups)} groups, whose log φ were broken lines fitted by composite "
+            "likelihood.",
+            "Their means over four ranges of distance were compared by Welch's tests, with variances from how the "
+            f"{units} differ within each group, and the p-values were joined by the Cauchy combination.",
+        ]
+        return methods(self.pooled, sentences, [LIU_AND_XIE])
 
     def summary(self) -> str:
         """What was compared, the finding in plain words, and the notes."""
@@ -131,15 +149,17 @@ class Comparison:
         count = len(self._p_values)
         return np.abs(self.overall[:, 0] / self.overall[:, 1]).reshape(-1, count).argmax(axis=0) * count + range(count)
 
+    def _name(self, label: Any) -> str:
+        return label if isinstance(label, str) and len(label) > 1 else f"{self.group or 'group'} {label}"
+
     def _in_words(self, row: Any) -> str:
         own = self._clearest()[row.Index]
         at = np.abs(self.difference[own] / self.half_width[own]).argmax()
+        on_balance = not row.low <= 0 <= row.high
+        side = "higher" if (row.effect if on_balance else self.difference[own, at]) > 0 else "lower"
         types = f"{row.first} with {row.second}: " if self.fits[0].types else ""
-        side = "higher" if self.difference[own, at] > 0 else "lower"
-        names = [f"{self.group} {one}" if self.group and not isinstance(one, str) else one for one in row[3:5]]
-        ratio, low, high = np.exp([row.effect, row.low, row.high])
-        return (
-            f"{types}φ is {side} in {names[0]} than in {names[1]}, most clearly at {self.r[at]:.2g}"
-            f"{f' {self.fits[0].unit}' if self.fits[0].unit else ''}. Over all near neighbours it is {ratio:.2f} times "
-            f"as high (95%: {low:.2f} to {high:.2f})."
-        )
+        claim = f"{types}φ is {side} in {self._name(row.group)} than in {self._name(row.versus)}"
+        if not on_balance:
+            return f"{claim} at about {length(self.r[at], self.pooled.unit)}, though not over all distances."
+        ratio, low, high = map(factor, np.exp([row.effect, row.low, row.high]))
+        return f"{claim}, on average {ratio} times as high (95%: {low} to {high})."

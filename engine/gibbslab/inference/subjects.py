@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..geometry import Label, Pattern
 from ..notes import Keyword
 
+ENOUGH_SUBJECTS = 5  # to measure how subjects differ
 _LARGEST_SUBJECT = 3  # times the median subject's points, beyond which a subject's weight stops growing
 _LONE_UNIT = 1e-3  # degrees of freedom below which one unit holds all the information, and so shows no error
 

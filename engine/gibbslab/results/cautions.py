@@ -1,16 +1,17 @@
 """Features of the data that can pass for interaction: uneven density, and rounded coordinates."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
+from ..geometry import Label, Pattern
 from ..geometry.rounding import is_planted, rounding
 from ..inference.samples import NamedPatterns
+from ..inference.subjects import ENOUGH_SUBJECTS, labels_of
 from ..notes import Keyword, Note
 from ..statistics.dispersion import spacing, unevenness
 
 _PLAINLY_UNEVEN = 1e-3  # the p-value below which uneven ground is worth a doubt
 _COARSE = 0.05  # of the reach: a wider rounding step hides detail that a plot of φ would show
-_ENOUGH_SAMPLES = 5  # to measure how samples differ
 
 
 def cautions(samples: NamedPatterns, reach: float, estimator: Any, even: bool = True) -> Iterator[Note]:
@@ -39,8 +40,13 @@ def cautions(samples: NamedPatterns, reach: float, estimator: Any, even: bool = 
             code="rounded",
             severity="caution",
         )
-    if 1 < len(samples) < _ENOUGH_SAMPLES:
-        text = f"With only {len(samples)} samples, the variation between samples is poorly known."
+
+
+def few_subjects(samples: Mapping[Label, Pattern], estimator: Any) -> Iterator[Note]:
+    subject = getattr(estimator, "subject", None)
+    count, unit = len(set(labels_of(subject, samples, "subject"))), "sample" if subject is None else "subject"
+    if count < ENOUGH_SUBJECTS and (count > 1 or subject is not None):
+        text = f"With only {count} {unit}{'s' * (count > 1)}, the variation between {unit}s is poorly known."
         yield Note(text, code="few_samples", severity="caution")
 
 

@@ -20,7 +20,7 @@ from ..notes import Note
 from ..saved_names import saved_as
 from ..statistics.subsampling import checked_level
 from .bands import critical_value, exceedance, turning
-from .cautions import cautions
+from .cautions import cautions, few_subjects
 from .doubts import doubts
 from .finding import length
 from .fit import Deferred, InteractionFit
@@ -93,7 +93,12 @@ class CurveFit(InteractionFit):
 
     @property
     def notes(self) -> tuple[Note, ...]:
-        others = *self.uncertainty.value.notes, *self._cautions, *given_suggestion(self)
+        others = (
+            *self.uncertainty.value.notes,
+            *self._cautions,
+            *few_subjects(self.samples, self.estimator),
+            *given_suggestion(self),
+        )
         return (*super().notes, *map(Note.of, others))
 
     @property

@@ -26,6 +26,9 @@ Value = TypeVar("Value")
 Between = tuple[Label, Label] | None
 Verdict = Literal["found", "none seen", "cannot tell"]
 
+# The notes about the data that a setting makes needless.
+_ANSWERED = {"subject": ["dependent_samples"], "given": ["estimated_window", "unfilled_window"]}
+
 
 class Deferred(Generic[Value]):
     """A costly part of a fit, worked out when first read. `work` must pickle, as a partial of a function does."""
@@ -65,7 +68,10 @@ class Fit:
     @property
     def notes(self) -> tuple[Note, ...]:
         """Whatever was assumed, dropped or replaced, and any reason for doubt, in plain sentences."""
-        return (*Samples(self.samples).notes, *map(Note.of, self.remarks))
+        settings = {name for name in _ANSWERED if getattr(self.estimator, name, None) is not None}
+        answered = {code for name in settings for code in _ANSWERED[name]}
+        about_data = (note for note in Samples(self.samples).notes if note.code not in answered)
+        return (*about_data, *map(Note.of, self.remarks))
 
     def methods(self) -> str:
         """A paragraph for a paper on the data, model, settings and software; and then one reference on each line."""
@@ -241,6 +247,10 @@ class InteractionFit(Fit):
         """The hard core of one pair of types."""
         return self.hard_core
 
+    def _core_is_evidence(self, pair: int) -> bool:
+        """Whether a pair's empty core counts in its test."""
+        return self._core(pair) > 0
+
     def _ranges(self, between: Between, level: float = 0.95) -> list[Stretch]:
         """`stretches`, whatever the notes say."""
         pair = self._pair(between)
@@ -248,7 +258,7 @@ class InteractionFit(Fit):
             return []
         r = np.linspace(core := self._core(pair), self.reach, 200)
         found = interacting_ranges(r, self.phi(r, between), *self.interval(r, level, between=between))
-        if core and all(one.low <= 1 <= one.high for one in found):  # all the evidence is in the empty core
+        if self._core_is_evidence(pair) and all(one.low <= 1 <= one.high for one in found):  # and the only evidence
             return [Stretch("repulsion", 0.0, core, core / 2, 0.0, 0.0, 0.0)]
         return found
 

@@ -1,6 +1,7 @@
 """A paragraph for a paper that says what was done."""
 
 import importlib
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from ..geometry import Box
@@ -16,15 +17,15 @@ BENJAMINI = (
 )
 
 
-def methods(fit: "Fit") -> str:
-    """The paragraph, a blank line, and one reference on each line."""
+def methods(fit: "Fit", estimation: Sequence[str] = (), more_cited: Sequence[str] = ()) -> str:
+    """The paragraph, a blank line, and one reference on each line. `estimation` replaces the fit's own sentences."""
     model, cited = fit._model_in_words()
-    sentences = [_data(fit), *model, _trend(fit), *fit._estimation(), _subjects(fit)]
+    sentences = [_data(fit), *model, _trend(fit), *(estimation or fit._estimation()), _subjects(fit)]
     settings = {name: value for name, value in fit.estimator.settings().items() if _is_plain(value)}
     call = type(fit.estimator)(**settings)
     version = importlib.import_module("gibbslab").__version__
     sentences.append(f"The analysis used gibbslab {version}, with the estimator {call!r}.")
-    references = dict.fromkeys([*fit.estimator.references, *cited])
+    references = dict.fromkeys([*fit.estimator.references, *cited, *more_cited])
     return "\n".join([" ".join(filter(None, sentences)), "", *references]).strip()
 
 

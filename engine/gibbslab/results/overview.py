@@ -12,7 +12,7 @@ from ..geometry import Label
 from ..inference.distances import radius_for
 from ..notes import Keyword, Note
 from ..statistics.subsampling import checked_level
-from .finding import describe
+from .finding import describe, factor, figures, headline, length
 
 if TYPE_CHECKING:
     from .fit import Between, InteractionFit
@@ -73,7 +73,7 @@ def checked_pairs(fit: "InteractionFit") -> "list[Between]":
 
 def similarity_order(table: pd.DataFrame) -> list[Label]:
     """An overview's types, with those that have like effects on the others next to each other."""
-    matrix = _matrix(table, "effect").fillna(0.0)
+    matrix = _effect_matrix(table)
     if len(matrix) < 3:
         return list(matrix.index)
     values = matrix.to_numpy()
@@ -83,65 +83,70 @@ def similarity_order(table: pd.DataFrame) -> list[Label]:
     return list(matrix.index[hierarchy.leaves_list(tree)])
 
 
-def effect_matrix(table: pd.DataFrame, column: str = "effect") -> pd.DataFrame:
-    """A column of an overview as type × type, in `similarity_order`."""
-    order = similarity_order(table)
-    return _matrix(table, column).loc[order, order]
-
-
 def describe_pairs(fit: Any) -> str:
     """The finding for several types: the few strongest pairs, and a count of the rest."""
-    table, unit = fit.overview(), f" {fit.unit}" if fit.unit else ""
-    found, given = strongest(table, len(table)), getattr(fit, "given", None)
-    setting = ["The positions were held, so 1 is random mixing."] if given else []
-    if scale := getattr(fit, "scale", None):
-        setting.append(f"Patches broader than {scale:.2g}{unit} were taken as given.")
+    table, reach = fit.overview(), length(fit.reach, fit.unit)
+    found = strongest(table, len(table))
+    setting = (
+        f"{'The positions were held, so 1 is random mixing.' * bool(getattr(fit, 'given', None))} {fit._setting()}"
+    )
     if found.empty:
         bound = np.exp(np.maximum(table.high, -table.low).median())
         return (
-            f"No interaction can be seen in any of the {len(table):,} pairs of types, up to {fit.reach:.2g}{unit}.\n"
-            f"For a typical pair, a mean φ above {bound:.2f} or below {1 / bound:.2f} is ruled out. {' '.join(setting)}"
+            f"No interaction can be seen in any of the {len(table):,} pairs of types, up to {reach}.\n"
+            f"For a typical pair, a mean φ above {factor(bound)} or below {factor(1 / bound)} is ruled out. "
+            f"{setting.strip()}"
         ).strip()
     like = (found["first"] == found["second"]).to_numpy()
     crowding = like & (like.cumsum() > max(_NAMED_LIKE, _NAMED - (~like).sum()))
     named = found[~crowding].iloc[:_NAMED]
-    lines = [f"{len(found):,} of the {len(table):,} pairs of types interact, within {fit.reach:.2g}{unit}."]
-    lines += [_pair_in_words(row) for row in named.itertuples()]
+    lines = [f"{len(found):,} of the {len(table):,} pairs of types interact{'s' * (len(found) == 1)}, within {reach}."]
+    lines += [_pair_in_words(fit, row) for row in named.itertuples()]
     if len(rest := found.drop(named.index)):
         counts = rest.verdict.value_counts()
-        words = {"attraction": "sit together", "repulsion": "keep apart", "both": "do each at some distance"}
-        parts = [f"{counts[verdict]:,} {text}" for verdict, text in words.items() if verdict in counts]
-        lines.append(f"Of the other {len(rest):,}, {', '.join(parts)}.")
-    return "\n".join([*lines, " ".join(setting)]).strip()
+        words = {"attraction": "attraction", "repulsion": "repulsion", "both": "each at some distance"}
+        parts = [f"{text} in {counts[verdict]:,}" for verdict, text in words.items() if verdict in counts]
+        lines.append(f"Among the other pairs there is {', and '.join(parts)}.")
+    return "\n".join([*lines, setting.strip()]).strip()
 
 
 def given_suggestion(fit: Any) -> Iterator[Note]:
-    """Where nearly all pairs of types show the same thing at short range, it hides what sets them apart."""
-    if not fit.types or getattr(fit, "given", None):
+    """Where nearly all pairs of types show the same thing at short range, or there are holes, that hides what sets
+    the types apart. In a periodic box it is the particles' potentials that are wanted."""
+    if not fit.types or fit.given or any(fit.pattern.window.periodic):
         return
     r = min(radius_for(fit.samples, _NEAREST), fit.reach)
     phi = np.array([fit._phi(np.array([r]), pair)[0] * (r > fit.hard_core) for pair in range(len(fit.pairs))])
-    if max(np.mean(phi > _SHARED_FACTOR), np.mean(phi < 1 / _SHARED_FACTOR)) >= _SHARED_PAIRS:
+    alike = max(np.mean(phi > _SHARED_FACTOR), np.mean(phi < 1 / _SHARED_FACTOR)) >= _SHARED_PAIRS
+    if alike or any(note.code == "unfilled_window" for one in fit.samples.values() for note in one.notes):
+        cause = "behave alike at short range, as when cells have a size" if alike else "are drawn together by the gaps"
         yield Note(
-            "Nearly all pairs of types behave alike at short range, as when cells have a size or the tissue has "
-            "holes. To ask which types sit together, whatever the positions, give ",
+            f"Nearly all pairs of types {cause}. To ask which types sit together, whatever the positions, use ",
             Keyword("given", "positions"),
             ".",
             code="given_suggested",
-            severity="caution",
         )
 
 
-def _pair_in_words(row: Any) -> str:
-    action = {"attraction": "sit together", "repulsion": "keep apart", "both": "attract and repel by turns"}
-    who = f"{row.first} with its own type" if row.first == row.second else f"{row.first} and {row.second}"
-    factor, low, high = (f"{np.exp(value):.2f}" for value in (row.effect, row.low, row.high))
-    return f"{who} {action[row.verdict]}: a near neighbour is {factor} times as likely (95%: {low} to {high})."
+def _pair_in_words(fit: Any, row: Any) -> str:
+    """What the pair does and how far, and the figures at its surest distance."""
+    found, who = fit.stretches(fit.pairs[row.Index]), f"{row.first} and {row.second}"
+    who = f"Points of {row.first}" if row.first == row.second else who
+    core = fit._core(row.Index)
+    clear = [one for one in found if one.end > core and not one.low <= 1 <= one.high]
+    surest = sorted(clear, key=lambda one: one.low if one.phi > 1 else 1 / max(one.high, 1e-300))[-1:]
+    if surest:
+        detail = figures(surest, fit.unit)
+    elif fit._core_is_evidence(row.Index):
+        detail = f"None are closer than {length(core, fit.unit, 3)}."
+    else:
+        detail = f"No one distance shows that clearly, but all together do (q = {row.q_value:.2g})."
+    return f"{who}{headline(found, fit.unit, core).removeprefix('Points')} {detail}"
 
 
-def _matrix(table: pd.DataFrame, column: str) -> pd.DataFrame:
+def _effect_matrix(table: pd.DataFrame) -> pd.DataFrame:
     names = pd.Index(pd.unique(pd.concat([table["first"], table["second"]])))
     first, second = names.get_indexer(table["first"]), names.get_indexer(table["second"])
     rows = np.zeros((len(names), len(names)), int)
     rows[first, second] = rows[second, first] = np.arange(len(table))
-    return pd.DataFrame(table[column].to_numpy()[rows], names, names)
+    return pd.DataFrame(table.effect.to_numpy()[rows], names, names)

@@ -5,7 +5,7 @@ it, but it levels off once the cells are wider than the reach. On patchy ground 
 """
 
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,8 @@ _MOST_CELLS, _PROBES = 4e6, 2e5  # of the finest grid, and of places that measur
 _FULL = 0.5  # of a finest cell, which must be inside the window for it to count
 _ROUGH = 0.05  # the p-value below which a level's cells are not flat
 _KNOCK_ON = 4.0  # attraction within the finest cells can add this many times as much dispersion to very wide ones
+_UNEVEN_LEVEL = 0.1  # of the test for a scale. It is cautious, and a needless scale costs far less than a missed one
+REACH_IN_SCALE = 0.75  # cells say little about distances as long as their own side
 
 
 class Unevenness(NamedTuple):
@@ -55,6 +57,13 @@ def unevenness(patterns: Iterable[Pattern], side: float) -> Unevenness:
     )
     p_value = min(float(uneven.min() * np.count_nonzero(overall[1, 1:])), 1.0) if overall[1, 1] else 1.0
     return Unevenness(p_value, side * 2 ** (1 + int(np.argmax([*(rough < _ROUGH), True]))))
+
+
+def chosen_scale(patterns: Collection[Pattern], reach: float | None) -> float | None:
+    """None on even ground. Otherwise half of the widest cell that seems flat, as a test misses faint slopes."""
+    side = max(spacing(patterns), (reach or 0) / REACH_IN_SCALE / 2)
+    found = unevenness(patterns, side)
+    return max(found.flat / 2, 2 * side) if found.p_value < _UNEVEN_LEVEL else None
 
 
 def _pyramid(pattern: Pattern, side: float) -> Iterator[tuple[FloatArray, FloatArray, np.ndarray]]:

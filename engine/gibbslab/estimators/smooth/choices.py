@@ -20,7 +20,7 @@ from ...inference.samples import NamedPatterns
 from ...interactions.basis import Curve
 from ...progress import Report
 from ...sampling.chain import pair_columns
-from ...statistics.dispersion import spacing, unevenness
+from ...statistics.dispersion import REACH_IN_SCALE, chosen_scale, spacing
 from .contrasts import ContrastLikelihood
 from .iteration import Solution
 from .pilot import Pilot, pilot, saturated
@@ -29,8 +29,6 @@ from .significance import p_values
 from .specification import Specification
 
 _CLOSEST, _CORE_LEVEL = 16, 0.02  # the pairs that the test of a hard core looks at, and its size
-_UNEVEN_LEVEL = 0.1  # of the test for a scale. It is cautious, and a needless scale costs far less than a missed one
-_REACH_IN_SCALE = 0.75  # cells say little about distances as long as their own side
 _PILOT_POINTS = 10_000
 _TEST_PLACES = 40_000
 _SEARCHED, _FURTHER = 25, 4  # neighbours within which the reach is sought, and how many times more if it is not found
@@ -62,20 +60,13 @@ def supported_hard_core(samples: NamedPatterns) -> float:
     return estimated_hard_core(samples, closest[0] if part is samples else None)
 
 
-def chosen_scale(samples: NamedPatterns, reach: float | None) -> float | None:
-    """None on even ground. Otherwise half of the widest cell that seems flat, as a test misses faint slopes."""
-    side = max(spacing(samples.values()), (reach or 0) / _REACH_IN_SCALE / 2)
-    found = unevenness(samples.values(), side)
-    return max(found.flat / 2, 2 * side) if found.p_value < _UNEVEN_LEVEL else None
-
-
 def choose(
     settings: Any, samples: NamedPatterns, hard_core: float, subjects: IntArray | None, seed: int, report: Report
 ) -> Choices:
     """The specification for the `settings` of a `Smooth`."""
     reach, scale, part = settings.reach, settings.scale, excerpt(samples, _PILOT_POINTS)
     if scale == "auto":
-        scale = None if settings.trend else chosen_scale(samples, reach)
+        scale = None if settings.trend else chosen_scale(samples.values(), reach)
     limits = [float(reach)] if reach else _search_limits(part, hard_core, scale)
     found = p = end = None
     for limit in limits:
@@ -142,7 +133,7 @@ def tolerated_change(samples: NamedPatterns, reach: float) -> float:
 def _search_limits(samples: NamedPatterns, hard_core: float, scale: float | None) -> list[float]:
     """How far to look for the reach at first, and how far if the interaction goes on."""
     neighbours = _SEARCHED * (len(shared_types(samples)) or 1) ** 0.5
-    longest = _REACH_IN_SCALE * scale if scale and scale > spacing(samples.values()) else np.inf
+    longest = REACH_IN_SCALE * scale if scale and scale > spacing(samples.values()) else np.inf
     limit = max(min(search_limit(samples, neighbours, hard_core), longest), 1.5 * hard_core)
     # A reach that spans much of the window has few independent waves behind it, and chance can still them all.
     longest = min(longest, *(pattern.window.inradius / 4 for pattern in samples.values()))

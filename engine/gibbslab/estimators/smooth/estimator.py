@@ -25,7 +25,7 @@ from ...results.activity import common_fields
 from ...results.curve_fit import CurveFit
 from ...results.fit import Deferred
 from ...saved_names import saved_as
-from ..estimator import BROKE_DOWN, Estimator
+from ..estimator import BROKE_DOWN, NOT_CONVERGED, Estimator
 from ..types import fit_types, takes_this_route
 from .choices import Choices, choose, ends_for, last_distance, supported_hard_core
 from .contrasts import ContrastLikelihood
@@ -48,14 +48,6 @@ _FELL_BACK = Note(
     "little less precise.",
     code="fell_back",
 )
-_NOT_CONVERGED = Note(
-    "The fit did not converge, so its curve is not to be relied on. Try a smaller ",
-    Keyword("reach"),
-    ".",
-    code="not_converged",
-    severity="doubt",
-    voids=True,
-)
 _PACKED = Note(
     "The points are packed so tightly, as in a crystal or a glass, that simulations hardly move them. So the band is "
     "only a rough guide.",
@@ -69,10 +61,6 @@ class Smooth(Estimator[CurveFit]):
     """φ of any shape, by maximum likelihood averaged over priors, with nothing to choose."""
 
     takes_samples = takes_types = True
-    references = (
-        'Geyer, C. J. and Thompson, E. A. (1992). "Constrained Monte Carlo maximum likelihood for dependent data". '
-        "Journal of the Royal Statistical Society B 54, 657–699.",
-    )
 
     reach = reach_parameter("If not given, it is found from the data.")
     trend = trend_parameter()
@@ -142,7 +130,7 @@ class Smooth(Estimator[CurveFit]):
             notes += [_PACKED] * (chains.renewals < _STUCK) if refined.settled else [_FELL_BACK] * solution.settled
         if not np.isfinite(solution.estimate.curves).all():
             raise InputError(BROKE_DOWN)
-        notes += [*[_NOT_CONVERGED] * (not solution.settled), *self._reach_notes(choices, solution, p)]
+        notes += [*[NOT_CONVERGED] * (not solution.settled), *self._reach_notes(choices, solution, p)]
         slopes = [solution.estimate.trend[spec.trend_columns(sample)] for sample in range(len(samples))]
         fields = common_fields(spec.data, spec.basis, log_betas(spec, solution.estimate, states, rng), slopes)
         fields["samples"] = samples  # as given, and not as unrounded

@@ -4,10 +4,9 @@ import dataclasses
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaln
 
 from ...arrays import FloatArray
-from ...geometry import ball_volume
+from ...inference.clumping import may_clump
 from ...inference.distances import radius_for
 from ...progress import Report
 from .contrasts import ContrastLikelihood
@@ -19,8 +18,6 @@ _PLACES = 20_000  # of all the contrasts together
 _SATURATIONS = (2, 4, 8, 16)
 _CLEAR_GAIN = 3.0  # in log likelihood, that a saturation must bring. Chance gives the best of four so much 1 time in 30
 _TIE = 1.0  # in log likelihood, within which the smaller saturation is taken, as its simulations are the more stable
-_BARRIER = 25.0  # −log of the chance of a clump that goes on growing, below which a simulation may meet one
-_CORE = -5.0  # log φ that stands for a hard core in a clump's energy
 _LEAST_DOUBT, _HALVINGS = 0.25, 5  # with less chance on the other places, contrasts say little
 
 
@@ -58,30 +55,10 @@ def saturated(pairwise: Pilot, end_weights: FloatArray, seed: int, report: Repor
         trials.append((likelihood, likelihood.rough_fit(spec.no_interaction())))
     best = max(fit.value for _, fit in trials)
     gain = best - pairwise.likelihood.rough_fit(spec.no_interaction()).value
-    if gain < _CLEAR_GAIN and clump_barrier(spec, curves) > _BARRIER:
+    if gain < _CLEAR_GAIN and not may_clump(spec.data, spec.basis, curves):
         return pairwise
     likelihood, fit = next(trial for trial in trials if trial[1].value >= best - _TIE)
     return Pilot(likelihood, by_contrasts(likelihood, fit.estimate, end_weights))
-
-
-def clump_barrier(spec: Specification, curves: FloatArray) -> float:
-    """How unlikely a pairwise model makes the clump of one type that is just large enough to go on growing.
-
-    m points in a ball that holds μ on average have the weight μ^m / m! × exp(g m (m − 1) / 2), where g is the mean of
-    log φ over pairs in the ball. With g > 0 that turns upwards at some m, and the barrier is −log of its least value.
-    """
-    data, basis, sizes = spec.data, spec.basis, np.arange(2, 200)
-    r = (np.arange(BINS) + 0.5) / BINS * basis.reach
-    diameters = np.geomspace(0.03, 1.5, 20) * basis.reach
-    chances = r ** (basis.dim - 1) * (1 - r / diameters[:, None]).clip(0) ** ((basis.dim + 1) / 2)  # nearly, for a ball
-    barriers = [np.inf]
-    for code, pair in enumerate(np.flatnonzero(np.equal(*np.triu_indices(data.type_count)))):
-        logs = np.where(r < basis.hard_core, _CORE, np.interp(r, basis.midpoints(BINS), curves[pair]))
-        gains = chances @ logs / chances.sum(axis=1)
-        means = (data.counts[:, code] / data.volumes).max() * ball_volume(diameters / 2, basis.dim) + 1e-300
-        weights = np.outer(np.log(means), sizes) - gammaln(sizes + 1) + np.outer(gains, sizes * (sizes - 1) / 2)
-        barriers += list(-weights.min(axis=1)[gains > 0])
-    return float(min(barriers))
 
 
 def carried_over(found: Pilot, spec: Specification) -> Estimate:

@@ -11,6 +11,10 @@ from ...results.overview import q_values
 from ...saved_names import saved_as
 from ..types.result import TypesFit
 
+_MONTE_CARLO = (
+    'Geyer, C. J. and Thompson, E. A. (1992). "Constrained Monte Carlo maximum likelihood for dependent data". '
+    "Journal of the Royal Statistical Society B 54, 657–699."
+)
 _DESCRIBED = {
     "likelihood": "The likelihood was evaluated by Markov chain Monte Carlo, given the number of points.",
     "pseudolikelihood": "The likelihood was replaced by a composite one, which sets each point's place against other "
@@ -38,6 +42,10 @@ class SmoothFit(CurveFit):
 
     def _held(self) -> Any:
         return super()._held().replace(saturation=self.saturation, scale=self.scale)
+
+    def _model_in_words(self) -> tuple[list[str], list[str]]:
+        sentences, cited = super()._model_in_words()
+        return sentences, [*[_MONTE_CARLO] * (self.method == "likelihood"), *cited]
 
     def _estimation(self) -> list[str]:
         return [

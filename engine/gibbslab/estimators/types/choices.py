@@ -1,7 +1,6 @@
 """The reach, hard cores, saturation and scale, where the user has left them open."""
 
 import dataclasses
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,10 +12,11 @@ from ...inference.observations import shared_types
 from ...inference.samples import NamedPatterns, check_neighbours
 from ...inference.subjects import subject_codes
 from ...interactions.broken_line import BrokenLine
-from ...notes import Keyword, Note
+from ...notes import Keyword
+from ...statistics.dispersion import chosen_scale
 from .design import COLUMNS, KNOTS, Design
 from .hard_cores import supported_hard_cores
-from .pilot import chosen_saturation, chosen_scale
+from .pilot import chosen_saturation
 
 # Within the reach of a typical point. In tissue 12 are two layers of cells; where positions are modelled, gaps and
 # clumps are wider.
@@ -43,33 +43,14 @@ def designed(estimator: Any, samples: NamedPatterns, rng: np.random.Generator) -
     cores = supported_hard_cores(patterns, types, reach) if hard_core is None else np.full((count, count), hard_core)
     basis = BrokenLine(int(np.clip(COLUMNS // count, *KNOTS)), float(cores.min()), reach, patterns[0].dim)
     design = Design.of(samples, estimator.trend, subject_codes(estimator.subject, samples)[0], basis, cores, swaps)
-    saturation, scale = estimator.saturation, estimator.scale
-    # With the positions given nothing can collapse, and the finest scale costs almost nothing.
-    finest = None if design.data.trends[0].names else reach
-    design = dataclasses.replace(design, scale=finest if scale == "auto" else scale)
+    scale, saturation = estimator.scale, estimator.saturation
+    # With the positions given the finest scale costs almost nothing, and nothing can collapse.
+    if scale == "auto":
+        scale = None if estimator.trend else reach if swaps else chosen_scale(patterns, reach)
+    design = dataclasses.replace(design, scale=scale)
     if saturation == "auto":
         saturation = None if swaps else chosen_saturation(design, rng)
-    design = dataclasses.replace(design, saturation=saturation)
-    if scale == "auto" and finest and not swaps:
-        design = dataclasses.replace(design, scale=chosen_scale(design, rng))
-    return design
-
-
-def explanations(estimator: Any, design: Design) -> Iterator[Note]:
-    """What was chosen for the user."""
-    if not estimator.reach:
-        yield Note(
-            f"The reach was set to {design.basis.reach:.3g}, which takes in a typical point's nearest neighbours. To "
-            "look further, give a larger ",
-            Keyword("reach"),
-            ".",
-            code="reach_chosen",
-        )
-    if estimator.hard_core == "auto" and (cores := design.hard_cores).any():
-        sizes = f"a hard core of {cores.max():.3g} was"
-        if cores.min() < cores.max():
-            sizes = f"hard cores of {cores.min():.3g} to {cores.max():.3g}, by pair of types, were"
-        yield Note(f"The closest pairs pile up at one distance, so {sizes} used.", code="hard_core_chosen")
+    return dataclasses.replace(design, saturation=saturation)
 
 
 def _usual_reach(samples: NamedPatterns, swaps: bool) -> float:

@@ -12,7 +12,7 @@ from ...caching import cached_property
 from ...geometry import Label
 from ...inference.observations import Observations
 from ...inference.samples import NamedPatterns
-from ...inference.subjects import capped_weights
+from ...inference.subjects import ENOUGH_SUBJECTS, capped_weights
 from ...interactions.basis import Basis
 from ...interactions.broken_line import BrokenLine
 from ...results.curve_fit import CurveFit
@@ -22,7 +22,6 @@ from .information import Columns
 COLUMNS, KNOTS = 128, (4, 10)  # of a type's curves together, which sets the knots of each within these limits
 _FAR_OUT = 8.0  # a log φ beyond this is as good as infinite
 _BORDER = 0.5  # in reaches. Points deeper than this have under a fifth of their neighbourhood outside the window
-_ENOUGH_SUBJECTS = 5  # to tell, unasked, what a usual sample's size is
 _PART_KNOTS = 6  # of a group's or a subject's curve, which is not smoothed
 _TABLE_BINS = 2048
 _PRIOR_SPREAD = 1.5, 0.5  # of log φ at no distance and at the reach: wide, as it must only keep rare pairs finite
@@ -51,7 +50,7 @@ class Design:
         """A design without saturation or a scale."""
         data = Observations(samples, trend, basis.reach, 0.0 if swaps else _BORDER * basis.reach)
         totals, count = data.counts.sum(axis=1), len(np.unique(subjects))
-        capped = count >= _ENOUGH_SUBJECTS or count < len(samples)
+        capped = count >= ENOUGH_SUBJECTS or count < len(samples)  # with few, the usual size is not known
         weights = capped_weights(totals, subjects) if capped else np.ones(len(samples))
         products = data.counts.T @ (data.counts * (weights / totals.clip(1))[:, None])
         products = (products * (2 - np.eye(data.type_count)))[np.triu_indices(data.type_count)]

@@ -1,6 +1,6 @@
 """The steps of a fit by contrasts."""
 
-from collections.abc import Iterable
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -8,14 +8,15 @@ from scipy.special import logsumexp
 
 from ...arrays import FloatArray
 from ...execution import Executor
+from ...inference.clumping import may_clump
 from ...inference.observations import shared_types
 from ...inference.samples import NamedPatterns
-from ...notes import Note
 from ...progress import Report, stage
 from ...results.activity import common_fields
 from ...results.curve_fit import Uncertainty
 from ...results.fit import Deferred
-from .choices import designed, explanations
+from ..estimator import NOT_CONVERGED
+from .choices import designed
 from .design import Design
 from .evidence import noise_of, p_values, tested_means
 from .likelihood import Estimate, Likelihood
@@ -24,16 +25,10 @@ from .rows import Sample
 from .sharing import shared
 
 _FEW_TYPES = 3  # up to which the likelihood's chains are affordable, and pairs have little to learn from each other
+_SAFE_SATURATION = 4
 _PLACES = 30_000  # at which λ is averaged to find β, over all samples and types
 _FEWEST_PLACES = 20  # for a type in a sample
 _HARD_CORE_SHARE = 0.01  # of a test's size, spent on the pair's own hard core
-
-_NOT_CONVERGED = Note(
-    "The fit did not converge, so its curves are not to be relied on. Try a smaller reach.",
-    code="not_converged",
-    severity="doubt",
-    voids=True,
-)
 
 
 def takes_this_route(estimator: Any, samples: NamedPatterns) -> bool:
@@ -45,17 +40,17 @@ def fit_types(
 ) -> TypesFit:
     """The fit for a `Smooth` estimator's settings."""
     design = designed(estimator, samples, rng)
-    estimate = Likelihood(design, rng, executor, stage(report, 0.1, 0.95)).estimate()
-    return finished(estimator, design, estimate, rng, explanations(estimator, design))
+    fit = finished(estimator, design, Likelihood(design, rng, executor, stage(report, 0.1, 0.9)).estimate(), rng)
+    # The pilot hardly sees a rare type, which may yet be so clumped as to need a saturation.
+    unchecked = estimator.saturation == "auto" and not (design.swaps or design.saturation)
+    if unchecked and may_clump(design.data, design.basis, fit.curves):
+        design = dataclasses.replace(design, saturation=_SAFE_SATURATION)
+        fit = finished(estimator, design, Likelihood(design, rng, executor, stage(report, 0.9, 1)).estimate(), rng)
+    return fit
 
 
 def finished(
-    estimator: Any,
-    design: Design,
-    estimate: Estimate,
-    rng: np.random.Generator,
-    notes: Iterable[Note] = (),
-    alone: bool = True,
+    estimator: Any, design: Design, estimate: Estimate, rng: np.random.Generator, alone: bool = True
 ) -> TypesFit:
     """The result of an estimate. Unless it stands `alone` it is one of several groups, and is not smoothed."""
     data, pairs = design.data, slice(design.data.pair_count)
@@ -82,7 +77,7 @@ def finished(
         given="positions" if design.swaps else None,
         pair_hard_cores=design.hard_cores[np.triu_indices(data.type_count)],
         pair_p_values=np.minimum(chances, np.exp(-estimate.blocked) / _HARD_CORE_SHARE),
-        remarks=(*notes, *([] if estimate.converged else [_NOT_CONVERGED])),
+        remarks=() if estimate.converged else (NOT_CONVERGED,),
     )
 
 

@@ -18,6 +18,11 @@ _FEWEST_SAMPLE_DOF = 3  # for what samples add to the blocks' variance, as two s
 # The ranges over which the mean of log φ is tested, in reaches, and each one's share of the test's size.
 _RANGES = {(0, 1): 0.5, (0, 0.6): 0.2, (0, 0.3): 0.15, (0.6, 1): 0.15}
 
+LIU_AND_XIE = (
+    'Liu, Y. and Xie, J. (2020). "Cauchy combination test: a powerful test with analytic p-value calculation under '
+    'arbitrary dependency structures". Journal of the American Statistical Association 115, 393–402.'
+)
+
 
 class Noise(NamedTuple):
     """Three estimates of each set of coefficients' sampling covariance, as set × term × term. The largest holds.

@@ -177,12 +177,14 @@ class Information:
             members = np.flatnonzero(columns.panels == panel)
             places = np.full(len(columns.panels) + 1, -1)
             places[members] = np.arange(len(members))
-            matrix = scipy.linalg.block_diag(*self.precision[members])
+            own = places[members], slice(None), places[members]  # each set's own block
+            by_set = np.zeros((len(members), terms, len(members), terms))
+            by_set[own], matrix = self.precision[members], by_set.reshape(len(members) * terms, -1)
             _gather(self.blocks, columns.blocks, places[columns.sets], columns.signs, terms, matrix)
             index = (members[:, None] * terms + np.arange(terms)).ravel()
-            own = matrix.reshape(len(members), terms, len(members), terms)[places[members], :, places[members]]
+            diagonal = by_set[own]
             factor = scipy.linalg.cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
-            factors.append((index, factor, own))
+            factors.append((index, factor, diagonal))
         return factors
 
 

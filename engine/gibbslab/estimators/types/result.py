@@ -12,10 +12,12 @@ from ...execution import Executor, Seed
 from ...geometry import TIE
 from ...models.gibbs import GibbsModel
 from ...notes import Note
+from ...progress import Progress
 from ...results.curve_fit import CurveFit, WaldTest
-from ...results.overview import q_values
+from ...results.finding import length
 from ...sampling.chain import pair_columns
 from ...saved_names import saved_as
+from .evidence import LIU_AND_XIE
 from .subject_effects import subject_effects
 
 
@@ -36,10 +38,11 @@ class TypesFit(CurveFit):
 
     def test_no_interaction(self) -> WaldTest:
         """The number of pairs of types that interact, and the p-value for there being none."""
-        q = q_values(self.pair_p_values)
-        return WaldTest(float((q <= 0.05).sum()), None, float(q.min()))
+        return WaldTest(float((self._q_values <= 0.05).sum()), None, float(self._q_values.min()))
 
-    def subject_effects(self, level: float = 0.95, rng: Seed = 0, executor: Executor = None) -> pd.DataFrame:
+    def subject_effects(
+        self, level: float = 0.95, rng: Seed = 0, progress: Progress = None, executor: Executor = None
+    ) -> pd.DataFrame:
         """Each subject's own `effect` for each pair of types, with the columns of the samples' table that describe it.
 
         Without `subject`, each sample is a subject. A pair that a subject lacks has no figures, and one that it has
@@ -51,10 +54,12 @@ class TypesFit(CurveFit):
             The intervals' confidence level.
         rng : int or numpy.random.Generator, optional
             The seed.
+        progress : bool or callable, optional
+            Whether to show a bar, or a function of the fraction done and a label.
         executor : concurrent.futures.Executor or dask.distributed.Client, optional
             Fits the subjects side by side.
         """
-        return subject_effects(self, level, rng, executor)
+        return subject_effects(self, level, rng, progress, executor)
 
     @property
     def _p_values(self) -> FloatArray:
@@ -80,6 +85,28 @@ class TypesFit(CurveFit):
     def _allowed(self, r: FloatArray, pair: int) -> FloatArray:
         return (r >= self.pair_hard_cores[pair] * (1 - TIE)).astype(float)
 
+    def _core_is_evidence(self, pair: int) -> bool:
+        """A core that all pairs have sets none of them apart."""
+        return self._core(pair) > self.hard_core
+
+    def _model_in_words(self) -> tuple[list[str], list[str]]:
+        sentences, cited = super()._model_in_words()
+        if np.ptp(self.pair_hard_cores):
+            widest = length(self.pair_hard_cores.max(), self.unit, 3)
+            sentences.append(f"Some pairs of types had a wider hard core of their own, of up to {widest}.")
+        return sentences, [*cited, LIU_AND_XIE]
+
+    def _estimation(self) -> list[str]:
+        return [
+            f"Each log φ was a broken line of {self.basis.terms} knots, fitted by a composite likelihood that sets the "
+            f"data against {'swaps of the types of two points' if self.given else 'moves of one point'}.",
+            "The curves were drawn towards a common one for like types and another for unlike types, by amounts "
+            "learned from all pairs.",
+            "Each pair was tested by its mean of log φ over four ranges of distance, with sandwich variances and the "
+            "Cauchy combination of their p-values.",
+        ]
+
     @cached_property
     def _cautions(self) -> list[Note]:
-        return []
+        """With the positions given, nothing about the positions can mislead."""
+        return [] if self.given else super()._cautions

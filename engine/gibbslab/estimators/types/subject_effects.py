@@ -11,6 +11,7 @@ from ...arrays import FloatArray, IntArray
 from ...execution import Executor, Seed, run_pieces, serial_blas, spawn
 from ...geometry import Samples
 from ...inference.subjects import labels_of
+from ...progress import Progress, reporting
 from ...results.bands import critical_value
 from ...results.curve_fit import CurveFit
 from ...statistics.subsampling import checked_level
@@ -20,16 +21,21 @@ from .likelihood import Likelihood
 
 
 def subject_effects(
-    fit: CurveFit, level: float, rng: Seed, executor: Executor, units: Mapping[str, Sequence[Any]] | None = None
+    fit: CurveFit,
+    level: float,
+    rng: Seed,
+    progress: Progress,
+    executor: Executor,
+    units: Mapping[str, Sequence[Any]] | None = None,
 ) -> pd.DataFrame:
-    """The table of `Smooth`'s fits' `subject_effects`. `units` labels each sample, by default with its subject."""
+    """The table of `TypesFit.subject_effects`. `units` labels each sample, by default with its subject."""
     subject, limit = getattr(fit.estimator, "subject", None), critical_value(checked_level(level))
     labels = pd.DataFrame(units or {"subject": labels_of(subject, fit.samples, "subject")})
     members = list(labels.groupby(list(labels), sort=False).indices.values())
     design, centre = Design.for_parts_of(fit, np.arange(len(fit.samples)))
     pieces = list(zip(map(design.picked, members), spawn(rng, len(members)), strict=True))
-    with serial_blas():
-        effect, error = np.hstack(run_pieces(functools.partial(_effects, centre), pieces, executor))
+    with reporting(progress, "Fitting each subject") as report, serial_blas():
+        effect, error = np.hstack(run_pieces(functools.partial(_effects, centre), pieces, executor, report))
     about = _constant_within(Samples(fit.samples).table.reset_index(drop=True), members)
     subjects = labels.join(about.drop(columns=list(labels), errors="ignore")).iloc[[own[0] for own in members]]
     pairs = pd.DataFrame([pair or ("all", "all") for pair in fit.pairs], columns=["first", "second"])

@@ -24,16 +24,18 @@ from ..tables.table import Table, check_rows, frame_table
 _XYZ = re.compile(rb"\s*(\d{1,9})[ \t\r]*\n(.*)\n[ \t]*(\S+)(?:[ \t]+\S+){2,}")
 _LAMMPS = re.compile(rb"\s*ITEM: (TIMESTEP|TIME|UNITS)\b")
 _UPRIGHT = 1e-6  # a tilt below this share of the box's side is rounding
+_Columns = dict[str, Any]  # arrays of one length; a DataFrame for each frame would cost more than its reading
 
 
 class _Frame(NamedTuple):
     """`particles` has x, y and perhaps z and type. The rows of `cell` are the box's edges from its `origin`."""
 
-    particles: pd.DataFrame
+    particles: _Columns
     cell: FloatArray | None = None
     periodic: Any = (True, True, True)
     origin: FloatArray | None = None
     unit: str | None = None
+    step: int | None = None
 
 
 class _CutShort(Exception):
@@ -84,14 +86,15 @@ def from_text(text: bytes, name: str) -> Table | None:
 
 
 def _table(frames: Iterable[_Frame], name: str) -> Table:
-    parts, windows, notes, count, unit = list[pd.DataFrame](), dict[int, Any](), dict[str, Note](), 0, None
+    parts, windows, notes, count, unit = list[_Columns](), dict[int, Any](), dict[str, Note](), 0, None
     with parsing(name):
         try:
             for number, frame in enumerate(frames):
-                if len(frame.particles):
+                if size := len(frame.particles.get("x", ())):
                     particles, windows[count + 1] = _boxed(frame, notes)
-                    parts.append(particles.assign(frame=number))
-                    check_rows(count := count + len(particles))
+                    times = {"frame": number} | ({} if frame.step is None else {"step": frame.step})
+                    parts.append(particles | {column: np.full(size, time) for column, time in times.items()})
+                    check_rows(count := count + size)
                     unit = frame.unit or unit
         except _CutShort:
             if not parts:
@@ -99,7 +102,8 @@ def _table(frames: Iterable[_Frame], name: str) -> Table:
             notes["cut"] = Note("The last frame is cut short, and was left out.", code="cut_short", severity="caution")
     if not parts:
         raise InputError(f"There are no points: {name} holds no particles.")
-    rows = pd.concat(parts, ignore_index=True)
+    shared = (column for column in parts[0] if all(column in part for part in parts))
+    rows = pd.DataFrame({column: np.concatenate([part[column] for part in parts]) for column in shared})
     axes, by = tuple(axis for axis in "xyz" if axis in rows), ("frame",) if parts[1:] else ()
     table = frame_table(rows, axes=Axes(axes), windows=windows, by=by, exact=True, trajectory=True)
     table.notes, table.units = list(notes.values()), dict.fromkeys(axes, unit) if unit else {}
@@ -107,10 +111,10 @@ def _table(frames: Iterable[_Frame], name: str) -> Table:
     return table
 
 
-def _boxed(frame: _Frame, notes: dict[str, Note]) -> tuple[pd.DataFrame, Box | None]:
+def _boxed(frame: _Frame, notes: dict[str, Note]) -> tuple[_Columns, Box | None]:
     """The particles wrapped into an upright box, which is periodic along each axis where that is exact."""
     axes = [axis for axis in "xyz" if axis in frame.particles]
-    points, dim = frame.particles[axes].to_numpy(float, copy=True), len(axes)
+    points, dim = np.column_stack([frame.particles[axis] for axis in axes]).astype(float), len(axes)
     periodic = np.array(frame.periodic, bool)[:dim]
     if frame.cell is None or not (frame.cell.any() and (periodic.any() or frame.origin is not None)):
         advice = " If it is periodic, give it as ", Keyword("window"), ", so that no particle is lost to its edges."
@@ -139,28 +143,26 @@ def _boxed(frame: _Frame, notes: dict[str, Note]) -> tuple[pd.DataFrame, Box | N
     margin = np.where(highest > lowest, (highest - lowest) / max(len(points) - 1, 1), 0.5)
     low, high = np.where(unbounded, [lowest - margin, highest + margin], [low, low + sides])
     box = Box(low, high, (periodic & ~tilted).tolist())
-    return frame.particles.assign(**dict(zip(axes, points.T, strict=True))), box
+    return frame.particles | dict(zip(axes, points.T, strict=True)), box
 
 
-def _particles(lines: bytes, names: list[str], count: int, last: bool) -> pd.DataFrame:
+def _particles(lines: bytes, names: list[str], count: int, last: bool) -> _Columns:
     """The rows of one frame. Only the `last` may have fewer than it says."""
-    if not count:
-        return pd.DataFrame(columns=names)
     cells = lines.decode().split()
     if len(cells) != count * len(names):
         if last and len(cells) < count * len(names):
             raise _CutShort
         raise InputError(f"A frame says that it has {count:,} particles of {len(names)} fields each, but it has not.")
-    return pd.DataFrame({name: _column(name, cells[at :: len(names)]) for at, name in enumerate(names)})
+    return {name: _column(name, cells[at :: len(names)]) for at, name in enumerate(names)}
 
 
 def _column(name: str, cells: list[str]) -> Any:
     try:
-        return cells if name in ("type", "element") else np.array(cells, float)
+        return np.array(cells, object if name in ("type", "element") else float)
     except ValueError:
         if wrong := name in ("x", "y", "z") and next(cell for cell in cells if not re.fullmatch(r"[-+.\deE]+", cell)):
             raise InputError(f"A particle has {wrong[:60]!r} as {name}, which is not a number.") from None
-        return cells
+        return np.array(cells, object)
 
 
 def _xyz_frames(lines: list[bytes]) -> Iterator[_Frame]:
@@ -233,10 +235,9 @@ def _lammps_frames(text: bytes) -> Iterator[_Frame]:
                 if suffix is None:
                     raise InputError("The dump has no positions. Add x, y and z to the dump command.")
                 axes = [axis for axis in "xyz" if axis + suffix in names]
-                points, dim = particles[[axis + suffix for axis in axes]].to_numpy(float), len(axes)
+                points, dim = np.column_stack([particles[axis + suffix] for axis in axes]), len(axes)
                 points = origin[:dim] + points @ cell[:dim, :dim] if "s" in suffix else points
-                particles = particles.assign(**dict(zip(axes, points.T, strict=True)), step=step)
-                yield _Frame(particles, cell, periodic, origin, unit)
+                yield _Frame(particles | dict(zip(axes, points.T, strict=True)), cell, periodic, origin, unit, step)
 
 
 def _lammps_box(bounds: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -253,12 +254,11 @@ def _gsd_frame(frame: Any) -> _Frame:
     lx, ly, lz, xy, xz, yz = map(float, frame.configuration.box)
     cell, stored = np.array([[lx, 0, 0], [xy * ly, ly, 0], [xz * lz, yz * lz, lz]]), frame.particles
     dim = 2 if frame.configuration.dimensions == 2 or not lz else 3
-    particles = pd.DataFrame(stored.position[:, :dim].astype(float), columns=list("xyz"[:dim]))
-    types = np.array(stored.types, object)[stored.typeid]
-    particles = particles.assign(type=types, diameter=stored.diameter, step=int(frame.configuration.step))
-    return _Frame(particles, cell, origin=-np.diag(cell) / 2)
+    particles = dict(zip("xyz"[:dim], stored.position.T, strict=False))
+    particles |= {"type": np.array(stored.types, object)[stored.typeid], "diameter": stored.diameter}
+    return _Frame(particles, cell, origin=-np.diag(cell) / 2, step=int(frame.configuration.step))
 
 
 def _atoms_frame(atoms: Any) -> _Frame:
-    particles = pd.DataFrame(atoms.positions, columns=list("xyz")).assign(type=atoms.get_chemical_symbols())
+    particles = dict(zip("xyz", atoms.positions.T, strict=True), type=np.array(atoms.get_chemical_symbols(), object))
     return _Frame(particles, np.array(atoms.cell), atoms.pbc, unit="Å")

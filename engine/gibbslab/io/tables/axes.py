@@ -96,9 +96,9 @@ def _unnamed_axes(table: Table, notes: list[Note]) -> Axes:
         raise InputError(cause, table.axes_hint, NAME_THEM)
     if len(numeric) == 1 and len(table.names) > 1 and first in numeric and not alone:
         raise InputError(f"Only {first!r} holds numbers. For points on a line, give ", Keyword("x", first), ".")
-    roles = ", ".join(f"{name!r} as {axis}" for name, axis in zip(numeric, "xyz", strict=False))
+    taken = ", ".join(f"{name!r} as {axis}" for name, axis in zip(numeric, "xyz", strict=False))
     line = "There is one column of numbers, so the points lie on a line" if len(numeric) == 1 else None
-    notes.append(_choice(f"{line or 'The columns have no names'}: took {roles}. Choose others with ", X_Y_AND_Z, "."))
+    notes.append(_choice(f"{line or 'The columns have no names'}: took {taken}. Choose others with ", X_Y_AND_Z, "."))
     return Axes(tuple(numeric))
 
 

@@ -18,7 +18,7 @@ _TYPE = re.compile(
 _PERHAPS_TYPE = re.compile("category|genus|label|marker|channel|counter|gene|featurename|group")
 _SAMPLE = re.compile(
     "(metadata|source)?(sample|image|img|plot|slide|frame|timepoint|file|replicate|rep|well|census|slice|scene|subject"
-    f"|patient|animal|mouse|specimen|pattern|core|stand|library){_ID}"
+    f"|patient|animal|mouse|specimen|pattern|core|stand|library|snapshot){_ID}"
     "|filename.*|imagelocation|(position)?t|time(index|step)?"
 )
 _DATE = re.compile(
@@ -29,13 +29,15 @@ _YEAR = re.compile("(census|survey|inventory|inv|measurement|meas|sampling)?(yea
 _PART_OF_PLOT = re.compile(f"(tile|quadrat|subplot|subp|transect|block){_ID}")
 # These may be samples that lie on top of each other, or only districts of one map.
 _DISTRICT = re.compile(
-    f"(metadata)?(fov|roi|region|analysisregion|field|fieldofview|site|section|tma.*|punch|series|survey"
+    f"(metadata)?(fov|roi|region|analysisregion|field|fieldofview|site|section|tma.*|punch|series|survey|step"
     f"|visit|run|batch|experiment|condition|treatment|donor|embryo|parcell?[ae]|placette|fläche|bild){_ID}"
     f"|.+(sample|image|plot|slide|frame|timepoint|replicate|(?<!s)core){_ID}|.+(census|annotation|file)(id|name|number)"
     f"|annotationid|origident|dataset|inventory|campaign|(census|survey)round|time(s|sec|min|h|hours?|days?)|.*[xy]tile"
     f"|(metadata)?({_DATE.pattern}|{_YEAR.pattern}|{_PART_OF_PLOT.pattern})"
 )
-_TIME = re.compile(f".*(frame|time|step|census|year|yr|visit|survey|inventory|campaign|date|day).*|(position)?t{_ID}")
+_TIME = re.compile(
+    f".*(frame|snapshot|time|step|census|year|yr|visit|survey|inventory|campaign|date|day).*|(position)?t{_ID}"
+)
 _WITHIN_IMAGE = re.compile(f"(.*frame|time|t|slice|channel){_ID}|time(s|sec)")
 _POST = re.compile(f"(ref|reference)?(post|station|stake|point){_ID}")
 _STEM_MAP = re.compile(

@@ -176,13 +176,14 @@ def _units(study: _Study, group: Any) -> dict[str, list[Any]]:
 
 def _difference(first: Estimate, second: Estimate, pairs: slice, basis: Basis, r: FloatArray) -> tuple[FloatArray, ...]:
     """By pair of types: the difference at `r`, its band's half width, the effect, its error and dof, the p-value."""
-    noise, values, tested = evidence.noise_of_difference(first, second, pairs), basis(r), evidence.tested_means(basis)
+    noise, values = evidence.noise_of_difference(first, second, pairs), basis(r)
+    tested = evidence.tested_sums(basis, first.information[pairs] + second.information[pairs])
     coef, unseen = first.coef[pairs] - second.coef[pairs], first.unseen[pairs] + second.unseen[pairs]
-    at_r, of_means = (noise.variance(own) + ((own @ unseen) * own).sum(axis=-1) for own in (values, tested))
+    at_r, of_sums = (noise.variance(own) + ((own @ unseen) * own).sum(axis=-1) for own in (values, tested))
     limits = [
         critical_value(0.95, turning(np.eye(basis.terms), cov), dof)
         for cov, dof in zip(noise.model + unseen, noise.dof, strict=True)
     ]
-    p_values = evidence.p_values(coef @ tested.T, of_means, noise.dof)
+    p_values = evidence.p_values(coef, tested, of_sums, noise.dof)
     half_width = np.sqrt(at_r) * np.array(limits)[:, None]
-    return coef @ values.T, half_width, coef @ tested[0], np.sqrt(of_means[:, 0]), noise.dof, p_values
+    return coef @ values.T, half_width, coef @ tested[0, 0], np.sqrt(of_sums[:, 0]), noise.dof, p_values

@@ -124,7 +124,7 @@ class Comparison:
         sentences = [
             f"The samples formed {len(self.groups)} groups, whose log φ were broken lines fitted by composite "
             "likelihood.",
-            "Their means over four ranges of distance were compared by Welch's tests, with variances from how the "
+            "Their means and four shapes were compared by Welch's tests, with variances from how the "
             f"{units} differ within each group, and the p-values were joined by the Cauchy combination.",
         ]
         return methods(self.pooled, sentences, [LIU_AND_XIE])

@@ -87,15 +87,16 @@ def describe_pairs(fit: Any) -> str:
     """The finding for several types: the few strongest pairs, and a count of the rest."""
     table, reach = fit.overview(), length(fit.reach, fit.unit)
     found = strongest(table, len(table))
-    setting = (
-        f"{'The positions were held, so 1 is random mixing.' * bool(getattr(fit, 'given', None))} {fit._setting()}"
-    )
+    setting = fit._setting()
+    if fit.given:
+        setting = f"The positions were held, so 1 is random mixing. {setting}"
+    elif fit.hard_core:
+        setting = f"No two points are closer than {length(fit.hard_core, fit.unit, 3)}, taken as a hard core. {setting}"
     if found.empty:
         bound = np.exp(np.maximum(table.high, -table.low).median())
         return (
             f"No interaction can be seen in any of the {len(table):,} pairs of types, up to {reach}.\n"
-            f"For a typical pair, a mean φ above {factor(bound)} or below {factor(1 / bound)} is ruled out. "
-            f"{setting.strip()}"
+            f"For a typical pair, a mean φ above {factor(bound)} or below {factor(1 / bound)} is ruled out. {setting}"
         ).strip()
     like = (found["first"] == found["second"]).to_numpy()
     crowding = like & (like.cumsum() > max(_NAMED_LIKE, _NAMED - (~like).sum()))
@@ -104,10 +105,10 @@ def describe_pairs(fit: Any) -> str:
     lines += [_pair_in_words(fit, row) for row in named.itertuples()]
     if len(rest := found.drop(named.index)):
         counts = rest.verdict.value_counts()
-        words = {"attraction": "attraction", "repulsion": "repulsion", "both": "each at some distance"}
+        words = {"attraction": "attraction", "repulsion": "repulsion", "both": "attraction and repulsion by turns"}
         parts = [f"{text} in {counts[verdict]:,}" for verdict, text in words.items() if verdict in counts]
-        lines.append(f"Among the other pairs there is {', and '.join(parts)}.")
-    return "\n".join([*lines, setting.strip()]).strip()
+        lines.append(f"Among the other pairs, there is {'; '.join(parts)}.")
+    return "\n".join([*lines, setting]).strip()
 
 
 def given_suggestion(fit: Any) -> Iterator[Note]:

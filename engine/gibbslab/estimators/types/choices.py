@@ -12,6 +12,7 @@ from ...inference.observations import shared_types
 from ...inference.samples import NamedPatterns, check_neighbours
 from ...inference.subjects import subject_codes
 from ...interactions.broken_line import BrokenLine
+from ...interactions.graded_line import GradedLine
 from ...notes import Keyword
 from ...statistics.dispersion import chosen_scale
 from .design import COLUMNS, KNOTS, Design
@@ -41,7 +42,8 @@ def designed(estimator: Any, samples: NamedPatterns, rng: np.random.Generator) -
         check_neighbours(pattern, reach)
     count = max(len(types), 1)
     cores = supported_hard_cores(patterns, types, reach) if hard_core is None else np.full((count, count), hard_core)
-    basis = BrokenLine(int(np.clip(COLUMNS // count, *KNOTS)), float(cores.min()), reach, patterns[0].dim)
+    line = BrokenLine if swaps else GradedLine
+    basis = line(int(np.clip(COLUMNS // count, *KNOTS)), float(cores.min()), reach, patterns[0].dim)
     design = Design.of(samples, estimator.trend, subject_codes(estimator.subject, samples)[0], basis, cores, swaps)
     scale, saturation = estimator.scale, estimator.saturation
     # With the positions given the finest scale costs almost nothing, and nothing can collapse.

@@ -18,6 +18,7 @@ from ...interactions.broken_line import BrokenLine
 from ...results.curve_fit import CurveFit
 from ...sampling.chain import pair_columns
 from .information import Columns
+from .matching import SLOPE_SPREAD
 
 COLUMNS, KNOTS = 128, (4, 10)  # of a type's curves together, which sets the knots of each within these limits
 _FAR_OUT = 8.0  # a log φ beyond this is as good as infinite
@@ -26,7 +27,7 @@ _PART_KNOTS = 6  # of a group's or a subject's curve, which is not smoothed
 _TABLE_BINS = 2048
 _PRIOR_SPREAD = 1.5, 0.5  # of log φ at no distance and at the reach: wide, as it must only keep rare pairs finite
 _PRIOR_LENGTH = 0.3  # the share of the reach over which that prior's curves change
-_SLOPE_PRECISION = 0.1  # of a standardised covariate's effect, for the same purpose
+_TREND_PRECISION = 0.1  # of a standardised covariate's effect, for the same purpose
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +105,8 @@ class Design:
         spread, gap = np.interp(t, (0, 1), _PRIOR_SPREAD), np.abs(t[:, None] - t) / _PRIOR_LENGTH
         cov = np.outer(spread, spread) * (1 + gap) * np.exp(-gap)  # Matérn's, once differentiable
         precision, terms = np.empty((len(self.columns.panels), self.terms, self.terms)), self.basis.terms
-        precision[:] = np.eye(self.terms) * (self.data.trends[0].precision or _SLOPE_PRECISION)
+        precision[:] = np.eye(self.terms) * (self.data.trends[0].precision or _TREND_PRECISION)
+        precision[:, terms:, terms:] = SLOPE_SPREAD**-2
         precision[: self.data.pair_count, :terms, :terms] = np.linalg.inv(cov)
         return precision
 

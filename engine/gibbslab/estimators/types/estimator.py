@@ -18,7 +18,7 @@ from ...results.fit import Deferred
 from ..estimator import NOT_CONVERGED
 from .choices import designed
 from .design import Design
-from .evidence import noise_of, p_values, tested_means
+from .evidence import noise_of, p_values, tested_sums
 from .likelihood import Estimate, Likelihood
 from .result import TypesFit
 from .rows import Sample
@@ -54,9 +54,12 @@ def finished(
 ) -> TypesFit:
     """The result of an estimate. Unless it stands `alone` it is one of several groups, and is not smoothed."""
     data, pairs = design.data, slice(design.data.pair_count)
-    noise, tested = noise_of(estimate, estimator.subject is not None or not alone), tested_means(design.basis)
+    noise, tested = (
+        noise_of(estimate, estimator.subject is not None or not alone),
+        tested_sums(design.basis, estimate.information),
+    )
     coef, cov = estimate.coef.copy(), noise.widened()
-    chances = p_values(coef @ tested.T, noise.variance(tested), noise.dof)[pairs]
+    chances = p_values(coef, tested, noise.variance(tested), noise.dof)[pairs]
     covs = cov + estimate.unseen
     if alone:
         like = np.equal(*np.triu_indices(data.type_count))

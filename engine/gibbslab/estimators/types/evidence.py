@@ -15,9 +15,7 @@ from .likelihood import Estimate
 
 _MODEL_DOF = 20  # the degrees of freedom that the model's own variance counts for, beside the blocks'
 _FEWEST_SAMPLE_DOF = 3  # for what samples add to the blocks' variance, as two samples would otherwise hide anything
-# The ranges over which the mean of log φ is tested, in reaches, and each one's share of the test's size.
-_RANGES = {(0, 1): 0.5, (0, 0.6): 0.2, (0, 0.3): 0.15, (0.6, 1): 0.15}
-
+_CONES = 1, 0.5, 0.2  # the shares of the range over which a tested log φ fades to 0
 LIU_AND_XIE = (
     'Liu, Y. and Xie, J. (2020). "Cauchy combination test: a powerful test with analytic p-value calculation under '
     'arbitrary dependency structures". Journal of the American Statistical Association 115, 393–402.'
@@ -36,9 +34,9 @@ class Noise(NamedTuple):
     subjects: FloatArray
     dof: FloatArray
 
-    def variance(self, means: FloatArray) -> FloatArray:
-        """Of weighted `means` (count × term) of the coefficients, as set × count."""
-        return np.max([((means @ cov) * means).sum(axis=-1) for cov in self[:3]], axis=0)
+    def variance(self, sums: FloatArray) -> FloatArray:
+        """Of weighted `sums` (… × count × term) of the coefficients, as set × count."""
+        return np.max([((sums @ cov) * sums).sum(axis=-1) for cov in self[:3]], axis=0)
 
     def widened(self) -> FloatArray:
         """One covariance, so enlarged that its normal 95% intervals are those of Student's t."""
@@ -77,23 +75,35 @@ def noise_of_difference(first: Estimate, second: Estimate, pairs: slice) -> Nois
     return Noise(one.model + other.model, one.blocks + other.blocks, errors @ errors.swapaxes(1, 2), dof)
 
 
-def tested_means(basis: Basis) -> FloatArray:
-    """The weights that give the mean of log φ over each tested range, as range × term. The first is the effect."""
-    ends = basis.hard_core + basis.length * np.array(list(_RANGES))
-    return np.array([weights @ basis(r) for r, weights in (effect_weights(a, b, basis.dim) for a, b in ends)])
+def effect_mean(basis: Basis) -> FloatArray:
+    """The weights that turn a curve's coefficients into its effect."""
+    r, weights = effect_weights(basis.hard_core, basis.reach, basis.dim)
+    return weights @ basis(r)
 
 
-def p_values(means: FloatArray, variances: FloatArray, dof: FloatArray) -> FloatArray:
-    """For each row of `tested_means`, the chance of so clear a departure from 0 if there were none."""
-    each = 2 * stdtr(dof[..., None], -np.abs(means) / np.sqrt(variances + 1e-300))
-    return combined(each, np.array(list(_RANGES.values())))
+def tested_sums(basis: Basis, information: FloatArray) -> FloatArray:
+    """The weighted sums of each curve's coefficients that are tested, as pair × sum × term.
+
+    The first is the effect. The others are the most telling ones, given the curve's `information`, for a log φ that
+    fades in a straight line over each of `_CONES`, and for one that is 0 until half way.
+    """
+    t = (basis.band_distances() - basis.hard_core) / basis.length
+    shapes = np.array([*(1 - t / end for end in _CONES), t - 0.5]).clip(0)
+    effect = np.broadcast_to(effect_mean(basis), (len(information), 1, basis.terms))
+    return np.concatenate([effect, shapes @ information], axis=1)
 
 
-def combined(p_values: FloatArray, weights: FloatArray | None = None) -> FloatArray:
+def p_values(coef: FloatArray, sums: FloatArray, variances: FloatArray, dof: FloatArray) -> FloatArray:
+    """For each curve, the chance of so clear a departure from 0 in its `tested_sums` if there were none."""
+    t = (sums @ coef[..., None])[..., 0] / np.sqrt(variances + 1e-300)
+    return combined(2 * stdtr(dof[:, None], -np.abs(t)))
+
+
+def combined(p_values: FloatArray) -> FloatArray:
     """One p-value from those along the last axis, however they are correlated (Liu and Xie, "Cauchy combination
     test"). One that is near 1 is not let to outweigh the rest."""
     scores = 1 / np.tan(np.pi * p_values.clip(1e-300, 0.9))
-    return np.arctan2(1, np.average(scores, axis=-1, weights=weights)) / np.pi
+    return np.arctan2(1, scores.mean(axis=-1)) / np.pi
 
 
 def _joined_dof(share: FloatArray, first: FloatArray, second: FloatArray) -> FloatArray:

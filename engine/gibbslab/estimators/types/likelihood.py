@@ -21,7 +21,8 @@ _ROWS = {True: 1_000_000, False: 300_000}  # of swaps and of moves, beyond which
 _ROWS_A_PIECE = 120_000
 _RETURNED_ENTRIES = 40_000_000  # of information from all pieces together, which limits their number
 _BLOCKS, _BLOCK_REACHES = 64, 4  # about how many blocks give the variance, and their least side in reaches
-_DEPENDENCE = 0.65  # in reaches along an axis: the mean distance between two contrasts that share a pair of points
+# In reaches along an axis: the mean distance between two swaps, or two moves, that share a pair of points.
+_DEPENDENCE = {True: 0.65, False: 0.35}
 _SETTLED = 0.01  # the squared standard errors for each coefficient that the last Newton step may span
 
 
@@ -36,6 +37,7 @@ class Estimate(NamedTuple):
 
     coef: FloatArray
     model: FloatArray  # set × term × term: their sampling covariance if the contrasts were independent
+    information: FloatArray  # likewise: each set's own, with the others known
     response: FloatArray  # likewise: how far they follow the truth, where the prior holds them back
     unseen: FloatArray  # likewise: the prior's covariance for what they do not follow
     pulls: FloatArray  # block × set × term
@@ -47,8 +49,10 @@ class Estimate(NamedTuple):
 
     def truncated(self, terms: int) -> "Estimate":
         """Only the first `terms` of each set."""
-        model, response, unseen = (part[:, :terms, :terms] for part in (self.model, self.response, self.unseen))
-        return Estimate(self.coef[:, :terms], model, response, unseen, self.pulls[..., :terms], *self[5:])
+        matrices = {
+            name: getattr(self, name)[:, :terms, :terms] for name in ("model", "information", "response", "unseen")
+        }
+        return self._replace(coef=self.coef[:, :terms], pulls=self.pulls[..., :terms], **matrices)
 
 
 class _Task(NamedTuple):
@@ -97,11 +101,12 @@ class Likelihood:
             shares[blocks] += squares
             blocked += kept_away
         shares = shares.reshape(-1, *centre.shape)[..., : design.basis.terms].sum(axis=2)
-        conditional = np.linalg.inv(information.diagonal())
+        conditional = np.linalg.inv(diagonal := information.diagonal())
         held_back = conditional @ design.precision
         estimate = Estimate(
             found.coef.reshape(centre.shape),
             information.sampling_covariances(),
+            diagonal - design.precision,
             np.eye(design.terms) - held_back,
             held_back @ conditional,
             information.solve(scores.T).T.reshape(-1, *centre.shape),
@@ -140,7 +145,7 @@ def spatial_blocks(design: Design) -> Blocks:
         steps = ((points - points.min(axis=0, initial=np.inf)) / sides * cuts).astype(int)
         found.append(np.ravel_multi_index(tuple(steps.T), cuts) + len(subjects))
         subjects += [subject] * cuts.prod()
-        within += len(points) / total * np.prod(1 - _DEPENDENCE * reach * (cuts - 1) / sides)
+        within += len(points) / total * np.prod(1 - _DEPENDENCE[design.swaps] * reach * (cuts - 1) / sides)
     return Blocks(found, np.array(subjects), within)
 
 

@@ -14,6 +14,8 @@ from ...compiling import kernel
 from ...geometry import Neighbours
 
 _BANDWIDTH, _CUT_OFF = 1.2, 3.0  # of the Gaussian that smooths the counts, in cells
+_STEEPEST = 0.6  # of a slope. A steeper one is an edge, which is finer than the scale and so is left to φ
+SLOPE_SPREAD = 0.3  # of the prior on each of its coefficients, four of which add up to about 1 on smooth ground
 _IMAGINED_POINTS = 0.5  # of each type in each cell's surroundings, which steady the slope of a rare one
 
 
@@ -42,7 +44,7 @@ def matched(points: FloatArray, codes: IntArray, scale: float | None, rng: np.ra
     weights, slope = np.exp(-np.square(distance / _BANDWIDTH) / 2), np.empty(len(at))
     offsets = (places[first] - places[second]) / _BANDWIDTH**2
     _slopes(start, index, weights, corners, counts, cell[first], codes[first], codes[second], offsets, slope)
-    return Matches(first, second, slope)
+    return Matches(first, second, slope.clip(-_STEEPEST, _STEEPEST))
 
 
 @kernel

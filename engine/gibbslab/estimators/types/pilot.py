@@ -9,6 +9,7 @@ from scipy.special import expit, log_expit
 from ...arrays import FloatArray
 from ...inference.newton import Quadratic, maximise
 from .design import Design
+from .evidence import effect_mean
 from .likelihood import spatial_blocks
 from .rows import Sample
 
@@ -18,17 +19,19 @@ _CLEAR_GAIN = 2.0  # standard errors by which saturation must raise the likeliho
 
 
 def chosen_saturation(design: Design, rng: np.random.Generator) -> int | None:
-    """None, unless some saturation fits the same contrasts clearly better."""
+    """None, unless like types attract and some saturation fits the same contrasts clearly better."""
     seed = int(rng.integers(2**63))
-    plain = _log_likelihoods(design, seed)
-    gains = {n: _log_likelihoods(dataclasses.replace(design, saturation=n), seed) - plain for n in _SATURATIONS}
+    plain, like = _fitted(design, seed)
+    if effect_mean(design.basis) @ like <= 0:
+        return None
+    gains = {n: _fitted(dataclasses.replace(design, saturation=n), seed)[0] - plain for n in _SATURATIONS}
     best = max(gains, key=lambda n: gains[n].sum())
     error = np.sqrt(np.square(gains[best] - gains[best].mean()).sum() + 1)  # 1 stands for so few blocks as to agree
     return best if gains[best].sum() > _CLEAR_GAIN * error else None
 
 
-def _log_likelihoods(design: Design, seed: int) -> FloatArray:
-    """Each block's, at the best two curves."""
+def _fitted(design: Design, seed: int) -> tuple[FloatArray, FloatArray]:
+    """Each block's log likelihood, and the curve between like types."""
     rng, basis, total = np.random.default_rng(seed), design.basis, design.data.counts.sum()
     repeats, step = int(np.clip(_ROWS // total, 1, _MOST_REPEATS)), max(total // _ROWS, 1)
     blocks, subjects, _ = spatial_blocks(design)
@@ -51,4 +54,4 @@ def _log_likelihoods(design: Design, seed: int) -> FloatArray:
 
     penalty = np.kron(np.eye(2), design.precision[0])
     found = maximise(evaluate, np.zeros(len(penalty)), penalty, tolerance=0.01)
-    return np.bincount(owner, log_expit(table @ found.coef), len(subjects)) / repeats
+    return np.bincount(owner, log_expit(table @ found.coef), len(subjects)) / repeats, found.coef[basis.terms :]

@@ -102,8 +102,8 @@ class TypesFit(CurveFit):
             f"data against {'swaps of the types of two points' if self.given else 'moves of one point'}.",
             "The curves were drawn towards a common one for like types and another for unlike types, by amounts "
             "learned from all pairs.",
-            "Each pair was tested by its mean of log φ over four ranges of distance, with sandwich variances and the "
-            "Cauchy combination of their p-values.",
+            "Each pair was tested for its mean of log φ and for four shapes of different range, with sandwich "
+            "variances and the Cauchy combination of the p-values.",
         ]
 
     @cached_property

@@ -14,8 +14,9 @@ from ...interactions.basis import Basis
 _SIZES = (0.02, 0.07, 0.2, 0.6, 2.0)  # of log φ
 _TEXTURES = ((0.6, 0.15), (1.0, 0.3), (0.25, 0.1))  # the share of the reach over which a curve fades, and changes in
 _LEVEL = 1.0  # the variance of a curve's level, beside that of its changes
+_FOLLOWING = 0.5  # the share of the reach over which a pair's part in the common curve changes
 _FAINT = 0.05  # what is left of a faded curve
-_IMAGINED_PAIRS = 2.0  # spread over the mixture, so that no part of it is ruled out
+_IMAGINED_PAIRS = 10.0  # spread over the mixture, so that a few quiet pairs do not rule out a strong one
 _ROUNDS = 25
 
 
@@ -35,9 +36,14 @@ def _priors(basis: Basis) -> FloatArray:
     found = []
     for size, (fade, length) in itertools.product(_SIZES, _TEXTURES):
         spread = size * (_FAINT + np.exp(-np.square(t / fade))) if fade < 1 else np.full_like(t, size / 2)
-        gap = np.abs(t[:, None] - t) / length
-        found.append(np.outer(spread, spread) * (np.exp(-gap) + _LEVEL) / (1 + _LEVEL))
+        found.append(np.outer(spread, spread) * _correlation(basis.terms, length))
     return np.array(found)
+
+
+def _correlation(terms: int, length: float) -> FloatArray:
+    """Between the knots of a curve that has a level, and changes over this share of the reach."""
+    t = np.arange(terms) / terms
+    return (np.exp(-np.abs(t[:, None] - t) / length) + _LEVEL) / (1 + _LEVEL)
 
 
 def _posterior(
@@ -51,8 +57,9 @@ def _posterior(
         information, score, _ = _evidence(estimates, response, noise, usual[None])
         cov = np.linalg.inv(information[0].sum(axis=0) + np.linalg.inv(priors.mean(axis=0)))
         common = cov @ score[0].sum(axis=0)
-        # A pair may have none of the common curve, or twice as much. So none is said to interact on others' evidence.
-        priors = priors + np.outer(common, common)
+        # At any distance a pair may have none of the common curve, or twice as much. So a pair is not said to interact
+        # on the others' evidence.
+        priors = priors + np.outer(common, common) * _correlation(terms, _FOLLOWING)
     information, score, logs = _evidence(estimates - response @ common, response, noise, priors)
     weights, likelihoods = np.full(len(priors), 1 / len(priors)), np.exp(logs - logs.max(axis=0))
     for _ in range(_ROUNDS):

@@ -16,7 +16,7 @@ from ...results.bands import critical_value
 from ...results.curve_fit import CurveFit
 from ...statistics.subsampling import checked_level
 from .design import Design
-from .evidence import noise_of, tested_means
+from .evidence import effect_mean, noise_of
 from .likelihood import Likelihood
 
 
@@ -47,7 +47,7 @@ def _effects(centre: FloatArray, piece: tuple[Design, np.random.Generator]) -> F
     """Each pair's effect and its standard error; NaN where none of the samples has the pair."""
     design, rng = piece
     estimate = Likelihood(design, rng).estimate(centre)
-    mean, pairs, counts = tested_means(design.basis)[0], slice(len(centre)), design.data.counts
+    mean, pairs, counts = effect_mean(design.basis), slice(len(centre)), design.data.counts
     cov = noise_of(estimate, False).widened() + estimate.unseen
     met = (counts.T @ counts - np.diag(counts.sum(axis=0)))[np.triu_indices(counts.shape[1])] > 0
     return np.where(met, [estimate.coef[pairs] @ mean, np.sqrt(cov[pairs] @ mean @ mean)], np.nan)

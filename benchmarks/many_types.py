@@ -27,8 +27,8 @@ def write_data(job, path):
     (images, count, types, packed), rng = JOBS[job], np.random.default_rng(0)
     shares = {f"type {rank:02}": rank**-1.3 for rank in range(1, types + 1)}
     tissue = Tissue({(name, name): 0.4 for name in list(shares)[2:8]}, 1.0, packed=packed, shares=shares)
-    made = [tissue.simulate(gl.Box((0, 0), (count**0.5,) * 2), rng) for _ in range(min(images, 28))]
-    made = [made[image % len(made)] for image in range(images)]  # repeated, as only their size matters to the time
+    made = [tissue.simulate(gl.Box((0, 0), (count**0.5,) * 2), rng) for _ in range(min(images, 140))]
+    made = [made[image % len(made)] for image in range(images)]  # beyond 140, repeated
     np.savez(path, points=[one.points for one in made], types=np.array([one.types for one in made], str))
 
 

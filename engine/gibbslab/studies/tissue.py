@@ -140,9 +140,6 @@ def _rejects(trial: Trial) -> dict[str, Any]:
     return {"rejected": found.p_value <= 0.05}
 
 
-_WEAK, _STRONG = {("B", "C"): 0.5}, {("A", "A"): 0.8, ("B", "C"): 1.0, ("A", "D"): -1.5}
-_FAINT = {("B", "C"): 0.3}
-
 TISSUE = Study(
     {
         "shuffled": Tissue(),
@@ -150,14 +147,13 @@ TISSUE = Study(
         "smooth compartments": Tissue(compartments=1.0),
         "narrow compartments": Tissue(compartments=1.0, breadth=5.0),
         "sharp compartments": Tissue(sharp=True),
-        "one faint pair": Tissue(_FAINT),
-        "one weak pair": Tissue(_WEAK),
-        "one weak pair, compartments": Tissue(_WEAK, compartments=1.0),
-        "three strong pairs": Tissue(_STRONG),
+        "one faint pair": Tissue({("B", "C"): 0.3}),
+        "one pair, compartments": Tissue({("B", "C"): 0.5}, compartments=1.0),
+        "three strong pairs": Tissue({("A", "A"): 0.8, ("B", "C"): 1.0, ("A", "D"): -1.5}),
     },
     Box((0, 0), (80, 80)),
     {"given": Smooth(given="positions")},
-    runs=200,
+    runs=100,
     simulate=Tissue.simulate,
     measure=_pairs_and_curves,
     title="Six types of cell, with the positions given",
@@ -168,7 +164,7 @@ FOREST = Study(
         "patches": Tissue(compartments=1.0, packed=False),
         "three pairs": Tissue({("A", "A"): -1.0, ("B", "C"): 0.6, ("A", "D"): -1.5}, packed=False),
     },
-    Box((0, 0), (50, 50)),
+    Box((0, 0), (45, 45)),
     {"smooth": Smooth()},
     runs=100,
     simulate=Tissue.simulate,
@@ -176,8 +172,8 @@ FOREST = Study(
     title="Six species, with the positions modelled",
 )
 PATIENTS = Study(
-    {"alike, 6 and 6": (0.0, 6, 6), "alike, 3 and 9": (0.0, 3, 9), "one pair differs, 6 and 6": (1.0, 6, 6)},
-    Box((0, 0), (20, 20)),
+    {"alike, 6 and 6": (0.0, 6, 6), "alike, 3 and 9": (0.0, 3, 9), "one pair differs, 6 and 6": (1.5, 6, 6)},
+    Box((0, 0), (18, 18)),
     {"given": Smooth(given="positions")},
     runs=100,
     simulate=_two_groups,

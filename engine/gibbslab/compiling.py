@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numba
 from numba.core import event
 from numba.core.caching import FunctionCache
-from numba.extending import register_jitable
+from numba.core.registry import CPUDispatcher
 
 from .progress import explain_wait
 
@@ -24,19 +24,24 @@ def kernel(function: Function) -> Function:
     return _cached(function)
 
 
+def filling_kernel(function: Function) -> Function:
+    """A kernel that makes no arrays, but fills those that it is given. It compiles sooner."""
+    return _cached(function, _nrt=False)
+
+
 def inlined(function: Function) -> Function:
     """Compile a small part of a kernel's inner loop. It must live in that kernel's module, or the cache goes stale."""
-    return register_jitable(**_OPTIONS, forceinline=True, _nrt=False)(function)
+    return _Part.of(function, forceinline=True)
 
 
 def subroutine(function: Function) -> Function:
     """Like `inlined`, for a part that is large or seldom run. It is called and not copied, which compiles sooner."""
-    return register_jitable(**_OPTIONS, _nrt=False)(function)
+    return _Part.of(function)
 
 
 def summing_kernel(function: Function) -> Function:
-    """A kernel whose sums may be reordered, so that they vectorise. Infinities keep their meaning."""
-    return _cached(function, fastmath={"reassoc", "contract"})
+    """A `filling_kernel` whose sums may be reordered, so that they vectorise. Infinities keep their meaning."""
+    return _cached(function, _nrt=False, fastmath={"reassoc", "contract"})
 
 
 def _cached(function: Function, **options: Any) -> Function:
@@ -46,6 +51,23 @@ def _cached(function: Function, **options: Any) -> Function:
     except (RuntimeError, OSError):  # no folder can be written
         _announcer.cacheless = True
     return compiled
+
+
+class _Part(CPUDispatcher):
+    """A function that is compiled only for kernels to call. From Python it runs as Python."""
+
+    @classmethod
+    def of(cls, function: Function, **options: Any) -> Function:
+        return cls(
+            function, targetoptions=dict(_OPTIONS, nopython=True, no_cpython_wrapper=True, _nrt=False, **options)
+        )
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.py_func(*arguments)
+
+    def get_call_template(self, arguments: Any, keywords: Any) -> Any:
+        """One copy serves every constant, such as an axis, where numba would compile one for each."""
+        return super().get_call_template([numba.types.unliteral(one) for one in arguments], keywords)
 
 
 class _OptionalCache(FunctionCache):

@@ -1,12 +1,13 @@
 """The neighbour search: a cell list in 1, 2 or 3 dimensions."""
 
+import functools
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import FloatArray, IntArray
-from ..compiling import kernel
+from ..compiling import filling_kernel
 from .window import Window
 
 TIE = 1e-8
@@ -48,15 +49,21 @@ class Neighbours:
         while (extent // self._side + 1).prod() > 4 * len(points) + 1:
             self._side *= 1.3
         self._shape = (extent // self._side + 1).astype(np.int64)
-        self._first, self._order, self._sorted = _sort_into_cells(shifted, self._side, self._shape)
+        self._first = np.zeros(self._shape.prod() + 2, np.int64)
+        self._order: IntArray = np.empty(len(points), np.int64)
+        self._sorted, cell = np.empty_like(shifted), np.empty(len(points), np.int64)
+        _sort_into_cells(shifted, self._side, self._shape, cell, self._first, self._order, self._sorted)
         if originals is not None:
             self._order = originals[self._order]
 
     def around(self, places: FloatArray, skip: IntArray | None = None) -> Pairs:
         """The points near each place, leaving out point `skip[i]` for place i (-1 for none)."""
         skip = np.full(len(places), -1) if skip is None else np.array(skip, np.int64)
-        cells = self._first, self._order, self._sorted, self._side, self._shape
-        pairs = Pairs(*_search(self._in_space(places), skip, self._reach, *cells))
+        cells, start = (self._first, self._order, self._sorted, self._side, self._shape), np.zeros(len(skip) + 1, int)
+        search = functools.partial(_search, self._in_space(places), skip, self._reach, *cells, start)
+        room = search(np.empty(0, np.int32), np.empty(0)) + 1
+        found = search(index := np.empty(room, np.int32), squares := np.empty(room))
+        pairs = Pairs(start, index[:found], np.sqrt(squares[:found], out=squares[:found]))
         return _nearest_images(pairs) if ((self.period > 0) & (self.period <= 2 * self._reach)).any() else pairs
 
     def typical_count(self) -> float:
@@ -148,10 +155,17 @@ def nearest_distances(points: FloatArray, places: FloatArray | None = None, wind
     return nearest
 
 
-@kernel
-def _sort_into_cells(points: FloatArray, side: float, shape: IntArray) -> tuple[IntArray, IntArray, FloatArray]:
-    cell = np.empty(len(points), np.int64)
-    first = np.zeros(shape[0] * shape[1] * shape[2] + 2, np.int64)
+@filling_kernel
+def _sort_into_cells(
+    points: FloatArray,
+    side: float,
+    shape: IntArray,
+    cell: IntArray,
+    first: IntArray,
+    order: IntArray,
+    ordered: FloatArray,
+) -> None:
+    """Find each point's `cell`, the points in `order` of their cells, and where each cell is `first` in that order."""
     for i in range(len(points)):
         flat = 0
         for axis in range(3):
@@ -160,17 +174,15 @@ def _sort_into_cells(points: FloatArray, side: float, shape: IntArray) -> tuple[
         first[flat + 2] += 1
     for flat in range(2, len(first)):
         first[flat] += first[flat - 1]
-    order, ordered = np.empty(len(points), np.int64), np.empty((len(points), 3))
     for i in range(len(points)):
         slot = first[cell[i] + 1]
         first[cell[i] + 1] += 1
         order[slot] = i
         for axis in range(3):
             ordered[slot, axis] = points[i, axis]
-    return first, order, ordered
 
 
-@kernel
+@filling_kernel
 def _search(
     places: FloatArray,
     skip: IntArray,
@@ -180,30 +192,26 @@ def _search(
     points: FloatArray,
     side: float,
     shape: IntArray,
-) -> tuple[IntArray, IntArray, FloatArray]:
-    start = np.zeros(len(places) + 1, np.int64)
-    index, distance = np.empty(0, np.int32), np.empty(0)
+    start: IntArray,
+    index: IntArray,
+    squares: FloatArray,
+) -> int:
+    """List and count the pairs within reach. Given no room to list them in, count the candidates instead."""
     found = 0
-    for filling in range(2):  # the first pass only counts the candidates, to size the output
-        if filling:
-            index, distance = np.empty(found + 1, np.int32), np.empty(found + 1)
-            found = 0
-        for i in range(len(places)):
-            x, y, z = places[i, 0], places[i, 1], places[i, 2]
-            low, high = max(int((z - reach) / side), 0), min(int((z + reach) / side) + 1, shape[2])
-            for a in range(max(int((x - reach) / side), 0), min(int((x + reach) / side) + 1, shape[0])):
-                for b in range(max(int((y - reach) / side), 0), min(int((y + reach) / side) + 1, shape[1])):
-                    if low >= high:
-                        break
-                    row = (a * shape[1] + b) * shape[2]
-                    if not filling:
-                        found += first[row + high] - first[row + low]
-                        continue
-                    for j in range(first[row + low], first[row + high]):
-                        square = (points[j, 0] - x) ** 2 + (points[j, 1] - y) ** 2 + (points[j, 2] - z) ** 2
-                        index[found], distance[found] = order[j], square
-                        found += (square <= reach * reach) & (order[j] != skip[i])
-            start[i + 1] = found
-    for k in range(found):
-        distance[k] = np.sqrt(distance[k])
-    return start, index[:found], distance[:found]
+    for i in range(len(places)):
+        x, y, z = places[i, 0], places[i, 1], places[i, 2]
+        low, high = max(int((z - reach) / side), 0), min(int((z + reach) / side) + 1, shape[2])
+        for a in range(max(int((x - reach) / side), 0), min(int((x + reach) / side) + 1, shape[0])):
+            for b in range(max(int((y - reach) / side), 0), min(int((y + reach) / side) + 1, shape[1])):
+                if low >= high:
+                    break
+                row = (a * shape[1] + b) * shape[2]
+                if not len(index):
+                    found += first[row + high] - first[row + low]
+                    continue
+                for j in range(first[row + low], first[row + high]):
+                    square = (points[j, 0] - x) ** 2 + (points[j, 1] - y) ** 2 + (points[j, 2] - z) ** 2
+                    index[found], squares[found] = order[j], square
+                    found += (square <= reach * reach) & (order[j] != skip[i])
+        start[i + 1] = found
+    return found

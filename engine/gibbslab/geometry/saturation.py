@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import FloatArray, IntArray
-from ..compiling import kernel
+from ..compiling import filling_kernel, subroutine
 from .neighbours import TIE, Neighbours, Pairs
 from .window import Window
 
@@ -44,7 +44,7 @@ class Neighbourhoods:
             points = search.points
             self._last = np.empty((len(points), type_count, 2))  # each point's d_N and d_(N + 1) for each type
             for rows, pairs in search.batches(points, np.arange(len(points))):
-                _last_two(*pairs, self._codes, saturation, self._last[rows])
+                _last_two(*pairs, self._codes, np.empty((type_count, saturation + 1)), self._last[rows])
 
     @classmethod
     def of(
@@ -70,32 +70,41 @@ class Neighbourhoods:
         count = len(pairs.start) - 1
         codes, skip = (np.full(count, value, np.int64) for value in (code, -1 if skip is None else skip))
         points, period = np.array(self.search.points, order="C"), self.search.period
-        return Terms(*_weighed(*pairs, codes, skip, points, period, self._codes, self._last, self.saturation))
+        room, type_count = 2 * len(pairs.index), self._last.shape[1]
+        start, index, (distance, weight) = np.zeros(count + 1, int), np.empty(room, np.int32), np.empty((2, room))
+        scratch = np.empty((type_count, self.saturation + 1)), np.empty(type_count, np.int64)
+        _weigh(*pairs, codes, skip, points, period, self._codes, self._last, *scratch, start, index, distance, weight)
+        return Terms(start, index[: start[-1]], distance[: start[-1]], weight[: start[-1]])
 
 
-@kernel
+@subroutine
+def _rank(low: int, high: int, index: IntArray, distance: FloatArray, codes: IntArray, nearest: FloatArray) -> None:
+    """Fill `nearest`, type × rank, with the least distances among some pairs, or infinity where there are too few."""
+    for code in range(len(nearest)):
+        for rank in range(nearest.shape[1]):
+            nearest[code, rank] = np.inf
+    for pair in range(low, high):
+        code, r, rank = codes[index[pair]], distance[pair], nearest.shape[1] - 1
+        if r < nearest[code, rank]:
+            while rank > 0 and nearest[code, rank - 1] > r:
+                nearest[code, rank] = nearest[code, rank - 1]
+                rank -= 1
+            nearest[code, rank] = r
+
+
+@filling_kernel
 def _last_two(
-    start: IntArray, index: IntArray, distance: FloatArray, codes: IntArray, saturation: int, last: FloatArray
+    start: IntArray, index: IntArray, distance: FloatArray, codes: IntArray, nearest: FloatArray, last: FloatArray
 ) -> None:
-    """Fill `last` with each place's N-th and (N + 1)-th distance to each type, or infinity where it has none."""
-    nearest = np.empty((last.shape[1], saturation + 1))
+    """Fill `last` with each place's N-th and (N + 1)-th distance to each type. `nearest` is scratch for `_rank`."""
     for place in range(len(last)):
+        _rank(start[place], start[place + 1], index, distance, codes, nearest)
         for code in range(len(nearest)):
-            for rank in range(saturation + 1):
-                nearest[code, rank] = np.inf
-        for pair in range(start[place], start[place + 1]):
-            code, r, rank = codes[index[pair]], distance[pair], saturation
-            if r < nearest[code, rank]:
-                while rank > 0 and nearest[code, rank - 1] > r:
-                    nearest[code, rank] = nearest[code, rank - 1]
-                    rank -= 1
-                nearest[code, rank] = r
-        for code in range(len(nearest)):
-            last[place, code, 0], last[place, code, 1] = nearest[code, saturation - 1], nearest[code, saturation]
+            last[place, code, 0], last[place, code, 1] = nearest[code, -2], nearest[code, -1]
 
 
-@kernel
-def _weighed(
+@filling_kernel
+def _weigh(
     start: IntArray,
     index: IntArray,
     distance: FloatArray,
@@ -105,23 +114,26 @@ def _weighed(
     period: FloatArray,
     codes: IntArray,
     last: FloatArray,
-    saturation: int,
-) -> tuple[IntArray, IntArray, FloatArray, FloatArray]:
-    room, found = 2 * len(index), 0
-    first, partner = np.zeros(len(start), np.int64), np.empty(room, np.int32)
-    apart, weight = np.empty(room), np.empty(room)
-    own, taken = np.empty((1, last.shape[1], 2)), np.empty(last.shape[1], np.int64)
+    nearest: FloatArray,
+    taken: IntArray,
+    first: IntArray,
+    partner: IntArray,
+    apart: FloatArray,
+    weight: FloatArray,
+) -> None:
+    """Fill the last four arrays as `Terms`. `nearest` and `taken` are scratch."""
+    found, saturation = 0, nearest.shape[1] - 1
     for place in range(len(start) - 1):
-        _last_two(start[place : place + 2], index, distance, codes, saturation, own)
+        _rank(start[place], start[place + 1], index, distance, codes, nearest)
         for other in range(len(taken)):  # those nearer than d_N leave so many places for any that tie with it
             taken[other] = 0
         for pair in range(start[place], start[place + 1]):
-            taken[codes[index[pair]]] += distance[pair] < own[0, codes[index[pair]], 0]
+            taken[codes[index[pair]]] += distance[pair] < nearest[codes[index[pair]], -2]
         code, gone = place_codes[place], skip[place]
         for pair in range(start[place], start[place + 1]):
             y, r = index[pair], distance[pair]
-            counted = r < own[0, codes[y], 0]
-            if r == own[0, codes[y], 0] and taken[codes[y]] < saturation:
+            counted = r < nearest[codes[y], -2]
+            if r == nearest[codes[y], -2] and taken[codes[y]] < saturation:
                 counted = True
                 taken[codes[y]] += 1
             limit = last[y, code, 0]
@@ -139,4 +151,3 @@ def _weighed(
                 partner[found], apart[found], weight[found] = y, limit, -0.5
                 found += 1
         first[place + 1] = found
-    return first, partner[:found], apart[:found], weight[:found]

@@ -6,16 +6,32 @@ from ...arrays import FloatArray, IntArray
 from ...compiling import summing_kernel
 
 
-@summing_kernel
 def modes(
     images: FloatArray, pulls: FloatArray, expected: FloatArray, offset: FloatArray, rows: IntArray, scales: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """For each prior, the log evidence and the most probable weights w of its rows, under the log likelihood
     w · pulls − Σ expected × exp(w · images − offset)."""
-    (count, most), bins = rows.shape, len(expected)
+    count, most = rows.shape
     evidence, weights = np.empty(count), np.zeros((count, most))
-    factor, step, scaled = np.empty((most, most)), np.empty(most), np.empty(bins)
-    eta, mean, change = np.empty(bins), np.empty(bins), np.empty(bins)
+    scratch = np.empty((most, most)), np.empty(most), *np.empty((4, len(expected)))
+    _find_modes(images, pulls, expected, offset, rows, scales, evidence, weights, scratch)
+    return evidence, weights
+
+
+@summing_kernel
+def _find_modes(
+    images: FloatArray,
+    pulls: FloatArray,
+    expected: FloatArray,
+    offset: FloatArray,
+    rows: IntArray,
+    scales: FloatArray,
+    evidence: FloatArray,
+    weights: FloatArray,
+    scratch: tuple[FloatArray, ...],
+) -> None:
+    (count, most), bins = rows.shape, len(expected)
+    factor, step, scaled, eta, mean, change = scratch
     for prior in range(count):
         own, w, size = rows[prior], weights[prior], 0
         while size < most and own[size] >= 0:
@@ -68,4 +84,3 @@ def modes(
             evidence[prior] = value + gain / 2 * settled
             if attempt and settled:
                 break
-    return evidence, weights

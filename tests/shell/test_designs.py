@@ -33,7 +33,7 @@ def test_a_study_with_the_positions_given(shell, cells, tmp_path):
     done = shell("fit cells.csv --type type --given positions --subject patient --show overview --save all.gibbs")
     columns = ["effect", "low", "high", "q_value"]
     pd.testing.assert_frame_equal(done.table()[columns], fit.overview()[columns])
-    assert fit.finding() in done.err
+    assert fit.finding() in done.err and shell("fit all.gibbs --show methods").out == f"{fit.methods()}\n"
     assert shell("fit all.gibbs --show subjects").table().subject.nunique() == 9
     shell("fit all.gibbs --between T tumour --plot pair.svg --report pair.html")
     assert "T with tumour" in (tmp_path / "pair.svg").read_text("utf-8")
@@ -71,6 +71,7 @@ def test_size_classes(shell):
     assert shell("points stems.csv --marks dbh").table().dbh.tolist() == list(range(90))
     assert shell("points stems.csv --classify dbh=10,30").table().type.value_counts().tolist() == [60, 20, 10]
     assert shell("points stems.csv --classify dbh --type species --crossed").table().type.nunique() == 6
+    assert shell("points longleaf --classify dbh=30").table().type.nunique() == 2
 
 
 def test_a_pixel_size_scales_whatever_is_in_pixels(shell):

@@ -34,6 +34,21 @@ def elements(page):
     return found
 
 
+def test_verdicts_lead_and_the_methods_end():
+    fit = gl.fit(PATTERN)
+    check = gl.check(gl.Parametric(family="strauss", reach=0.02).fit(PATTERN), simulations=39)
+    page = report(fit, check)
+    lead, _, rest = page.partition("<body")[2].partition("<h2")
+    assert re.findall(r'class="verdict ([\w-]+)"', lead) == ["found", "rejected"] and "<img" not in lead
+    assert escape(fit.finding().splitlines()[0]) in lead
+    assert headings(page)[1:] == ["Does the model reproduce the data?", "Methods"]
+    assert re.findall(r"<b>Figure (\d)\.</b> \w", rest) == ["1", "2", "3"]
+    paragraph, _, references = fit.methods().partition("\n\n")
+    assert escape(paragraph) in rest and f"gibbslab {gl.__version__}" in rest
+    assert {rest.count(escape(line)) for line in references.splitlines()} == {1}
+    assert "Does the model reproduce" not in report(fit)
+
+
 def test_names_stay_text_and_nothing_is_fetched():
     names = ["<script>alert(1)</script>", '"><img src=x onerror=alert(1)>', "$x$ &amp;", "</style>"]
     typed = gl.Pattern(PATTERN.points, SQUARE, np.resize(names, len(PATTERN)), "<i>m", ["<b>A note"])
@@ -51,6 +66,7 @@ def test_types_that_ignore_each_other_still_get_a_curve():
     scattered = gl.Poisson(beta=400).simulate(SQUARE, 0)
     fit = gl.fit(gl.Pattern(scattered.points, SQUARE, np.resize(list("abcd"), len(scattered))), given="positions")
     page = report(fit)
+    assert fit.verdict == "none seen" and 'class="verdict none-seen"' in page
     assert headings(page)[0] == "Which types sit together?" and page.count("<img") == 3 and "<table" in page
 
 

@@ -62,8 +62,10 @@ def verdict(
         return callout("finding", finding) + warnings
     usual, path = _VERDICTS[kind]
     icon = f'<svg viewBox="0 0 24 24" aria-hidden="true"><path d="{path}"/></svg>'
-    title = title or usual
-    lines = [tag("p", line) for line in for_page(finding).splitlines() if line != f"{title}."]
+    title, sentences = title or usual, for_page(finding).splitlines()
+    if sentences and sentences[0].startswith(title):  # or it would be said twice
+        title = sentences.pop(0).removesuffix(".")
+    lines = [tag("p", line) for line in sentences]
     if most and len(lines) > most:
         lines[most - 1 :] = [f"<details><summary>More</summary>{''.join(lines[most - 1 :])}</details>"]
     words = tag("h3", title + " (a quick preview)" * preview) + "".join(lines)

@@ -10,6 +10,7 @@ from gibbslab.notes import Keyword
 from gibbslab.results.finding import length
 
 from .. import wording
+from .result import Result
 from .state import State
 
 _READING = {*inspect.signature(gl.read).parameters, "by"}
@@ -60,6 +61,12 @@ def _setting(name: str, value: Any, state: State) -> Remedy | None:
     return None if now == value else Remedy(own or f"Set {wording.control(Keyword(name, value))}", apply)
 
 
+def unused_covariates(result: Result, state: State) -> list[tuple[str, Remedy | None]]:
+    if result.trend or result.mixing or not (covariates := result.data.covariates):
+        return []
+    return [(f"These data come with covariates: {', '.join(covariates)}.", _setting("trend", "smooth", state))]
+
+
 def after_rejection(check: gl.Check, fit: Any, state: State) -> list[tuple[str, Remedy | None]]:
     """What to try next, the likeliest cure first."""
     estimator, table = fit.estimator, check.to_frame()
@@ -67,6 +74,10 @@ def after_rejection(check: gl.Check, fit: Any, state: State) -> list[tuple[str, 
         free = Remedy("Use Smooth", functools.partial(state.use, gl.Smooth()))
         return [("Next, try Smooth, which allows any shape of φ, clusters and patchy ground.", free)]
     steps: list[tuple[str, Remedy | None]] = []
+    if fit.scale:
+        scale = float(f"{fit.scale / 2:.2g}")
+        finer = Remedy(f"Use a scale of {length(scale, fit.unit)}", functools.partial(state.adjust, scale=scale))
+        steps.append(("There may be finer patches than those that the fit took as given.", finer))
     if (farthest := table.r[table.outside].max()) > fit.reach:
         reach = float(f"{min(1.25 * farthest, 3 * fit.reach):.2g}")
         longer = Remedy(f"Fit out to {length(reach, fit.unit)}", functools.partial(state.adjust, reach=reach))
@@ -74,7 +85,7 @@ def after_rejection(check: gl.Check, fit: Any, state: State) -> list[tuple[str, 
     if estimator.given is None and fit.types:
         words = "Next, try a narrower question, which needs no model of the spacing."
         steps.append((words, _setting("given", "positions", state)))
-    elif not estimator.trend:
+    elif not (estimator.trend or estimator.given) and (state.data.covariates or not fit.scale):
         words = "The ground may be uneven: look for broad patches on the map of where the fit misses."
         steps.append((words, _setting("trend", "smooth", state)))
     return steps or [("A curve of distance alone may not describe these data. Try one type or part at a time.", None)]

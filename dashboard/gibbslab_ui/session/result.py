@@ -81,8 +81,8 @@ class Result:
         """What the fit assumes about the ground."""
         scale = (side := getattr(self.fit, "scale", None)) and length(side, self.fit.unit)
         if self.mixing:
-            within = f", and the mix of types is taken as given above {scale}" if scale else ""
-            return f"The positions are given, so uneven density cannot mislead this fit{within}."
+            within = f" Compartments broader than {scale} are taken as given too." if scale else ""
+            return f"The positions are given, so uneven density cannot mislead this fit.{within}"
         if not self.trend and scale:
             return f"The ground is patchy. Density is taken as given above {scale}, so it is no part of φ."
         if not self.trend:

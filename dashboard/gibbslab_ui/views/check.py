@@ -84,30 +84,21 @@ class CheckPage(Page):
         self._form_job = self.state.job()
         self._test_form = parts.button("Test this shape against a free curve", self._check_form)
         self._tests_card = parts.card(self._tests, self._test_form, parts.Status(self._form_job))
-        return [
-            self._answer.headline,
-            parts.card(
-                parts.toolbar(self._form, self._run), parts.Status(self._job, lambda: "check" in self.state.extras)
-            ),
-            parts.columns(
-                parts.card(self._envelope_title, self._envelope),
-                parts.card(
-                    parts.Text(markup.heading("Where the fit misses", residual_help)),
-                    self._picker,
-                    parts.Status(self._looking),
-                    self._map_notes,
-                    self._residuals,
-                ),
-            ),
-            self._beside,
-            self._tests_card,
-            self._answer.notes,
-        ]
+        status = parts.Status(self._job, lambda: "check" in self.state.extras)
+        self._settings = parts.card(parts.toolbar(self._form, self._run), status)
+        heading = parts.Text(markup.heading("Where the fit misses", residual_help))
+        self._misses = parts.card(heading, self._picker, parts.Status(self._looking), self._map_notes, self._residuals)
+        plots = parts.columns(parts.card(self._envelope_title, self._envelope), self._misses)
+        first = parts.stack(plots, self._settings, gap=12)
+        return [self._answer.headline, first, self._beside, self._tests_card, self._answer.notes]
 
     def refresh(self) -> None:
         result, extra = self.state.result, self.state.extras.get("check")
         self._run.disabled = result is None or result.preview
         self._beside.visible = extra is not None
+        # The button opens the page until there is a verdict, whose plot then belongs beside it.
+        self._settings.styles = self._settings.styles | {"order": "0" if extra else "-1"}
+        self._misses.visible = not (result and result.mixing)  # given positions cannot be missed
         self._show_answer(extra)
         hint = "If the black line leaves the shaded envelope anywhere, the model is rejected."
         self._envelope_title.write(markup.heading("Your data beside the simulations", hint))
@@ -154,7 +145,6 @@ class CheckPage(Page):
         self._map_notes.write("")
         if result.mixing:
             self._looking.cancel(quietly=True)
-            self._residuals.say("The positions are given, so the fit cannot miss any.")
             return
         self._residuals.say("The map of residuals will appear here.")
 

@@ -12,7 +12,7 @@ from ..plots.frame import Plot
 from ..session.jobs import Job
 from . import parts
 
-_CORNER = {"position": "absolute", "right": "0", "bottom": "-11px", "flex-wrap": "nowrap", "background": "#fff"}
+_CORNER = {"position": "absolute", "left": "0", "top": "2px", "flex-wrap": "nowrap", "background": "#fff"}
 _LOOK = ["link", "small"]
 
 

@@ -96,9 +96,7 @@ class GroupsPage(Page):
             code = f"comparison = {made}\nprint(comparison.summary())"
             extra = Extra(self.question, found, code, result, found.finding(), found.notes)
             run.say("Fitting each subject")
-            return _Outcome(
-                extra, found.overview(), found.to_frame(), found.subject_effects(executor=self.state.executor)
-            )
+            return _Outcome(extra, found.overview(), found.to_frame(), found.subject_effects(**work_options))
 
         def show(outcome: _Outcome) -> None:
             self._outcome = outcome

@@ -73,7 +73,8 @@ class InteractionPage(Page):
             self._picked = None
         pair = result.pair(self.state.pair)
         if result is not self._drawn:
-            self._answer.show(result.verdict, result.finding, result.notes, preview=result.preview)
+            notes = () if result.preview else result.notes  # the finished fit may give no cause for them
+            self._answer.show(result.verdict, result.finding, notes, preview=result.preview)
             self._show_choices(result)
             self._show_ranking(result)
         self._drawn = result

@@ -14,6 +14,7 @@ from ..loading import File
 from ..plots import curves, evidence, maps
 from ..plots.frame import pair_name
 from ..session.jobs import Run
+from ..session.remedies import unused_covariates
 from ..session.result import Extra, Result, ground_of
 from . import parts
 from .answer import Answer
@@ -103,7 +104,8 @@ class TrendPage(Page):
         self._picker.show(result.data, self.state.sample)
         allowed = f"\nWith that allowed for: {result.finding.splitlines()[0]}" * result.allows_for_ground
         doubts = [note for note in map(gl.Note.of, result.notes) if note.severity == "doubt"]
-        self._answer.show(finding=result.trend_finding + allowed, notes=doubts)
+        steps = unused_covariates(result, self.state)
+        self._answer.show(finding=result.trend_finding + allowed, notes=doubts, next_steps=steps)
         if not same_data:  # a block that suited other data would mislead
             self._form.load(BlockSettings(), unit=result.fit.unit)
         self._show_effects(result)
@@ -138,7 +140,9 @@ class TrendPage(Page):
             {"scale": None} if "scale" in estimator.param else {}
         )
         if not result.allows_for_ground:
-            changes |= {"scale": 2 * fit.reach} if result.mixing else {"trend": result.data.covariates or "smooth"}
+            # A surface for each of several samples is slow to fit, where a scale costs nothing.
+            by_scale = "scale" in changes and (result.mixing or not (result.data.single or result.data.covariates))
+            changes |= {"scale": 2 * fit.reach} if by_scale else {"trend": result.data.covariates or "smooth"}
 
         def show(other: Any) -> None:
             self._other = result, other

@@ -54,12 +54,13 @@ class Settings(param.Parameterized):
         kept = {name: copy.copy(v) if isinstance(v, list | dict) else v for name, v in self.settings().items()}
         return type(self)(**kept | changes)
 
-    def __repr__(self) -> str:
+    def _changed(self) -> dict[str, Any]:
+        """The settings that differ from their defaults."""
         defaults = type(self).param
-        changed = {
-            n: v for n, v in self.settings().items() if n not in defaults or repr(v) != repr(defaults[n].default)
-        }
-        return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in changed.items())})"
+        return {n: v for n, v in self.settings().items() if n not in defaults or repr(v) != repr(defaults[n].default)}
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in self._changed().items())})"
 
     __str__ = __repr__
 

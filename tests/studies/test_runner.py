@@ -1,18 +1,21 @@
 """The runner, with a model and an estimator simple enough to know every answer."""
 
 import json
+import runpy
 import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import param
 import pytest
 
 import gibbslab as gl
 from gibbslab.studies import Study
-from gibbslab.studies.checkpoint import fingerprint
+from gibbslab.studies.fingerprints import fingerprint
 
 WINDOWS = [gl.Box((0, 0), (1, 1)), gl.Box((0, 0), (2, 2))]
 
@@ -137,6 +140,30 @@ def test_another_file_is_never_overwritten(tmp_path, content):
     with pytest.raises(gl.InputError, match="not a study's checkpoint"):
         toy().run(checkpoint=tmp_path / "mine")
     assert (tmp_path / "mine").read_bytes() == content
+
+
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="A checkpoint holds a digest of its functions' bytecode.")
+def test_a_checkpoint_of_the_first_release_resumes_whole(tmp_path):
+    written = runpy.run_path(str(Path(__file__).with_name("write_released_checkpoint.py")))
+    study, before = written["STUDY"], written["PATH"].read_bytes()
+    (path := tmp_path / "runs").write_bytes(before)
+    with pytest.raises(gl.InputError, match="different study"):
+        study.replace(models={name: one.replace(saturation=1) for name, one in study.models.items()}).run(
+            checkpoint=path
+        )
+    table = study.replace(runs=3).run(checkpoint=path).table
+    old = pd.DataFrame([row for line in before.splitlines()[1:] for row in json.loads(line)["rows"]])
+    old = old.sort_values("run", kind="stable", ignore_index=True)
+    pd.testing.assert_frame_equal(table[table.run < 2][old.columns], old)
+    assert len(table) == 9 and path.read_bytes().startswith(before) and path.read_bytes().count(b"\n") == 4
+
+
+def test_the_fingerprint_outlasts_a_new_setting_and_a_change_in_the_library(monkeypatch):
+    design = gl.Series(reach=1), gl.studies.accuracy
+    before = fingerprint(design)
+    newer = type("Series", (gl.Series,), {"robust": param.Boolean(False), "_Series__abstract": True})
+    monkeypatch.setattr(gl.studies.accuracy, "__code__", rate.__code__)
+    assert fingerprint((newer(reach=1), design[1])) == before != fingerprint((newer(reach=1, robust=True), design[1]))
 
 
 def test_the_fingerprint_sees_into_long_arrays_and_closures():

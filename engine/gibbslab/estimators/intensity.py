@@ -136,7 +136,7 @@ class IntensityFit(Fit):
 
 
 @saved_as("intensity")
-class Intensity(Estimator):
+class Intensity(Estimator[IntensityFit]):
     """How the density of points follows covariates, with intervals that allow for clustering or repulsion."""
 
     trend = trend_parameter()

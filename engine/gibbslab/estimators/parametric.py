@@ -4,14 +4,14 @@ import dataclasses
 import functools
 import re
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 import param
 
 from ..errors import InputError
-from ..execution import Executor, Seed, serial_blas
+from ..execution import Executor, serial_blas
 from ..geometry import TIE
 from ..inference.coefficients import CoefficientLayout
 from ..inference.distances import (
@@ -27,7 +27,7 @@ from ..inference.linear import gains, grid_parameter, solve_family, solve_finite
 from ..inference.observations import shared_types
 from ..inference.profile import Profile, best_of
 from ..inference.pseudolikelihood import Pseudolikelihood
-from ..inference.samples import Data, NamedPatterns
+from ..inference.samples import NamedPatterns
 from ..inference.trend import trend_parameter
 from ..interactions.basis import Basis
 from ..interactions.extended import Extended
@@ -37,7 +37,7 @@ from ..interactions.own_family import OwnFamily
 from ..models.gibbs import GibbsModel
 from ..models.pairwise import PairwiseModel, PiecewiseStrauss, saturation_parameter
 from ..notes import Keyword, Note
-from ..progress import Progress, Report
+from ..progress import Report
 from ..results.curve_fit import WaldTest
 from ..results.fit import Between
 from ..results.linear_fit import LinearFit, linear_fit
@@ -80,7 +80,7 @@ class _FamilyChoice(param.Selector):
 
 
 @saved_as("parametric")
-class Parametric(Estimator):
+class Parametric(Estimator[ParametricFit]):
     """φ of a shape chosen in advance, fitted by pseudolikelihood.
 
     `family` is a name, a model's class, or a model whose reach, hard core and saturation then hold unless others are
@@ -106,12 +106,6 @@ class Parametric(Estimator):
         if "family" in values:
             values = _settings_of(values["family"]) | values | {"family": _family_setting(values["family"])}
         super().__init__(**values)
-
-    if TYPE_CHECKING:
-
-        def fit(
-            self, data: Data, rng: Seed = 0, progress: Progress = None, executor: Executor = None
-        ) -> ParametricFit: ...
 
     def _fit(
         self, samples: NamedPatterns, rng: np.random.Generator, report: Report, executor: Executor

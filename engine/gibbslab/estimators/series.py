@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,7 @@ import param
 from scipy.special import chdtrc
 
 from ..arrays import FloatArray
-from ..execution import Executor, Seed
+from ..execution import Executor
 from ..inference.coefficients import CoefficientLayout, dependence
 from ..inference.distances import (
     check_reach,
@@ -26,12 +25,12 @@ from ..inference.newton import inverse
 from ..inference.profile import AT_LIMIT, SEARCHED_POINTS, Profile, best_of
 from ..inference.pseudolikelihood import Pseudolikelihood
 from ..inference.quadrature import paper_grid
-from ..inference.samples import FEWEST_POINTS, Data, NamedPatterns
+from ..inference.samples import FEWEST_POINTS, NamedPatterns
 from ..inference.trend import trend_parameter
 from ..interactions.orthogonal import BASES, Cosine
 from ..models.pairwise import saturation_parameter
 from ..notes import Note
-from ..progress import Progress, Report
+from ..progress import Report
 from ..results.curve_fit import WaldTest
 from ..results.linear_fit import LinearFit, linear_fit
 from ..results.significance import order_selection_p
@@ -55,10 +54,10 @@ class SeriesFit(LinearFit):
     profile: pd.DataFrame | None
 
     def _curve_p(self, pair: int) -> float:
-        if self.gains is not None and len(self.gains) > 1:
-            return order_selection_p(self.gains)
         if self.estimator.terms:
             return super()._curve_p(pair)
+        if self.gains is not None:
+            return order_selection_p(self._ratio_statistics(self.gains, len(self.gains)))
         # The Wald statistic of the first k terms alone is that of all, less that of the rest.
         known = self.uncertainty.value
         tails = [_square(self.curves[pair, k:], known.curves[pair, k:, k:]) for k in range(self.terms)]
@@ -82,7 +81,7 @@ class SeriesFit(LinearFit):
 
 
 @saved_as("series")
-class Series(Estimator):
+class Series(Estimator[SeriesFit]):
     """log φ as a short series of orthogonal functions, fitted by pseudolikelihood."""
 
     takes_samples = takes_types = True
@@ -106,10 +105,6 @@ class Series(Estimator):
     )
     most_terms = param.Integer(15, bounds=(1, 64), precedence=1, doc="The largest K that cAIC tries.")
     grid = grid_parameter("If not given, 64 nodes a point, or random nodes where those would be slow or biased.")
-
-    if TYPE_CHECKING:
-
-        def fit(self, data: Data, rng: Seed = 0, progress: Progress = None, executor: Executor = None) -> SeriesFit: ...
 
     def _fit(self, samples: NamedPatterns, rng: np.random.Generator, report: Report, executor: Executor) -> SeriesFit:
         notes: list[Note] = []

@@ -8,8 +8,10 @@ import numpy as np
 import param
 
 from ..arrays import BoolArray, FloatArray
+from ..geometry import Box, Pattern, close_pairs
 from ..interactions.basis import Basis
 from ..interactions.own_family import OwnFamily
+from .coefficients import CoefficientLayout
 from .newton import Maximum, Quadratic, inverse, maximise
 from .pseudolikelihood import Pseudolikelihood
 
@@ -17,6 +19,7 @@ _RARE_PAIRS = 20  # with fewer pairs expected, two types' φ is shrunk towards 1
 _RUNAWAY_LOG_PHI, _RUNAWAY_ERROR = 10, 5  # a log φ, or its standard error, that only separation gives
 _RESTRAINED_SPREAD = 3  # of the weak prior that then holds log φ finite
 _FEWEST_BLOCKS = 10  # degrees of freedom, below which simulation gives a better covariance than subsampling
+_MADE_UP_POINTS = 3000  # measure a dispersion to about a tenth
 _SETTLED_GAIN = 0.01  # of log pseudolikelihood: what is left to gain is far less than a standard error's worth
 
 
@@ -54,12 +57,9 @@ def solve(
             penalty[np.ix_(own, own)] = basis.penalty() / (1 if rare else _RESTRAINED_SPREAD**2)
     maximum = maximise(likelihood, first, penalty)
     bread, gauge = inverse(maximum.at.information + penalty), likelihood.gauge[:, :terms]
-    separated = any(
-        np.abs(gauge @ maximum.coef[own]).max() > _RUNAWAY_LOG_PHI
-        or ((gauge @ bread[np.ix_(own, own)]) * gauge).sum(1).max() > _RUNAWAY_ERROR**2
-        for own in columns
-    )
-    return Solution(basis, maximum, penalty, bread, separated)
+    variances = ((gauge @ bread[columns[:, :, None], columns[:, None]]) * gauge).sum(axis=2)
+    runaway = np.abs(maximum.coef[columns] @ gauge.T) > _RUNAWAY_LOG_PHI
+    return Solution(basis, maximum, penalty, bread, bool((runaway | (variances > _RUNAWAY_ERROR**2)).any()))
 
 
 def solve_finite(likelihood: Pseudolikelihood, terms: int, start: FloatArray | None = None) -> Solution:
@@ -96,16 +96,35 @@ def solve_family(likelihood_of: Callable[[Basis], Pseudolikelihood], basis: Basi
 
 
 def gains(likelihood: Pseudolikelihood, solutions: list[Solution]) -> FloatArray | None:
-    """Each solution's gain in log pseudolikelihood over φ = 1, or None if that has no known law.
+    """Each solution's gain in log pseudolikelihood over φ = 1, which makes a better test than Wald's if pairs are few.
 
-    Between Poisson points every pair is scored twice, so the gain is χ² without the usual factor of 2. That holds for
-    one pairwise curve in one sample, where it makes a better test than Wald's if pairs are few.
+    With several types or samples there is none, as one curve's being 1 does not make the points Poisson.
     """
-    layout, basis = likelihood.layout, likelihood.basis
-    if layout.counts.size > 1 or layout.saturation or not basis.pairwise:
+    layout = likelihood.layout
+    if layout.counts.size > 1:
         return None
     poisson = maximise(likelihood, layout.start(0), np.diag(layout.trend_precision))
     return np.array([max(solution.maximum.at.value - poisson.at.value, 0.0) for solution in solutions])
+
+
+def poisson_dispersion(basis: Basis, saturation: int | None, intensity: float) -> FloatArray:
+    """For the first 1, 2, … terms, how many times a χ² variable twice their gain is, if the points do not interact.
+
+    That is how often the pseudolikelihood counts each piece of evidence. A pair is scored twice. A triangle or a list
+    of nearest neighbours joins more points, and is measured on a made-up pattern (Rao and Scott's mean design effect).
+    """
+    if basis.pairwise and not saturation:
+        return np.full(basis.terms, 2.0)
+    side = max((_MADE_UP_POINTS / intensity) ** (1 / basis.dim), 8 * basis.reach)
+    box = Box(np.zeros(basis.dim), np.full(basis.dim, side), periodic=True)
+    points = box.uniform(round(intensity * box.volume), np.random.default_rng(0))
+    allowed = np.delete(points, close_pairs(points, basis.hard_core, box)[1], axis=0)
+    layout = CoefficientLayout({0: Pattern(allowed, box)}, None, basis.reach, saturation=saturation)
+    solution = solve_finite(likelihood := Pseudolikelihood(layout, basis, 0), basis.terms)
+    information = inverse(solution.bread[1:, 1:])
+    variance = between(information, sandwich(likelihood, solution)[1:, 1:])
+    ratios = [np.trace(inverse(information[:k, :k]) @ variance[:k, :k]) / k for k in range(1, basis.terms + 1)]
+    return np.maximum(ratios, 2)
 
 
 def rare_pairs(likelihood: Pseudolikelihood) -> BoolArray:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dposv
 
 from ..arrays import FloatArray
 from ..notes import Note
@@ -15,6 +16,7 @@ NOT_CONVERGED = Note(
     voids=True,
 )
 
+_RIDGE = 1e-13  # of each diagonal entry, which keeps a singular information invertible
 _MOST_STEPS = 40  # a concave likelihood with a maximum takes under ten
 _MOST_HALVINGS = 30  # of a step that does not gain
 _SETTLED = 1e-7  # squared standard errors: a step that leaves only rounding error
@@ -34,11 +36,18 @@ class Maximum(NamedTuple):
     converged: bool
 
 
+def _solved(information: FloatArray, right: FloatArray) -> FloatArray:
+    diagonal = information.diagonal()
+    ridged = information + np.diag(_RIDGE * np.where(diagonal > 0, diagonal, 1.0))
+    _, solution, indefinite = dposv(ridged, right)
+    return np.linalg.solve(ridged, right) if indefinite else solution
+
+
 def maximise(
     evaluate: Callable[[FloatArray], Quadratic],
     start: FloatArray,
     penalty: FloatArray | None = None,
-    solve: Callable[[Any, FloatArray], FloatArray] = lambda information, gradient: inverse(information) @ gradient,
+    solve: Callable[[Any, FloatArray], FloatArray] = _solved,
     tolerance: float = _SETTLED,
 ) -> Maximum:
     """Maximise the log likelihood less θᵀ penalty θ / 2.
@@ -70,9 +79,7 @@ def maximise(
 
 def inverse(matrix: FloatArray) -> FloatArray:
     """Invert an information matrix, whatever its columns' units. Where there is none, the variance is vast."""
-    scale = np.sqrt(np.diag(matrix).clip(0))
-    scale = np.outer(*[np.where(scale > 0, scale, 1.0)] * 2)
-    return np.linalg.inv(matrix / scale + 1e-13 * np.eye(len(matrix))) / scale
+    return _solved(matrix, np.eye(len(matrix))) if len(matrix) else matrix
 
 
 def is_positive_definite(matrix: FloatArray) -> bool:

@@ -14,6 +14,7 @@ from .samples import NamedPatterns, check_neighbours
 from .trend import make_trends
 
 _FEWEST_INNER_POINTS = 5
+_SURFACE_CELLS = 2**23  # in all of a fit's trend surfaces together, which is 64 MB
 
 
 class Observations:
@@ -60,8 +61,8 @@ class Observations:
 
     def trend_pixels(self, sample: int) -> FloatArray:
         """A sample's trend on the grid that simulations use."""
-        trend = self.trends[sample]
-        return trend.pixels(96**2 if trend.shape else np.clip(2**18 / self.counts.size, 64**2, 256**2))
+        layers = max(self.counts.size, len(self.trends[sample].names))
+        return self.trends[sample].pixels(max(_SURFACE_CELLS / layers, 64**2))
 
     def _hold(self, samples: NamedPatterns) -> None:
         self.samples, self.patterns = samples, list(samples.values())

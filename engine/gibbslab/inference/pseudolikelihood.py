@@ -150,5 +150,5 @@ def added(shares: list[Share], size: int) -> Quadratic:
     score, information = np.zeros(size), np.zeros((size, size))
     for share in shares:
         score[share.columns] += share.score
-        information[np.ix_(share.columns, share.columns)] += share.information
+        information[share.columns[:, None], share.columns] += share.information
     return Quadratic(sum(share.value for share in shares), score, information)

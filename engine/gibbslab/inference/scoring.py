@@ -13,12 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import FloatArray, IntArray
+from ..compiling import summing_kernel
 from ..sampling.chain import pair_columns
 from ..statistics.blocks import Blocks
 from .design import Design, TypeRows, neighbour_sums
 from .second_differences import second_differences
 
-_CHUNK = 2**16  # numbers of the design handled at once, so that they stay in the cache
+_CHUNK = 512  # rows of the design handled at once, so that they stay in the cache
 
 
 class Share(NamedTuple):
@@ -76,11 +77,26 @@ def _fitted(tile: Design, coef: FloatArray, curves: FloatArray | None = None) ->
 
 
 def _weighted_square(design: FloatArray, weights: FloatArray) -> FloatArray:
-    total, step = np.zeros((len(design), len(design))), max(_CHUNK // len(design), 1024)
-    for at in range(0, len(weights), step):
-        part = design[:, at : at + step].astype(float, copy=False)
-        total += (part * weights[at : at + step]) @ part.T
+    """Σ w S Sᵀ over as many of the design's rows as there are weights."""
+    total = np.zeros((len(design), len(design)))
+    _add_products(design, weights, np.empty(_CHUNK), total)
     return total
+
+
+@summing_kernel
+def _add_products(design: FloatArray, weights: FloatArray, weighted: FloatArray, total: FloatArray) -> None:
+    """BLAS is several times slower for so few columns."""
+    for first in range(0, len(weights), len(weighted)):
+        part = weights[first : first + len(weighted)]
+        for i in range(len(design)):
+            column = design[i, first:]
+            for row in range(len(part)):
+                weighted[row] = column[row] * part[row]
+            for j in range(i + 1):
+                column, product = design[j, first:], 0.0
+                for row in range(len(part)):
+                    product += weighted[row] * column[row]
+                total[i, j] = total[j, i] = total[i, j] + product
 
 
 def shares(tile: Design, coef: FloatArray, free: int, curves: FloatArray | None = None) -> list[Share]:
@@ -127,8 +143,8 @@ def sandwich_terms(tile: Design, coef: FloatArray) -> FloatArray:
     data, rest = np.zeros((2, len(coef), len(coef)))
     fits = {fit.rows.type_code: fit for fit in _fitted(tile, coef)}
     for fit in fits.values():
-        count, block = len(fit.rows.points), np.ix_(fit.columns, fit.columns)
-        data[block] += _weighted_square(fit.design[:, :count], _damping(fit, fit.eta[:count]) ** 2)
+        count, block = len(fit.rows.points), (fit.columns[:, None], fit.columns)
+        data[block] += _weighted_square(fit.design, _damping(fit, fit.eta[:count]) ** 2)
         if fit.rows.weights is None:  # the nodes' own noise, from the differences between adjacent cells
             steps = np.diff(fit.design[:, count:] * fit.mean[count:])
             rest[block] += steps @ steps.T / 2
@@ -136,8 +152,8 @@ def sandwich_terms(tile: Design, coef: FloatArray) -> FloatArray:
         phi_u, lone_u, change_u = _without(fits[a], first, coef)
         _, lone_v, change_v = _without(fits[b], second, coef)
         cross = (lone_u * (1 / phi_u - 1)) @ lone_v.T + change_u @ change_v.T
-        rest[np.ix_(fits[a].columns, fits[b].columns)] += cross
-        rest[np.ix_(fits[b].columns, fits[a].columns)] += cross.T
+        rest[fits[a].columns[:, None], fits[b].columns] += cross
+        rest[fits[b].columns[:, None], fits[a].columns] += cross.T
     return np.array([data, data + rest])
 
 

@@ -11,11 +11,14 @@ import param
 
 from ..arrays import FloatArray
 from ..errors import InputError
-from ..geometry import Label, Pattern, Window, covariate_values
+from ..geometry import Label, Pattern, Raster, Window, covariate_values
 from ..geometry.raster import aligned
 from .samples import sample_name
 
 SHAPES = ("linear", "quadratic", "smooth")
+_SHAPE_CELLS, _COVARIATE_CELLS = 96**2, (256**2, 512**2, 1024**2, 2048**2)  # of a fit's trend surface
+_FEWEST_CELLS = 64**2  # that follow a window's outline well enough to map
+_LOST_DETAIL = 0.02  # of a covariate's variance, by which simulations then show 1% too little of its effect
 _SURFACE_SPREAD = 1.5  # the prior standard deviation of each spline coefficient of a smooth trend
 
 
@@ -51,7 +54,7 @@ class Trend:
     def __call__(self, places: FloatArray, allow_missing: bool = False) -> FloatArray:
         offsets = places - self.window.low
         if self.splines:
-            axes = [_splines(*axis) for axis in zip((offsets / self.window.sides).T, self.splines, strict=True)]
+            axes = map(_splines, (offsets / self.window.sides).T, self.splines, self.window.periodic)
             return functools.reduce(
                 lambda a, b: (a[:, :, None] * b[:, None]).reshape(len(a), len(a.T) * len(b.T)), axes
             )
@@ -62,34 +65,33 @@ class Trend:
             columns = [covariate_values(covariate, places, name, allow_missing) for name, covariate in named]
         return (np.reshape(columns, (len(self.names), len(places))).T - self.centre) / self.scale
 
-    def pixels(self, cells: float) -> FloatArray:
+    def pixels(self, most: float) -> FloatArray:
         """The columns on a grid over the window's bounding box, NaN outside the window.
 
-        Rough covariates are averaged over each cell, as their values at its centre would weaken their effect.
+        The grid keeps the covariates' detail, if about `most` cells can.
         """
-        shape = self.window.grid_shape(cells)
-        values = self._cell_means(shape, 1)
-        if self.covariates and _is_rough(values):
-            return self._cell_means(shape, (16, 4, 3)[len(shape) - 1])
-        return values
-
-    def _cell_means(self, shape: tuple[int, ...], parts: int) -> FloatArray:
+        shape = self._grid_for_detail(most) if self.covariates else self.window.grid_shape(min(_SHAPE_CELLS, most))
         centres = self.window.grid_centres(shape)
-        sums, counts = np.zeros((2, len(centres), len(self.names)))
-        for offset in itertools.product((np.arange(parts) + 0.5) / parts - 0.5, repeat=len(shape)):
-            places = centres + offset * (self.window.sides / shape)
-            inside = self.window.contains(places)
-            values = self(places[inside], allow_missing=True)
-            known = np.isfinite(values)
-            sums[inside] += np.where(known, values, 0)
-            counts[inside] += known
-        return (sums / np.where(counts, counts, np.nan)).reshape(*shape, -1)
+        inside, values = self.window.contains(centres), np.full((len(centres), len(self.names)), np.nan)
+        values[inside] = self(centres[inside], allow_missing=True)
+        return values.reshape(*shape, -1)
 
-
-def _is_rough(pixels: FloatArray) -> bool:
-    """Whether standardised columns change by more than about a tenth from one cell to the next."""
-    squares = sum(np.nansum(np.diff(pixels, axis=axis) ** 2) for axis in range(pixels.ndim - 1))
-    return bool(squares > 0.01 * np.isfinite(pixels[..., 0]).sum())
+    def _grid_for_detail(self, most: float) -> tuple[int, ...]:
+        """The first grid on which a cell's centre stands for all of it: a raster's own, or ever finer ones."""
+        window = self.window
+        own = [np.rint(window.sides / c.box.sides * c.values.shape) for c in self.covariates if isinstance(c, Raster)]
+        shapes = [tuple(shape.astype(int).tolist()) for shape in own if _FEWEST_CELLS <= shape.prod() <= most]
+        shapes += [window.grid_shape(min(cells, most)) for cells in _COVARIATE_CELLS]
+        probes = window.uniform(2000, np.random.default_rng(0))
+        values = self(probes, allow_missing=True)
+        for shape in shapes:
+            steps = window.sides / shape
+            centres = window.low + ((probes - window.low) // steps + 0.5) * steps
+            inside = window.contains(centres)
+            lost = np.nan_to_num(values[inside] - self(centres[inside], allow_missing=True)) ** 2
+            if (lost.sum(axis=0) <= _LOST_DETAIL * len(lost)).all():
+                break
+        return shape
 
 
 def make_trends(setting: Any, samples: Mapping[Label, Pattern], reach: float = 0.0) -> list[Trend]:
@@ -145,7 +147,7 @@ def _shaped(shape: str, pattern: Pattern, reach: float) -> Trend:
     spans = np.array(window.grid_shape(_spans(pattern)))
     if reach:  # spans of three reaches or more, so that trend and interaction can be told apart
         spans = np.minimum(spans, np.maximum(window.sides // (3 * reach), 1))
-    splines = tuple(int(span) + 3 for span in spans)
+    splines = tuple(np.where(window.periodic, np.maximum(spans, 4), spans + 3).astype(int).tolist())
     return Trend(window, tuple(f"spline {k + 1}" for k in range(np.prod(splines))), shape, splines=splines)
 
 
@@ -173,7 +175,10 @@ def _monomials(shape: str, dim: int) -> list[tuple[int, ...]]:
     return [axes for degree in degrees for axes in itertools.combinations_with_replacement(range(dim), degree)]
 
 
-def _splines(position: FloatArray, count: int) -> FloatArray:
-    """`count` evenly spaced cubic B-splines on [0, 1]."""
-    gap = np.abs(position.clip(0, 1)[:, None] * (count - 3) + 1 - np.arange(count))
+def _splines(position: FloatArray, count: int, periodic: bool) -> FloatArray:
+    """`count` evenly spaced cubic B-splines on [0, 1], or round a circle."""
+    if periodic:
+        gap = np.abs((position[:, None] * count - np.arange(count) + count / 2) % count - count / 2)
+    else:
+        gap = np.abs(position.clip(0, 1)[:, None] * (count - 3) + 1 - np.arange(count))
     return ((2 - gap).clip(0) ** 3 - 4 * (1 - gap).clip(0) ** 3) / 6

@@ -31,7 +31,7 @@ class Basis:
     dim: int = 2
 
     kind: ClassVar[str]  # a label for people
-    pieces: ClassVar[int] = 4096  # straight ones that follow the functions closely enough, between their jumps
+    pieces: ClassVar[int] = 2048  # straight ones that follow the functions closely enough, between their jumps
     pairwise: ClassVar[bool] = True
     attracts_by_form: ClassVar[bool] = False  # whether φ is above 1 near the reach whatever the data
 

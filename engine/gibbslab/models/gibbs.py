@@ -171,8 +171,11 @@ class GibbsModel(Model):
         level = all(trend is None for _, trend in activities)
         own = [t.values.size * box.volume / t.box.volume for _, t in activities if isinstance(t, Raster)]
         cells, rasters = min(max([256**2, *map(round, own)]), 2048**2), []
+        grids = {(t.box, t.values.shape) if isinstance(t, Raster) else None for _, t in activities}
         for beta, trend in activities:
-            if trend is None:
+            if isinstance(trend, Raster) and grids == {(box, trend.values.shape)} and np.isfinite(trend.values).all():
+                logs = trend.values  # resampling would blur it
+            elif trend is None:
                 logs = np.zeros(box.grid_shape(1 if level else cells))
             elif np.isnan(logs := Raster.of(trend, window, cells, "trend").filled().values).any():
                 raise InputError("The trend has no value anywhere in this window.")

@@ -9,10 +9,10 @@ import numpy as np
 
 from ..arrays import FloatArray, IntArray
 from ..caching import cached_property
-from ..execution import run_pieces, spawn
+from ..execution import run_pieces, serial_blas, spawn
 from ..geometry import ball_volume
-from ..inference.coefficients import CoefficientLayout
-from ..inference.linear import Solution, between, rare_pairs, sample_scores, sandwich, subsampled
+from ..inference.coefficients import CoefficientLayout, dependence
+from ..inference.linear import Solution, between, poisson_dispersion, rare_pairs, sample_scores, sandwich, subsampled
 from ..inference.newton import NOT_CONVERGED, inverse, is_positive_definite, maximise
 from ..inference.observations import expected_pairs
 from ..inference.pseudolikelihood import Pseudolikelihood
@@ -37,7 +37,7 @@ class LinearFit(CurveFit):
     coef: FloatArray
     raw_cov: FloatArray  # the sandwich as it comes, positive definite or not
     log_pseudolikelihood: float
-    gains: FloatArray | None = None  # of the log pseudolikelihood over φ = 1, where they are χ²: see `linear.gains`
+    gains: FloatArray | None = None  # of the log pseudolikelihood over φ = 1, for each number of terms that was tried
 
     @property
     def terms(self) -> int:
@@ -87,8 +87,21 @@ class LinearFit(CurveFit):
     def _curve_p(self, pair: int) -> float:
         """One pair's p-value, with the reach taken as given."""
         if self.gains is not None:
-            return wald_p(self.gains[-1], self.terms)
+            return wald_p(self._ratio_statistics(self.gains, self.terms)[-1], self.terms)
         return self._wald(pair * self.terms + np.arange(self.terms)).p_value
+
+    def _ratio_statistics(self, gains: FloatArray, most_terms: int) -> FloatArray:
+        """The gains, scaled to be χ² if the points do not interact.
+
+        A point has one other fewer to meet than a node has. The bias from that adds about the share of the interior
+        that one point reaches to a χ² of any number of terms.
+        """
+        basis = dataclasses.replace(self.basis, terms=most_terms)
+        interior = self.pattern.window.interior(self.reach, dependence(self.saturation))
+        share = ball_volume(self.reach, basis.dim) / interior.volume
+        with serial_blas():
+            dispersion = poisson_dispersion(basis, self.saturation, self.pattern.intensity)
+        return 2 * gains / dispersion / (1 + min(share, 1) / np.arange(1, most_terms + 1))
 
     @property
     def _reach_was_chosen(self) -> bool:

@@ -34,9 +34,28 @@ def detectability(
 ) -> StudyResult:
     """The share of runs in which the interaction of a model, or of a fit, is `detected`, against the window's size.
 
-    By default the windows are six cubes in `dim` dimensions, each twice the volume of the last, and the estimator is
-    `Smooth`'s quick preview with the true reach. With an `intensity`, which a fit supplies itself, the count is fixed,
-    so that an attractive model cannot explode. A run that fails counts as one in which nothing was detected.
+    A run that fails counts as one in which nothing was detected.
+
+    Parameters
+    ----------
+    model : GibbsModel or Fit
+        The truth.
+    windows : sequence of windows, optional
+        By default six cubes, each twice the volume of the last.
+    estimator : Estimator, optional
+        By default `Smooth`'s quick preview, with the true reach.
+    runs : int
+        The patterns in each window.
+    intensity : float, optional
+        Gives each pattern a fixed count, which keeps an attractive model finite. A fit supplies its own.
+    dim : int
+        The dimensions of the default windows.
+    rng, progress, executor
+        As for `Study.run`.
+
+    Returns
+    -------
+    StudyResult
     """
     if isinstance(model, InteractionFit):
         samples = model.samples.values()

@@ -19,7 +19,7 @@ from ..execution import Executor, Seed, finished_pieces, generator
 from ..geometry import Box, Pattern, Window, as_window
 from ..models.model import Model
 from ..progress import Progress, reporting, stage
-from .checkpoint import Checkpoint, Key, Row, fingerprint
+from .checkpoint import Checkpoint, Key, Row
 from .measures import Measures, Trial, accuracy
 from .result import StudyResult
 
@@ -31,12 +31,25 @@ FAILURES = (InputError, UnstableModelError, np.linalg.LinAlgError, ArithmeticErr
 class Study:
     """Simulates each model in each window `runs` times, and measures every estimator on the same patterns.
 
-    `models`, `windows` and `estimators` are dicts by name, or lists. An estimator may be a function of the model,
-    such as `lambda model: Series(reach=model.reach)`.
-
-    With an `intensity` each pattern has a fixed count, so that an attractive model, such as a fit's, cannot explode.
-    `measure(trial)` gives a dict of numbers, or a list of dicts that the columns named in `by` tell apart.
-    `simulate(model, window, rng)` gives the data, and `summarise(result)` replaces the summary by cell.
+    Parameters
+    ----------
+    models, windows, estimators : dict or list
+        By name, or named after themselves. An estimator may be a function of the model, such as
+        `lambda model: Series(reach=model.reach)`.
+    runs : int
+        The patterns for each model and window.
+    intensity : float, optional
+        Gives each pattern a fixed count, which keeps an attractive model finite.
+    measure : callable
+        Takes a `Trial`, and gives a dict of numbers or a list of such dicts.
+    by : tuple of str
+        The columns that tell the dicts of such a list apart.
+    simulate : callable, optional
+        `simulate(model, window, rng)` gives the data, in place of the model's own method.
+    summarise : callable, optional
+        Takes the result, and gives its summary in place of the means by cell.
+    title : str
+        Names the study in its result.
     """
 
     models: Any
@@ -76,15 +89,24 @@ class Study:
         executor: Executor = None,
         checkpoint: str | os.PathLike[str] | None = None,
     ) -> StudyResult:
-        """Run the study. Each finished run is added to the file `checkpoint`, and is not run again.
+        """Run the study.
 
         A run's seed follows from `rng`, its number and the names of its model and window. So the result does not
         depend on the executor, and a checkpoint can be taken further with more runs.
+
+        Parameters
+        ----------
+        rng : int or numpy.random.Generator
+            The seed.
+        progress, executor
+            As for `Estimator.fit`.
+        checkpoint : path, optional
+            Each finished run is added to this file, and is not run again.
         """
         seed = int(generator(rng).integers(2**63))
         keys = [(model, window, run) for run in range(self.runs) for model in self.models for window in self.windows]
         with (
-            closing(Checkpoint(checkpoint, seed, self._fingerprint)) as done,
+            closing(Checkpoint(checkpoint, seed, self._design)) as done,
             reporting(progress, "Running the study") as report,
         ):
             left = [key for key in keys if key not in done.rows]
@@ -96,8 +118,9 @@ class Study:
         table = pd.DataFrame([row for key in order for row in done.rows[key]])
         return StudyResult(table, self.title, self.by, self.summarise)
 
-    def _fingerprint(self) -> str:
-        return fingerprint((self.models, self.windows, self.estimators, self.intensity, self.measure, self.simulate))
+    @property
+    def _design(self) -> tuple[Any, ...]:
+        return self.models, self.windows, self.estimators, self.intensity, self.measure, self.simulate
 
     def _simulate(self, model: Model, window: Window, rng: np.random.Generator) -> Pattern:
         count = None if self.intensity is None else round(self.intensity * window.volume)

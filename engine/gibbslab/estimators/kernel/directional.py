@@ -39,7 +39,17 @@ class DirectionalFit(ClearPairFit):
     def interval(
         self, offsets: ArrayLike, level: float = 0.95, simultaneous: bool = False
     ) -> tuple[FloatArray, FloatArray]:
-        """Lower and upper limits for φ: at each offset alone or, if `simultaneous`, for the whole map at once."""
+        """Lower and upper limits for φ: at each offset alone or, if `simultaneous`, for the whole map at once.
+
+        Parameters
+        ----------
+        offsets : array_like
+            Vectors from one point to another, with their coordinates along the last axis.
+        level : float
+            The confidence level.
+        simultaneous : bool
+            Whether the limits hold at all offsets together.
+        """
         at, within = self._scaled(offsets)
         limits = self.curve.limits(at, checked_level(level), simultaneous, self._subsampled)
         low, high = np.where(within, limits.reshape(2, *within.shape), 1.0)
@@ -154,7 +164,7 @@ class DirectionalFit(ClearPairFit):
 
 
 @saved_as("directional kernel")
-class DirectionalKernel(ClearPairEstimator):
+class DirectionalKernel(ClearPairEstimator[DirectionalFit]):
     """Like Kernel, but φ may depend on direction as well as distance. It needs large, sparse patterns."""
 
     _directional = True

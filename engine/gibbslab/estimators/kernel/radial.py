@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 import param
@@ -132,12 +132,15 @@ class KernelFit(ClearPairFit, InteractionFit):
         return Pairwise(beta=self.beta, phi=controls[~np.isnan(controls[:, 1])], reach=self.reach)
 
 
-class ClearPairEstimator(Estimator):
+ItsFit = TypeVar("ItsFit", bound=ClearPairFit)
+
+
+class ClearPairEstimator(Estimator[ItsFit]):
     """The settings and the steps that both kernel estimators share."""
 
     __abstract = True
     _directional: ClassVar[bool]
-    _result: ClassVar[type[ClearPairFit]]
+    _result: type[ItsFit]
 
     reach = param.Number(
         None, **_POSITIVE, label="Reach", doc="Points further apart ignore each other. Leave empty to take it from K."
@@ -155,9 +158,7 @@ class ClearPairEstimator(Estimator):
         doc="The asymptotic ones are the papers', and leave out the noise in β and in the empty space.",
     )
 
-    def _fit(
-        self, samples: NamedPatterns, rng: np.random.Generator, report: Report, executor: Executor
-    ) -> ClearPairFit:
+    def _fit(self, samples: NamedPatterns, rng: np.random.Generator, report: Report, executor: Executor) -> ItsFit:
         (pattern,) = samples.values()
         reach, notes = (self.reach, []) if self.reach else _reach_with_notes(pattern)
         axes = pattern.dim if self._directional else 1
@@ -199,7 +200,7 @@ class ClearPairEstimator(Estimator):
 
 
 @saved_as("kernel")
-class Kernel(ClearPairEstimator):
+class Kernel(ClearPairEstimator[KernelFit]):
     """Smooths the distances of pairs that have no other point within the reach. It needs sparse patterns."""
 
     _directional = False

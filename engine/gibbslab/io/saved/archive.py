@@ -26,9 +26,14 @@ _INDEX = "fit.json"
 
 
 def save(fit: Fit, target: Any) -> None:
-    """Write a fit, with its points, settings and notes, to a path or an open binary file.
+    """Write a fit, with its points, settings and notes.
 
-    A file already at that path is replaced only once the new one is whole.
+    Parameters
+    ----------
+    fit : Fit
+        The result of one of gibbslab's own estimators.
+    target : path or binary file
+        A file already at that path is replaced only once the new one is whole.
     """
     if not isinstance(fit, Fit):
         raise InputError(f"save takes a fit and then a path, not a {type(fit).__name__}. For tables, use write_csv.")
@@ -44,7 +49,17 @@ def save(fit: Fit, target: Any) -> None:
 
 
 def load(source: Any) -> Any:
-    """The fit in a file written by `save`, from its path, its bytes or an open file."""
+    """Open a fit that this or an earlier release has saved.
+
+    Parameters
+    ----------
+    source : path, bytes or binary file
+        What `save` wrote.
+
+    Returns
+    -------
+    Fit
+    """
     file = fetch(source)
     archive = open_zip(file) if file.format == "zip" else None
     if archive is None or _INDEX not in archive.namelist():

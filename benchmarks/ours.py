@@ -18,6 +18,7 @@ import gibbslab as gl
 from gibbslab.inference.quadrature import nodes_per_point
 from gibbslab.models.simulation import Simulation
 
+STEP_INTENSITY = 74  # of the models in jobs.STEPS
 CROWDED = gl.Strauss(beta=1, gamma=0.5, reach=1.4)  # about 5 neighbours each, at one point to a unit of area
 
 
@@ -53,8 +54,13 @@ def example(folder, name):
     return write(gl.datasets.load(name), folder)
 
 
-def strauss_pattern(folder, side, beta, gamma, reach):
-    return write(gl.Strauss(beta=beta, gamma=gamma, reach=reach).simulate(square(side), 1, edges="periodic"), folder)
+def step(beta, phi, reach, saturation):
+    return gl.Strauss(beta=beta, gamma=phi, reach=reach, saturation=saturation or None)
+
+
+def step_pattern(folder, count, *model):
+    """About `count` points."""
+    return write(step(*model).simulate(square((count / STEP_INTENSITY) ** 0.5), 1, edges="periodic"), folder)
 
 
 def crowded_pattern(folder, count):
@@ -87,17 +93,17 @@ def smooth(folder, method):
     return {"seconds": best_of(3, lambda: with_band(gl.fit(pattern, method=method)))}
 
 
-def strauss(folder, reach):
-    pattern, estimator = read(folder), gl.Parametric(family="strauss", reach=reach)
+def step_fit(folder, reach, saturation):
+    pattern, estimator = read(folder), gl.Parametric(family="strauss", reach=reach, saturation=saturation or None)
     fit = estimator.fit(pattern)
-    inner = pattern.window.interior(reach).contains(pattern.points).sum()
-    figures = {"gamma": fit.model.gamma, "nodes": round(inner * nodes_per_point(inner, rough=False), -3)}
+    inner = pattern.window.interior(fit.border).contains(pattern.points).sum()
+    figures = {"phi": fit.model.gamma, "nodes": round(inner * nodes_per_point(inner, rough=False), -3)}
     return figures | {"seconds": best_of(3, lambda: estimator.fit(pattern).cov)}
 
 
-def sampler(folder, beta, gamma, reach, steps):
+def sampler(folder, steps, *model):
     rng = np.random.default_rng(1)
-    run = Simulation(gl.Strauss(beta=beta, gamma=gamma, reach=reach), read(folder).window, rng, edges="periodic")
+    run = Simulation(step(*model), read(folder).window, rng, edges="periodic")
     run.settled()
     return {"seconds": best_of(3, lambda: run._chain.advance(steps, rng, open_count=True)) / steps}
 

@@ -51,16 +51,19 @@ jobs <- list(
     })
     say("seconds", run$seconds); say("terms", which.min(run$value))
   },
-  strauss = function(folder, reach) {
-    X <- read_pattern(folder)
-    say("seconds", best_of(3, function() { fit <<- ppm(X ~ 1, Strauss(as.numeric(reach))); vcov(fit) }))
-    say("nodes", npoints(quad.ppm(fit)$dummy)); say("gamma", exp(coef(fit)[[2]]))
+  # With a saturation the step is Geyer's process, whose gamma is the square root of phi.
+  step_fit = function(folder, reach, saturation) {
+    X <- read_pattern(folder); reach <- as.numeric(reach); saturation <- as.numeric(saturation)
+    interaction <- if (saturation) Geyer(reach, saturation) else Strauss(reach)
+    say("seconds", best_of(3, function() { fit <<- ppm(X ~ 1, interaction); vcov(fit) }))
+    say("nodes", npoints(quad.ppm(fit)$dummy)); say("phi", exp(coef(fit)[[2]] * if (saturation) 2 else 1))
   },
   # Steps from a settled pattern, with free edges, which are its quickest. The time of a one-step run, which is all set-up, is taken off.
-  sampler = function(folder, beta, gamma, reach, steps) {
-    X <- read_pattern(folder)
-    par <- list(beta = as.numeric(beta), gamma = as.numeric(gamma), r = as.numeric(reach))
-    model <- rmhmodel(cif = "strauss", par = par, w = Window(X))
+  sampler = function(folder, steps, beta, phi, reach, saturation) {
+    X <- read_pattern(folder); saturation <- as.numeric(saturation)
+    par <- list(beta = as.numeric(beta), gamma = as.numeric(phi), r = as.numeric(reach))
+    if (saturation) par <- modifyList(par, list(gamma = sqrt(par$gamma), sat = saturation))
+    model <- rmhmodel(cif = if (saturation) "geyer" else "strauss", par = par, w = Window(X))
     run <- function(steps) best_of(3, function() {
       rmh(model, list(x.start = X), list(nrep = steps, expand = 1, periodic = FALSE), verbose = FALSE)
     })

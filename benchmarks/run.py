@@ -17,7 +17,7 @@ from jobs import JOBS, ONLY_WHEN_NAMED, Row
 from processes import HERE, ours, spatstat
 
 PAGE = HERE.parent / "docs" / "speed.md"
-HEADING = "| Job | gibbslab | Peer | Result | Aim | Peak memory, ours / peer |\n" + "| --- " * 6 + "|"
+HEADING = "| Job | gibbslab | Peer | Result | Peak memory, ours / peer |\n" + "| --- " * 5 + "|"
 
 
 def machine():
@@ -63,7 +63,7 @@ def main():
     if unknown := [job for job in arguments.jobs if job not in JOBS]:
         parser.error(f"there is no job {unknown[0]!r}. The jobs are: {', '.join(JOBS)}.")
     host, failed = machine(), []
-    trial = ", at sizes below those named, so that the aims do not apply" * arguments.small
+    trial = ", at sizes below those named" * arguments.small
     print(f"On {host}{trial}:\n\n{HEADING}", flush=True)
     for job in arguments.jobs or [job for job in JOBS if job not in ONLY_WHEN_NAMED]:
         try:

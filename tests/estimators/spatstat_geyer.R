@@ -11,7 +11,7 @@ fits <- list(
 simulated <- function(beta, gamma, r, sat) {
   model <- rmhmodel(cif = "geyer", par = list(beta = beta, gamma = gamma, r = r, sat = sat), w = square(1))
   figures <- replicate(200, {
-    X <- rmh(model, list(n.start = 100), list(nrep = 1e5, periodic = TRUE, expand = 1), verbose = FALSE)
+    X <- rmh(model, list(n.start = 100), list(nrep = 5e4, periodic = TRUE, expand = 1), verbose = FALSE)
     d <- pairdist(X, periodic = TRUE) + diag(Inf, npoints(X))
     c(npoints(X), sum(d <= r) / 2, mean(apply(d, 1, min)))
   })

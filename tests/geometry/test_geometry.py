@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 import gibbslab as gl
 from gibbslab.geometry import Neighbours, as_window, nearest_distances
 from gibbslab.geometry.distance_table import tabulate
+from gibbslab.geometry.saturation import Neighbourhoods
 from gibbslab.inference.design import neighbour_sums
 
 SQUARE = gl.Box((0, 0), (10, 10))
@@ -53,7 +54,8 @@ def test_tabulated_sums_agree_with_the_functions_themselves():
 
     rng = np.random.default_rng(0)
     points, places, kinds = rng.random((80, 2)), rng.random((30, 2)), rng.integers(2, size=80)
-    sums = neighbour_sums(Neighbours(points, 0.3).around(places), kinds, 2, tabulate(functions, 0.05, 0.3, [0.2]))[0]
+    terms, table = Neighbourhoods.of(points, 0.3).around(places), tabulate(functions, 0.05, 0.3, [0.2])
+    sums = neighbour_sums(terms, np.arange(30), kinds, 2, table).T
     for place, found in zip(places, sums, strict=True):
         r = np.linalg.norm(points - place, axis=1)
         slow = [functions(r[(r >= 0.05) & (r <= 0.3) & (kinds == kind)]).sum(axis=0) for kind in (0, 1)]

@@ -44,6 +44,22 @@ def test_stored_files_still_give_their_figures(name):
         np.testing.assert_allclose(figures[column], values, rtol=1e-6)
 
 
+def test_a_smooth_fit_of_format_1_keeps_its_model():
+    with zipfile.ZipFile(FOLDER / "smooth.gibbs") as archive:
+        assert json.loads(archive.read("fit.json"))["version"] == 1
+    fit = gl.load(FOLDER / "smooth.gibbs")
+    assert [fit.saturation, fit.scale, fit.estimator.saturation, fit.estimator.scale] == [None] * 4
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_stored_files_answer_as_new_fits_do(name):
+    fit = gl.load(FOLDER / f"{name}.gibbs")
+    assert all(isinstance(note, gl.Note) for note in fit.notes) and "gibbslab" in fit.methods()
+    assert gl.load(saved(fit)).summary() == fit.summary()
+    if name != "intensity":
+        assert fit.verdict == ("cannot tell" if "kernel" in name else "found")
+
+
 def solid():
     return points(0, gl.Box((0, 0, 0), (1, 1, 1)), beta=250, reach=0.1)
 
@@ -56,6 +72,7 @@ EVERY_FIT = FITS | {
     "series_in_1d": lambda: gl.Series(most_terms=3).fit(points(0, gl.Box(0, 1), beta=200, reach=0.004)),
     "profile_in_3d": lambda: gl.Parametric().fit(solid()),
     "steps": lambda: gl.Parametric(family="piecewise_strauss", radii=[0.03, 0.06]).fit(points(0, types=[1, 2])),
+    "saturated": lambda: gl.Series(reach=0.05, most_terms=3, saturation=2).fit(points(0, types=[1, 2], beta=200)),
     "hard_core": lambda: gl.Parametric(family="hard_core").fit(points(0)),
 }
 

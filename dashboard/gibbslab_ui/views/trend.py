@@ -207,7 +207,7 @@ class TrendPage(Page):
 
         def work(run: Run) -> tuple[Any, ...]:
             if settings.statistic == "trend":
-                found = gl.Intensity(trend=result.trend, **options).fit(pattern, progress=run.progress)
+                found: Any = gl.Intensity(trend=result.trend, **options).fit(pattern, progress=run.progress)
                 code = f"{call('gl.Intensity', trend=Code('fit.estimator.trend'), **options)}.fit({written})"
             else:
                 found = gl.subsample(pattern, settings.statistic, **options)

@@ -20,11 +20,13 @@ from ..inference.trend import Trend, make_trends, trend_parameter
 from ..models.intensity_models import InhomogeneousPoisson
 from ..notes import Note
 from ..progress import Report
+from ..results.finding import length
 from ..results.fit import Fit
 from ..saved_names import saved_as
 from ..statistics.block_choice import BlockCurve
 from ..statistics.blocks import Blocks
 from ..statistics.subsampling import Subsample, subsampled
+from . import citations
 from .estimator import Estimator
 
 _RUNAWAY_VARIANCE = 1e3  # of a standardised covariate's effect, which only separation gives
@@ -110,6 +112,8 @@ class IntensityFit(Fit):
         return table.assign(poisson_std_error=error, poisson_low=self.coef - half, poisson_high=self.coef + half)
 
     def finding(self) -> str:
+        if self._voided:
+            return self._cannot_tell()
         table, per = self.to_frame(), f"{self.unit or 'unit'}{('', '²', '³')[self.pattern.dim - 1]}"
         if len(table) == 1:
             low, high = np.exp(table[["low", "high"]].iloc[0])
@@ -131,6 +135,12 @@ class IntensityFit(Fit):
         lines.append(f"The standard errors are about {ratio:.1f} times those for points that ignore each other.")
         return "\n".join(lines)
 
+    def _estimation(self) -> list[str]:
+        return [
+            "The intensity was fitted by Poisson composite likelihood, which holds whether or not the points interact.",
+            f"Intervals came from subsampling blocks of side {length(self.block, self.unit, 3)}.",
+        ]
+
     def _heading(self) -> str:
         return f"{super()._heading()}, blocks of side {self.block:.4g}{f' {self.unit}' if self.unit else ''}"
 
@@ -138,6 +148,8 @@ class IntensityFit(Fit):
 @saved_as("intensity")
 class Intensity(Estimator[IntensityFit]):
     """How the density of points follows covariates, with intervals that allow for clustering or repulsion."""
+
+    references = (citations.SUBSAMPLING,)
 
     trend = trend_parameter()
     block = param.Number(

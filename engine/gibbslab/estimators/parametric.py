@@ -39,9 +39,11 @@ from ..models.pairwise import PairwiseModel, PiecewiseStrauss, saturation_parame
 from ..notes import Keyword, Note
 from ..progress import Report
 from ..results.curve_fit import WaldTest
+from ..results.finding import length
 from ..results.fit import Between
 from ..results.linear_fit import LinearFit, linear_fit
 from ..saved_names import saved_as
+from . import citations
 from .estimator import Estimator
 
 
@@ -55,14 +57,18 @@ class ParametricFit(LinearFit):
     _harmless_attraction: ClassVar[float] = 0.0
 
     def finding(self, between: Between = None) -> str:
-        if self.basis.pairwise:
+        if self.basis.pairwise or self._voided:
             return super().finding(between)
         gamma, (low, high) = self.phi(self.reach), self.interval(self.reach)
-        verdict = "avoid triangles" if high < 1 else "favour triangles" if low > 1 else "show no interaction in threes"
+        found = "avoid triangles" if gamma < 1 else "favour triangles"
         return (
-            f"Points {verdict}: each triangle with sides up to {self.reach:.3g} makes a spot {gamma:.2f} times as "
-            f"likely to hold a point ({low:.2f} to {high:.2f})."
+            f"Points {found if self.verdict == 'found' else 'show no interaction in threes'}.\n"
+            f"Each triangle with sides up to {length(self.reach, self.unit, 3)} makes a spot {gamma:.2f} times as "
+            f"likely to hold a point (95%: {low:.2f} to {high:.2f})."
         )
+
+    def _estimation(self) -> list[str]:
+        return [f"The interaction was of the {_family_name(self.estimator.family)} family.", *super()._estimation()]
 
     def _heading(self) -> str:
         if self.types:
@@ -89,6 +95,7 @@ class Parametric(Estimator[ParametricFit]):
     """
 
     takes_samples = takes_types = True
+    references = citations.PSEUDOLIKELIHOOD
 
     family = _FamilyChoice(default="strauss", objects=list(FAMILIES), doc="The model whose parameters are fitted.")
     reach = reach_parameter("If not given, the profile pseudolikelihood chooses it.")
@@ -122,8 +129,7 @@ class Parametric(Estimator[ParametricFit]):
             lambda tried: Pseudolikelihood(layout, tried, seed, grids, executor, report), basis
         )
         if any(solution.basis.member(coef) is None for coef in solution.coef[layout.curve_columns(basis.terms)]):
-            name = self.family if isinstance(self.family, str) else self.family.key()
-            text = f"The best coefficients lie outside the {name} family, which does not suit this data."
+            text = f"The best coefficients lie outside the {_family_name(self.family)} family, so it does not suit."
             notes.append(Note(text, code="outside_family", severity="doubt"))
         if not basis.pairwise:
             text = "Triplets is not a pairwise model: its φ is the factor for each triangle, not for each pair."
@@ -172,6 +178,10 @@ class Parametric(Estimator[ParametricFit]):
         table = profile.at_reach(bases, reach) if reach else profile.over_reaches(bases)
         best, notes = best_of(table)
         return dataclasses.replace(first, hard_core=float(best.hard_core)).stretched(float(best.reach)), table, notes
+
+
+def _family_name(family: Any) -> str:
+    return family if isinstance(family, str) else family.key()
 
 
 def _family_setting(family: Any) -> Any:

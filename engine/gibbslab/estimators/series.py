@@ -36,6 +36,7 @@ from ..results.linear_fit import LinearFit, linear_fit
 from ..results.significance import order_selection_p
 from ..saved_names import saved_as
 from ..statistics.summaries import reach_from_k, reach_from_l
+from . import citations
 from .estimator import Estimator
 
 _GRID_POINTS = 5000  # with more, 64 nodes a point cost too much
@@ -76,6 +77,13 @@ class SeriesFit(LinearFit):
         as_small = (chdtrc(counts[chosen], noise[np.arange(_DRAWS), chosen]) <= test.p_value).sum()
         return test._replace(p_value=float(min((1 + as_small) / (1 + _DRAWS), tried * test.p_value)))
 
+    def _estimation(self) -> list[str]:
+        chosen = "" if self.estimator.terms else ", a number chosen by the composite AIC"
+        series = (
+            f"The logarithm of φ was expanded in {self.terms} terms of the {self.basis.kind.title()} basis{chosen}."
+        )
+        return [series, *super()._estimation()]
+
     def _held(self) -> Estimator:
         return super()._held().replace(terms=self.terms)
 
@@ -85,6 +93,7 @@ class Series(Estimator[SeriesFit]):
     """log φ as a short series of orthogonal functions, fitted by pseudolikelihood."""
 
     takes_samples = takes_types = True
+    references = (citations.SERIES, *citations.PSEUDOLIKELIHOOD)
 
     basis = param.Selector(
         default="bessel",
@@ -109,11 +118,8 @@ class Series(Estimator[SeriesFit]):
     def _fit(self, samples: NamedPatterns, rng: np.random.Generator, report: Report, executor: Executor) -> SeriesFit:
         notes: list[Note] = []
         seed, dim = int(rng.integers(2**63)), next(iter(samples.values())).dim
-        hard_core = given_hard_core(self.hard_core, samples)
-        if hard_core is None:
-            hard_core = estimated_hard_core(samples)
-            text = f"The hard core was set to {hard_core:.4g}, just under the smallest distance."
-            notes.append(Note(text, code="hard_core_chosen"))
+        given = given_hard_core(self.hard_core, samples)
+        hard_core = estimated_hard_core(samples) if given is None else given
         reach, profile = self._reach(samples, hard_core, seed, notes, report)
         check_reach(reach, hard_core)
         layout = CoefficientLayout(samples, self.trend, reach, saturation=self.saturation)

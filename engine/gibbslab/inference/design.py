@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import FloatArray, IntArray
+from ..arrays import BoolArray, FloatArray, IntArray
 from ..caching import cached_property
 from ..compiling import kernel
 from ..execution import run_pieces, thread_count
-from ..geometry import TIE, Neighbours, Pairs, Window
+from ..geometry import TIE, Neighbours, Window
 from ..geometry.distance_table import DistanceTable
 from ..geometry.saturation import Neighbourhoods, Terms
 from ..interactions.basis import Basis
@@ -36,7 +36,6 @@ class Plan:
     table: DistanceTable
     basis: Basis
     saturation: int | None
-    binned: bool  # whether to keep each neighbour's piece of the table too
     columns: dict[int, IntArray]  # for each type to be fitted, where its columns stand among all coefficients
     type_count: int
     grid: int | None  # of the paper's quadrature, or None for random nodes
@@ -57,7 +56,6 @@ class TypeRows:
     points: IntArray  # of the tile, for each data row
     weights: FloatArray | None  # of the paper's quadrature
     log_density: float  # of the random nodes
-    bins: Any  # a sparse row × (type, piece) count of neighbours, or None
 
     @cached_property
     def data_sum(self) -> FloatArray:
@@ -95,71 +93,38 @@ def build(plan: Plan) -> Design:
             skip[len(points) :] = rng.choice(points, len(nodes))
         size = min(batch, max(math.ceil(len(places) / thread_count()), _THREAD_ROWS))
         parts = [(places[at : at + size], skip[at : at + size]) for at in range(0, len(places) or 1, size)]
-        designs, kept, bins = zip(*run_pieces(functools.partial(_rows, plan, near, code), parts), strict=True)
+        designs, kept = zip(*run_pieces(functools.partial(_rows, plan, near, code), parts), strict=True)
         keep = np.concatenate(kept)
         if weights is not None:
             weights = weights[keep]
         design, places = np.concatenate(designs, axis=1), places.take(np.flatnonzero(keep), axis=0)
-        blocks.append(TypeRows(code, columns, design, places, points, weights, math.log(density), _stacked(bins)))
+        blocks.append(TypeRows(code, columns, design, places, points, weights, math.log(density)))
     return Design(plan, near.search, blocks)
 
 
 def _rows(
     plan: Plan, near: Neighbourhoods, code: int, part: tuple[FloatArray, IntArray]
-) -> tuple[FloatArray, Any, Any]:
-    """The columns at those places that are outside every hard core, which those are, and their binned neighbours."""
+) -> tuple[FloatArray, BoolArray]:
+    """The columns at those places that are outside every hard core, and which those are."""
     places, skip = part
     pairs, hard_core = near.search.around(places, skip), plan.basis.hard_core
     keep = np.ones(len(places), bool)
     if hard_core:
         keep[np.searchsorted(pairs.start, np.flatnonzero(pairs.distance < hard_core * (1 - TIE)), "right") - 1] = 0
-    kept = np.flatnonzero(keep)
-    sums, slots = neighbour_sums(
-        plan.basis.weigh(near, pairs, code, skip, plan.tile.box), plan.tile.type_codes, plan.type_count, plan.table
-    )
-    fixed = 1 + len(plan.trend.names)
-    design: FloatArray = np.ones((fixed + sums.shape[1], len(kept)), plan.precision)
-    if fixed > 1:
-        design[1:fixed] = plan.trend(places[kept]).T
-    design[fixed:] = (sums.take(kept, axis=0) if hard_core else sums).T
-    if not plan.binned:
-        return design, keep, None
-    from scipy.sparse import csr_array
-
-    shape = len(places), plan.type_count * len(plan.table.ends)
-    bins = csr_array((np.ones(len(slots), plan.precision), slots, pairs.start.astype(np.int32)), shape)
-    return design, keep, bins[kept] if hard_core else bins
-
-
-def _stacked(bins: tuple[Any, ...]) -> Any:
-    if bins[0] is None or len(bins) == 1:
-        return bins[0]
-    from scipy.sparse import vstack
-
-    return vstack(bins, format="csr")
+    kept, terms = np.flatnonzero(keep), plan.basis.weigh(near, pairs, code, skip, plan.tile.box)
+    sums = neighbour_sums(terms, kept, plan.tile.type_codes, plan.type_count, plan.table)
+    trend = plan.trend(places[kept]).T if plan.trend.names else np.empty((0, len(kept)))
+    design: FloatArray = np.empty((1 + len(trend) + len(sums), len(kept)), plan.precision)
+    return np.concatenate([np.ones((1, len(kept))), trend, sums], out=design), keep
 
 
 def neighbour_sums(
-    pairs: Terms | Pairs, codes: IntArray, type_count: int, table: DistanceTable
-) -> tuple[FloatArray, IntArray]:
-    """For each place, the table's functions summed over its neighbours of each type, as place × (function, type).
-
-    Also each pair's slot: its neighbour's type times the table's length, plus its piece of the table.
-    """
-    places, terms = len(pairs.start) - 1, table.lines.shape[2]
-    sums, slots = np.zeros((places, type_count, terms)), np.empty(len(pairs.index), np.int32)
-    _add_up(
-        *pairs[:3],
-        getattr(pairs, "weight", np.ones(len(slots))),
-        codes,
-        table.ends,
-        table.lines,
-        table.guess,
-        table.scale,
-        sums,
-        slots,
-    )
-    return sums.transpose(0, 2, 1).reshape(places, terms * type_count), slots
+    terms: Terms, places: IntArray, codes: IntArray, type_count: int, table: DistanceTable
+) -> FloatArray:
+    """The table's functions, summed over the neighbours of each type, as (function, type) × chosen place."""
+    sums = np.zeros((len(places), type_count, table.lines.shape[2]))
+    _add_up(*terms, places, codes, *table, sums)
+    return sums.T.reshape(sums.shape[2] * type_count, len(places))
 
 
 @kernel
@@ -168,20 +133,19 @@ def _add_up(
     index: IntArray,
     distance: FloatArray,
     weight: FloatArray,
+    places: IntArray,
     codes: IntArray,
     ends: FloatArray,
     lines: FloatArray,
     guess: IntArray,
     scale: float,
     sums: FloatArray,
-    slots: IntArray,
 ) -> None:
-    for place in range(len(sums)):
+    for row, place in enumerate(places):
         for pair in range(start[place], start[place + 1]):
-            r, code = distance[pair], codes[index[pair]]
+            r, share, code = distance[pair], weight[pair], codes[index[pair]]
             piece = guess[int(r * scale)]
             while r > ends[piece]:
                 piece += 1
-            slots[pair] = code * len(ends) + piece
             for term in range(sums.shape[2]):
-                sums[place, code, term] += weight[pair] * (lines[piece, 0, term] + r * lines[piece, 1, term])
+                sums[row, code, term] += share * (lines[piece, 0, term] + r * lines[piece, 1, term])

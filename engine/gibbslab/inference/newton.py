@@ -40,7 +40,7 @@ def _solved(information: FloatArray, right: FloatArray) -> FloatArray:
     diagonal = information.diagonal()
     ridged = information + np.diag(_RIDGE * np.where(diagonal > 0, diagonal, 1.0))
     _, solution, indefinite = dposv(ridged, right)
-    return np.linalg.solve(ridged, right) if indefinite else solution
+    return np.asarray(np.linalg.solve(ridged, right) if indefinite else solution, float)
 
 
 def maximise(

@@ -6,7 +6,6 @@ from ..arrays import FloatArray
 from ..caching import cached_property
 from ..execution import Executor, Resident
 from ..geometry import Box
-from ..geometry.distance_table import DistanceTable
 from ..interactions.basis import Basis
 from ..progress import Report, silent
 from ..statistics.blocks import Blocks
@@ -28,8 +27,7 @@ _LARGEST_BLOCK = 0.5  # share of a sample
 class Pseudolikelihood:
     """The design for `basis`, with the paper's quadrature on `grids` (one for each sample) or else random nodes.
 
-    A `table` takes the place of the basis's own, and has each neighbour's piece of it kept for `shares` of free curves.
-    A `rough` one, for a search or a start, spends fewer nodes on a small pattern.
+    A `rough` one, for a search, spends fewer nodes on a small pattern.
     """
 
     def __init__(
@@ -40,12 +38,11 @@ class Pseudolikelihood:
         grids: list[int] | None = None,
         executor: Executor = None,
         report: Report = silent,
-        table: DistanceTable | None = None,
         rough: bool = False,
     ) -> None:
         self.layout, self.basis, self.seed, self.grids, self.report = layout, basis, seed, grids, report
         layout.size(basis.terms)
-        binned, table = table is not None, table or basis.table()
+        table = basis.table()
         self._offsets = table.lines.shape[2] - basis.terms  # the design's last term, with coefficients held at 1
         self._range = dependence(layout.saturation) * basis.reach
         total, plans = int(layout.counts.sum()), []
@@ -75,7 +72,6 @@ class Pseudolikelihood:
                         table=table,
                         basis=basis,
                         saturation=layout.saturation,
-                        binned=binned,
                         columns=columns,
                         type_count=layout.type_count,
                         grid=grids[sample] if grids else None,
@@ -88,14 +84,16 @@ class Pseudolikelihood:
         self.tiled = len(plans) > len({plan.sample for plan in plans})
         self._tiles = Resident(build, plans, executor, lambda _: report(0.0))
 
-    def shares(self, coef: FloatArray, curves: FloatArray | None = None) -> list[Share]:
+    def shares(self, coef: FloatArray) -> list[Share]:
         self.report(0.0)  # a chance to cancel
-        return [
-            share for tile in self._tiles.ask(scoring.shares, self._whole(coef), len(coef), curves) for share in tile
-        ]
+        return [share for tile in self._tiles.ask(scoring.shares, self._whole(coef), len(coef)) for share in tile]
 
     def __call__(self, coef: FloatArray) -> Quadratic:
-        return added(self.shares(coef), len(coef))
+        shares, score, information = self.shares(coef), np.zeros(len(coef)), np.zeros((len(coef), len(coef)))
+        for share in shares:
+            score[share.columns] += share.score
+            information[share.columns[:, None], share.columns] += share.information
+        return Quadratic(sum(share.value for share in shares), score, information)
 
     def log_pseudolikelihood(self, coef: FloatArray) -> float:
         """Σ log λ − ∫ λ at a maximum, where the integral equals the count."""
@@ -123,9 +121,7 @@ class Pseudolikelihood:
     def sandwich_terms(self, coef: FloatArray) -> FloatArray:
         return np.sum(self._tiles.ask(scoring.sandwich_terms, self._whole(coef)), axis=0)[:, : len(coef), : len(coef)]
 
-    def subsampled_variance(
-        self, coef: FloatArray, curves: FloatArray | None = None
-    ) -> tuple[FloatArray, float] | None:
+    def subsampled_variance(self, coef: FloatArray) -> tuple[FloatArray, float] | None:
         """The score's variance from block subsampling, with its degrees of freedom; None if blocks are too few."""
         layout = self.layout
         blocks = [
@@ -135,7 +131,7 @@ class Pseudolikelihood:
         if min(grid.dof for grid in blocks) < 2 or max(grid.fractions.max() for grid in blocks) > _LARGEST_BLOCK:
             return None
         cells: dict[int, FloatArray] = {}
-        for sample, sums in self._tiles.ask(scoring.block_scores, self._whole(coef), curves, blocks):
+        for sample, sums in self._tiles.ask(scoring.block_scores, self._whole(coef), blocks):
             cells[sample] = cells.get(sample, 0) + sums[:, : len(coef)]
         variances, freedom = zip(*(blocks[sample].covariance(sums) for sample, sums in cells.items()), strict=True)
         return np.sum(variances, axis=0), sum(freedom)
@@ -144,11 +140,3 @@ class Pseudolikelihood:
         if not self._offsets or len(coef) == self.layout.fixed:
             return coef
         return np.append(coef, np.ones(self.layout.pair_count))
-
-
-def added(shares: list[Share], size: int) -> Quadratic:
-    score, information = np.zeros(size), np.zeros((size, size))
-    for share in shares:
-        score[share.columns] += share.score
-        information[share.columns[:, None], share.columns] += share.information
-    return Quadratic(sum(share.value for share in shares), score, information)

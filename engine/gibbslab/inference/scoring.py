@@ -14,7 +14,6 @@ import numpy as np
 
 from ..arrays import FloatArray, IntArray
 from ..compiling import summing_kernel
-from ..sampling.chain import pair_columns
 from ..statistics.blocks import Blocks
 from .design import Design, TypeRows, neighbour_sums
 from .second_differences import second_differences
@@ -30,8 +29,6 @@ class Share(NamedTuple):
     value: float
     score: FloatArray
     information: FloatArray
-    observed: FloatArray | None = None  # pair of types × bin: the score of a curve's values is observed − expected
-    expected: FloatArray | None = None
 
 
 class _Fitted(NamedTuple):
@@ -58,14 +55,11 @@ class _Ends(NamedTuple):
     change: FloatArray  # column × pair: what the other end adds there
 
 
-def _fitted(tile: Design, coef: FloatArray, curves: FloatArray | None = None) -> Iterator[_Fitted]:
-    """`curves`, pair of types × piece of the table, adds a log φ that is free in every bin."""
+def _fitted(tile: Design, coef: FloatArray) -> Iterator[_Fitted]:
     for rows in tile.rows:
         columns = rows.columns[rows.columns < len(coef)]
         design, count = rows.design[: len(columns)], len(rows.points)
         eta = coef[columns] @ design
-        if curves is not None:
-            eta += rows.bins @ curves[pair_columns(tile.plan.type_count)[rows.type_code]].ravel()
         odds = np.exp(np.minimum(eta - rows.log_density, 200))
         if rows.weights is not None:
             mean = variance = odds * rows.weights
@@ -99,21 +93,14 @@ def _add_products(design: FloatArray, weights: FloatArray, weighted: FloatArray,
                 total[i, j] = total[j, i] = total[i, j] + product
 
 
-def shares(tile: Design, coef: FloatArray, free: int, curves: FloatArray | None = None) -> list[Share]:
+def shares(tile: Design, coef: FloatArray, free: int) -> list[Share]:
     """The log likelihood, score and information in the first `free` coefficients, for each type."""
     found = []
-    for fit in _fitted(tile, coef, curves):
+    for fit in _fitted(tile, coef):
         columns = fit.columns if free == len(coef) else fit.columns[fit.columns < free]
         design = fit.design[: len(columns)]
         score = fit.rows.data_sum[: len(columns)] - design @ fit.mean
-        share = Share(tile.plan.sample, columns, fit.value, score, _weighted_square(design, fit.variance))
-        if curves is not None:
-            observed, expected = np.zeros((2, *curves.shape))
-            pairs, residual = pair_columns(tile.plan.type_count)[fit.rows.type_code], fit.residual
-            for total, part in ((observed, residual.clip(0)), (expected, -residual.clip(None, 0))):
-                total[pairs] = (part @ fit.rows.bins).reshape(len(pairs), -1)
-            share = share._replace(observed=observed, expected=expected)
-        found.append(share)
+        found.append(Share(tile.plan.sample, columns, fit.value, score, _weighted_square(design, fit.variance)))
     return found
 
 
@@ -126,13 +113,11 @@ def data_sum(tile: Design, size: int) -> FloatArray:
     return total
 
 
-def block_scores(
-    tile: Design, coef: FloatArray, curves: FloatArray | None, blocks: list[Blocks]
-) -> tuple[int, FloatArray]:
+def block_scores(tile: Design, coef: FloatArray, blocks: list[Blocks]) -> tuple[int, FloatArray]:
     """The tile's sample, and its score summed in the cells of that sample's blocks."""
     grid = blocks[tile.plan.sample]
     cells = np.zeros((np.prod(grid.shape), len(coef)))
-    for fit in _fitted(tile, coef, curves):
+    for fit in _fitted(tile, coef):
         cells[:, fit.columns] += grid.cell_sums(fit.rows.places, (fit.design * fit.residual).T)
     return tile.plan.sample, cells
 
@@ -184,13 +169,13 @@ def _data_pairs(tile: Design) -> dict[tuple[int, int], tuple[_Ends, _Ends]]:
             row[rows.points] = np.arange(len(rows.points))
         first, second, terms = second_differences(tile.search, codes, plan.tile.own, plan.saturation)
         # Under saturation, two points of one type also meet in the lists of every other type.
-        mixed = neighbour_sums(terms, codes, count, plan.table)[0] if plan.saturation and count > 1 else None
-        plain = neighbour_sums(terms, np.zeros_like(codes), 1, plan.table)[0]
+        every = np.arange(len(first))
+        mixed = neighbour_sums(terms, every, codes, count, plan.table) if plan.saturation and count > 1 else None
+        plain = neighbour_sums(terms, every, np.zeros_like(codes), 1, plan.table)
         for a, b in itertools.product(plan.columns, repeat=2):
             sums = mixed if a == b and mixed is not None else plain
-            at = np.flatnonzero((codes[first] == a) & (codes[second] == b))
-            if len(at := at[sums[at].any(axis=1)]):
-                change = np.ascontiguousarray(sums[at].T)
+            if len(at := np.flatnonzero((codes[first] == a) & (codes[second] == b) & sums.any(axis=0))):
+                change = sums.take(at, axis=1)
                 found[a, b] = tuple(
                     _Ends(
                         row[end[at]], slice(fixed + other, None, count) if sums is plain else slice(fixed, None), change

@@ -93,6 +93,9 @@ class Fit:
     def _voided(self) -> bool:
         return any(note.voids for note in self.notes)
 
+    def _cannot_tell(self) -> str:
+        return f"Cannot tell from this fit.\n{next(note for note in self.notes if note.voids)}"
+
     def _model_in_words(self) -> tuple[list[str], list[str]]:
         """Sentences for `methods`, and their references."""
         return [], []
@@ -184,7 +187,7 @@ class InteractionFit(Fit):
     def finding(self, between: Between = None) -> str:
         """The verdict in plain words, and on a second line its figures. With types, the strongest pairs."""
         if self._voided:
-            return f"Cannot tell from this fit.\n{next(note for note in self.notes if note.voids)}"
+            return self._cannot_tell()
         if between is None and self.types:
             return describe_pairs(self)
         found, core = self.stretches(between), self._core(self._pair(between))

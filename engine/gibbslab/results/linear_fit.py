@@ -103,6 +103,14 @@ class LinearFit(CurveFit):
             dispersion = poisson_dispersion(basis, self.saturation, self.pattern.intensity)
         return 2 * gains / dispersion / (1 + min(share, 1) / np.arange(1, most_terms + 1))
 
+    def _estimation(self) -> list[str]:
+        reach = ", and the reach was chosen from the data" * (self._reach_was_chosen and bool(self.terms))
+        return [
+            f"The coefficients maximised the pseudolikelihood with the border correction{reach}.",
+            "Intervals came from the sandwich covariance.",
+            f"The verdict rests on {'Wald tests' if self.gains is None else 'the pseudolikelihood ratio'}.",
+        ]
+
     @property
     def _reach_was_chosen(self) -> bool:
         return not (self.estimator.reach or getattr(self.estimator, "radii", None))

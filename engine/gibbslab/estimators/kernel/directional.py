@@ -1,6 +1,7 @@
 """Morsli's kernel estimator of φ(t) for offset vectors t, and a test of isotropy."""
 
 import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,17 +10,21 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from ...arrays import FloatArray
+from ...caching import cached_property
 from ...errors import InputError
 from ...geometry import TIE
 from ...models.anisotropic import Anisotropic
 from ...models.pairwise import Pairwise
 from ...results.curve_fit import WaldTest
-from ...results.finding import describe, stretches
+from ...results.finding import Stretch, describe, length, stretches
+from ...results.fit import Verdict
 from ...saved_names import saved_as
 from ...statistics.subsampling import checked_level
+from .. import citations
 from .isolation import Isolation
 from .radial import ClearPairEstimator, ClearPairFit
 
+_EACH_LEVEL = 0.025  # of the two tests that share a verdict's 5%
 _PAIRS_IN_A_RING = 20  # of the isotropy test
 
 
@@ -102,25 +107,44 @@ class DirectionalFit(ClearPairFit):
             dof += 2
         return WaldTest(statistic=float(statistic), dof=dof, p_value=float(special.chdtrc(dof, statistic)))
 
+    @property
+    def verdict(self) -> Verdict:
+        """The answer: "found" if φ differs from 1 with distance or with direction, at 2.5% each; otherwise
+        "none seen"; but "cannot tell" wherever a note voids the fit."""
+        if self._voided:
+            return "cannot tell"
+        # A file of format 1 has no test of distance, and is judged by its band.
+        banded = self.curve.p_value is None and any(found for _, found in self._along_axes())
+        radial = self._allowing_for_reach(1.0 if self.curve.p_value is None else self.curve.p_value)
+        return "found" if banded or min(radial, self._isotropy_p) <= _EACH_LEVEL else "none seen"
+
     def finding(self) -> str:
         """Whether direction matters, and what the 95% simultaneous band shows along the main axes."""
-        if self.starved:
-            return self._no_estimate()
-        dim, lines, angle = self.pattern.dim, [], 0.0
-        names = ["Along x", "Along y", "Along z"]
-        if dim > 1 and self.clear_pairs >= _PAIRS_IN_A_RING:
-            p = self.test_isotropy().p_value
-            seen = "The interaction depends on direction" if p < 0.05 else "No dependence on direction can be seen"
-            lines.append(f"{seen} ({'p < 0.001' if p < 0.001 else f'p = {p:.2g}'}).")
-            if p < 0.05:
-                angle = self.model.angle
-                names[:2] = f"At {angle:.0f}° from x", f"At {(angle + 90) % 180:.0f}° from x"
+        if self._voided:
+            return self._cannot_tell()
+        if self.verdict == "none seen":
+            return f"No interaction can be seen in any direction, up to {length(self.reach, self.unit)}."
+        p = self._isotropy_p
+        seen = "The interaction depends on direction" if p <= _EACH_LEVEL else "No dependence on direction can be seen"
+        first = f"{seen} ({'p < 0.001' if p < 0.001 else f'p = {p:.2g}'})." if self.pattern.dim > 1 else ""
+        unclear = "no one distance is clearly affected."
+        lines = [f"{name}: {describe(found, self.unit) or unclear}" for name, found in self._along_axes()]
+        return "\n".join([f"Points interact. {first}".strip(), *lines])
+
+    @cached_property
+    def _isotropy_p(self) -> float:
+        return self.test_isotropy().p_value if self.pattern.dim > 1 and self.clear_pairs >= _PAIRS_IN_A_RING else 1.0
+
+    def _along_axes(self) -> Iterator[tuple[str, list[Stretch]]]:
+        """Where the band is clear of 1 along the coordinates' axes or, if direction matters, along the model's."""
+        dim, names, angle = self.pattern.dim, ["Along x", "Along y", "Along z"], 0.0
+        if self._isotropy_p <= _EACH_LEVEL:
+            angle = self.model.angle
+            names[:2] = f"At {angle:.0f}° from x", f"At {(angle + 90) % 180:.0f}° from x"
         cos, sin, r = np.cos(np.radians(angle)), np.sin(np.radians(angle)), np.linspace(0, self.reach, 200)
         for name, axis in zip(names[:dim], np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]]), strict=False):
             at = r[:, None] * axis[:dim]
-            found = stretches(r, self.phi(at), *self.interval(at, simultaneous=True))
-            lines.append(f"{name}: {describe(found, self.unit) or 'No interaction can be seen.'}")
-        return "\n".join(lines)
+            yield name, stretches(r, self.phi(at), *self.interval(at, simultaneous=True))
 
     def _heading(self) -> str:
         return f"{super()._heading()}, reach {self.reach:.4g}{f' {self.unit}' if self.unit else ''}"
@@ -167,5 +191,6 @@ class DirectionalFit(ClearPairFit):
 class DirectionalKernel(ClearPairEstimator[DirectionalFit]):
     """Like Kernel, but φ may depend on direction as well as distance. It needs large, sparse patterns."""
 
+    references = (*citations.DIRECTIONAL_KERNEL, citations.SUBSAMPLING)
     _directional = True
     _result = DirectionalFit

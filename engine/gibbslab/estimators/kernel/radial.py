@@ -17,11 +17,13 @@ from ...models.pairwise import Pairwise
 from ...notes import Keyword, Note
 from ...progress import Report, stage
 from ...results.cautions import cautions
-from ...results.fit import Between, Fit, InteractionFit
+from ...results.finding import length
+from ...results.fit import Fit, InteractionFit
 from ...results.significance import after_search_for_reach
 from ...saved_names import saved_as
 from ...statistics.blocks import FEWEST_DOF
 from ...statistics.summaries import reach_from_k
+from .. import citations
 from ..estimator import Estimator
 from .isolation import Isolation, directions
 from .smoothing import NARROWEST, KernelCurve, Smoother
@@ -86,8 +88,15 @@ class ClearPairFit(Fit):
         isolation = Isolation(self.pattern, self.reach)
         return isolation.clear_counts(offsets)[0] / isolation.core.volume
 
-    def _no_estimate(self) -> str:
-        return "φ could not be estimated: too few pairs or points are clear of all others. Use Smooth for these data."
+    def _estimation(self) -> list[str]:
+        return [
+            f"The interaction function was estimated by smoothing the {self.clear_pairs:,} pairs with no other point "
+            f"within {length(self.reach, self.unit, 3)}, with a bandwidth of {length(self.bandwidth, self.unit, 3)}.",
+            f"Intervals were {self.estimator.intervals}.",
+        ]
+
+    def _allowing_for_reach(self, p: float) -> float:
+        return p if self.estimator.reach else float(after_search_for_reach(p))
 
     def _heading(self) -> str:
         bandwidth = "" if self.starved else f", bandwidth {self.bandwidth:.3g}"
@@ -110,15 +119,11 @@ class KernelFit(ClearPairFit, InteractionFit):
         around = directions(256 if self.pattern.dim > 1 else 2, self.pattern.dim)
         return self._empty_space(np.reshape(r, (-1, 1, 1)) * around).reshape(np.shape(r))[()]
 
-    def finding(self, between: Between = None) -> str:
-        return self._no_estimate() if self.starved else super().finding(between)
-
     @property
     def _p_values(self) -> FloatArray:
         if self.curve.p_value is None:  # as in a file of format 1
             return super()._p_values
-        p = np.array([self.curve.p_value])
-        return p if self.estimator.reach else after_search_for_reach(p)
+        return np.array([self._allowing_for_reach(self.curve.p_value)])
 
     def _phi(self, r: FloatArray, pair: int) -> FloatArray:
         return self.curve.phi(r[:, None] / self.reach)
@@ -203,6 +208,7 @@ class ClearPairEstimator(Estimator[ItsFit]):
 class Kernel(ClearPairEstimator[KernelFit]):
     """Smooths the distances of pairs that have no other point within the reach. It needs sparse patterns."""
 
+    references = (citations.KERNEL, citations.SUBSAMPLING)
     _directional = False
     _result = KernelFit
 

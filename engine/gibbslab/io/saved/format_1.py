@@ -3,8 +3,6 @@
 import re
 from typing import Any
 
-from ...saved_names import BY_NAME
-
 _BASES = {"values": "broken line", "bessel": "bessel basis", "cosine": "cosine basis", "haar": "haar basis"}
 _NAMES = {"DataFrame": "table", "DirectionalFit": "directional kernel fit", "Deferred": "deferred"}
 
@@ -24,6 +22,7 @@ _NOTES = (
     ("The density is uneven", "uneven_density", "doubt"),
     ("The standard error still grows", "blocks_too_small", "doubt"),
 )
+_VOIDING = ("not_converged", "collapsed", "few_clear_pairs")
 
 
 def upgraded(stored: Any, family: str = "") -> Any:
@@ -44,10 +43,10 @@ def upgraded(stored: Any, family: str = "") -> Any:
         new |= {"ends": lengths} if family == "piecewise_strauss" else {}
         new |= {"smallest": lengths["items"][0]} if family == "lennard_jones" else {}
     if old == "Smooth":  # it knew only the pairwise model on even ground
-        new |= {name: None for name in ("saturation", "scale") if hasattr(BY_NAME["smooth"].cls, name)}
+        new |= {"saturation": None, "scale": None}
     return new
 
 
 def _note(text: str) -> dict[str, Any]:
     code, severity = next((known[1:] for known in _NOTES if text.startswith(known[0])), ("other", "info"))
-    return {"is": "note", "parts": [text], "code": code, "severity": severity, "voids": False}
+    return {"is": "note", "parts": [text], "code": code, "severity": severity, "voids": code in _VOIDING}

@@ -65,7 +65,7 @@ def test_the_profile_finds_the_reach():
 
 def test_an_attractive_fit_is_kept_and_simulates_at_a_fixed_count():
     fit = gl.Parametric(reach=5).fit(gl.datasets.load("longleaf"))
-    assert fit.phi(1) > 1 and any("can explode" in note for note in fit.notes)
+    assert fit.phi(1) > 1 and "may_collapse" in {note.code for note in fit.notes}
     assert len(fit.simulate(rng=0)) == 584
 
 

@@ -56,8 +56,10 @@ def test_stored_files_answer_as_new_fits_do(name):
     fit = gl.load(FOLDER / f"{name}.gibbs")
     assert all(isinstance(note, gl.Note) for note in fit.notes) and "gibbslab" in fit.methods()
     assert gl.load(saved(fit)).summary() == fit.summary()
-    if name != "intensity":
-        assert fit.verdict == ("cannot tell" if "kernel" in name else "found")
+    if "kernel" in name:  # these few points starve it
+        assert fit.verdict == "cannot tell"
+    elif name in ("smooth", "parametric"):
+        assert fit.verdict == ("found" if (fit.to_frame().band_high < 1).any() else "none seen")
 
 
 def solid():

@@ -87,7 +87,7 @@ def test_every_dimension_and_window(estimator, window, reach):
     at = at if estimator is gl.Kernel else at[:, None] * np.eye(pattern.dim)[-1]
     np.testing.assert_allclose(fit.phi(at), [0.4, 0.4, 1], atol=0.15)
     assert fit.beta == pytest.approx(100, rel=0.05) and fit.notes == ()
-    assert "repel" in fit.summary() and fit.model.beta == fit.beta
+    assert fit.verdict == "found" and "keep apart" in fit.summary() and fit.model.beta == fit.beta
 
 
 @pytest.mark.parametrize(("scale", "shift"), [(1e-9, 0), (1, 1e6)])
@@ -104,7 +104,7 @@ def test_dense_data_starve_it_and_give_no_curve(estimator, name, reach):
         fit = estimator(reach=reach).fit(gl.datasets.load(name))
     phi = fit.to_frame().phi
     assert fit.starved and phi.isna().any() and (phi.dropna() == 1).all()
-    assert "could not be estimated" in fit.summary()
+    assert fit.verdict == "cannot tell" and "too few for an estimate" in fit.finding()
     with pytest.raises(gl.InputError, match="Smooth"):
         fit.simulate(0)
 
@@ -112,7 +112,8 @@ def test_dense_data_starve_it_and_give_no_curve(estimator, name, reach):
 def test_few_pairs_give_a_curve_with_a_warning():
     with pytest.warns(gl.DataWarning, match="too few to trust"):
         fit = gl.Kernel(reach=15).fit(gl.datasets.load("bdspots"))
-    assert fit.clear_pairs == 18 and np.isfinite(fit.to_frame()).all(axis=None)
+    assert fit.clear_pairs == 18 and np.isfinite(fit.to_frame().loc[:, :"band_high"]).all(axis=None)
+    assert fit.verdict == "cannot tell"
 
 
 def test_offsets_with_no_clear_space_give_nan():

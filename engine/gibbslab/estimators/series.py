@@ -42,7 +42,7 @@ from .estimator import Estimator
 _GRID_POINTS = 5000  # with more, 64 nodes a point cost too much
 _DRAWS = 20_000
 _L_NEIGHBOURS = 12  # within the longest reach that the L rule may give
-_BEYOND_L = 1.5  # L is furthest from Poisson's where φ has done most of its work, which is short of where it ends
+_BEYOND_L = 2  # on the paper's models, L is furthest from Poisson's at about half of the reach
 
 
 @saved_as("series fit")
@@ -109,7 +109,7 @@ class Series(Estimator[SeriesFit]):
         default="l",
         objects=["l", "k", "profile"],
         precedence=1,
-        doc="l: half as far again as where Besag's L is furthest from Poisson's. k: where Ripley's K is, as in the "
+        doc="l: twice as far as where Besag's L is furthest from Poisson's. k: where Ripley's K is, as in the "
         "paper. profile: the best pseudolikelihood.",
     )
     most_terms = param.Integer(15, bounds=(1, 64), precedence=1, doc="The largest K that cAIC tries.")
@@ -160,7 +160,7 @@ class Series(Estimator[SeriesFit]):
             reach, at_limit = sorted(map(reach_from_k, patterns))[len(patterns) // 2]
             limit, how = min(p.window.inradius for p in samples.values()) / 2 / margins, "where Ripley's K"
         else:
-            limit, how = search_limit(samples, _L_NEIGHBOURS, hard_core, margins), "somewhat beyond where Besag's L"
+            limit, how = search_limit(samples, _L_NEIGHBOURS, hard_core, margins), "twice as far as where Besag's L"
             reach, at_limit = reach_from_l(patterns, limit)
             reach *= _BEYOND_L
         reach = max(min(reach, limit), 1.5 * hard_core)

@@ -1,7 +1,7 @@
 """The papers' experiments, and a user's own."""
 
 from ..io import datasets
-from . import coverage, default_estimator, envelopes, field_data, kernel_theory, series_paper, tissue
+from . import coverage, default_estimator, envelopes, field_data, kernel_theory, series_paper, tissue, verdicts
 from .detectability import detectability
 from .measures import Trial as Trial
 from .measures import accuracy as accuracy
@@ -13,6 +13,7 @@ NAMED: dict[str, Study] = {
     "normality": series_paper.NORMALITY,
     "reach": series_paper.REACH_SCENARIOS,
     "coverage": coverage.COVERAGE,
+    "verdicts": verdicts.VERDICTS,
     "kernel": kernel_theory.KERNEL_THEORY,
     "envelope_size": envelopes.SIZE,
     "smooth": default_estimator.PAPER_CELLS,

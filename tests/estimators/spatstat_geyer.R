@@ -1,9 +1,10 @@
 # Writes spatstat_geyer.json. From the project's root: Rscript tests/estimators/spatstat_geyer.R
 source("tests/estimators/spatstat_examples.R")
 
+# No pair is at a reach, and no point at a border of two reaches, where rounding would decide.
 fits <- list(
-  clustered = described(ppm(on_grid(example("longleaf"), 299) ~ 1, Geyer(4.05, 3), correction = "border")),
-  trend = described(ppm(on_grid(example("longleaf"), 299) ~ x + y, Geyer(6.05, 6), correction = "border")),
+  clustered = described(ppm(on_grid(example("longleaf"), 299) ~ 1, Geyer(4.03, 3), correction = "border")),
+  trend = described(ppm(on_grid(example("longleaf"), 299) ~ x + y, Geyer(6.03, 6), correction = "border")),
   regular = described(ppm(on_grid(example("amacrine_on"), 299) ~ 1, Geyer(70.5, 2), correction = "border"))
 )
 

@@ -18,8 +18,8 @@ TORUS = gl.Box((0, 0), (1, 1), periodic=True)
 @pytest.mark.parametrize(
     ("key", "name", "settings", "order"),
     [
-        ("clustered", "longleaf", {"reach": 4.05, "saturation": 3}, [0, 1]),
-        ("trend", "longleaf", {"reach": 6.05, "saturation": 6, "trend": "linear"}, [0, 2, 3, 1]),
+        ("clustered", "longleaf", {"reach": 4.03, "saturation": 3}, [0, 1]),
+        ("trend", "longleaf", {"reach": 6.03, "saturation": 6, "trend": "linear"}, [0, 2, 3, 1]),
         ("regular", "amacrine_on", {"reach": 70.5, "saturation": 2}, [0, 1]),
     ],
 )

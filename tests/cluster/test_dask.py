@@ -10,6 +10,7 @@ import pytest
 
 import gibbslab as gl
 from gibbslab import execution
+from gibbslab.estimators.types import likelihood
 from gibbslab.inference import design, quadrature
 from gibbslab_ui.cli import main
 
@@ -87,6 +88,17 @@ def test_the_cluster_changes_nothing(client, monkeypatch, job, kill):
     spread = job(executor=client, progress=killer if kill else False)
     assert killer.killed if kill else tasks_run(client) >= before + 16
     pd.testing.assert_frame_equal(spread, job(), rtol=1e-9)
+
+
+def test_a_study_of_many_types_is_compared_on_the_cluster(client, monkeypatch):
+    monkeypatch.setattr(likelihood, "_ROWS_A_PIECE", 8000)
+    patients = gl.datasets.load("tissue")
+    patients, before = patients.pick(list(patients)[12:20]), tasks_run(client)
+    design = {"group": "group", "subject": "patient", "estimator": gl.Smooth(given="positions")}
+    spread, local = gl.compare(patients, executor=client, **design), gl.compare(patients, **design)
+    assert tasks_run(client) >= before + 16
+    pd.testing.assert_frame_equal(spread.overview(), local.overview(), rtol=1e-9)
+    pd.testing.assert_frame_equal(spread.subject_effects(executor=client), local.subject_effects(), rtol=1e-9)
 
 
 def test_tiles_stay_on_the_workers(client, monkeypatch):

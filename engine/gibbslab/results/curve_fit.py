@@ -10,7 +10,7 @@ from scipy.special import ndtri, stdtr
 from ..arrays import FloatArray
 from ..caching import cached_property
 from ..execution import Seed, serial_blas
-from ..geometry import Box, Label, Pattern, Raster
+from ..geometry import Box, Label, Pattern, Raster, Samples
 from ..geometry.pattern import find_label
 from ..inference.samples import Data
 from ..interactions.basis import Basis, Curve
@@ -147,6 +147,8 @@ class CurveFit(InteractionFit):
 
     def refit(self, data: Data, rng: Seed = 0) -> Any:
         """Fit other data in the same way, holding the reach and whatever else was chosen from this data."""
+        if isinstance(data, dict) and not isinstance(data, Samples) and data.keys() == self.samples.keys():
+            data = Samples(data, Samples(self.samples).table)  # simulations of the same subjects
         return self._held().fit(data, rng, progress=False)
 
     def summary(self) -> str:

@@ -11,6 +11,7 @@ from ..arrays import FloatArray
 from ..errors import InputError
 from ..geometry import Label, Pattern
 from ..geometry.pattern import find_label
+from ..geometry.rounding import rounding
 from ..results.fit import Between
 from ..statistics.summaries import summary_function
 
@@ -61,9 +62,12 @@ class Summariser:
 
 
 def _distances(fit: Any, usual: FloatArray) -> FloatArray:
-    """At least as far as the reach. Beyond a scale, the simulations hold the data's own patches."""
+    """At least as far as the reach. Beyond a scale, the simulations hold the data's own patches; and below a rounding
+    step, the data say nothing."""
     furthest = max(getattr(fit, "scale", None) or usual[-1], getattr(fit, "reach", 0.0))
-    return usual[1:] * (furthest / usual[-1])
+    step = 0.0 if getattr(fit, "given", None) else max(rounding(pattern).max() for pattern in fit.samples.values())
+    r = usual[1:] * (furthest / usual[-1])
+    return r[r >= min(step, furthest / 2)]
 
 
 def _origins(pattern: Pattern, between: Between) -> int:

@@ -9,7 +9,7 @@ from ..interactions.basis import Basis
 from .observations import Observations
 
 _BARRIER = 25.0  # −log of the chance of a clump that goes on growing, below which a simulation may meet one
-_CORE = -5.0  # log φ that stands for a hard core in a clump's energy
+_CORE = -10.0  # log φ that stands for a hard core in a clump's energy
 _DISTANCES = 100
 
 

@@ -17,10 +17,11 @@ from ..geometry import Box, Pattern, Raster, ball_radius
 _LEVELS = 6  # of cells, each twice as wide as the last
 _MOST_CELLS, _PROBES = 4e6, 2e5  # of the finest grid, and of places that measure how much of each cell is inside
 _FULL = 0.5  # of a finest cell, which must be inside the window for it to count
-_ROUGH = 0.05  # the p-value below which a level's cells are not flat
-_KNOCK_ON = 4.0  # attraction within the finest cells can add this many times as much dispersion to very wide ones
-_UNEVEN_LEVEL = 0.1  # of the test for a scale. It is cautious, and a needless scale costs far less than a missed one
-REACH_IN_SCALE = 0.75  # cells say little about distances as long as their own side
+_ROUGH = 0.2  # the p-value below which a level's cells are not flat. A wrong guess only makes the scale finer
+_KNOCK_ON = 4.5  # attraction within the finest cells can add this many times as much dispersion to very wide ones
+_EVENING = 0.4  # repulsion lowers the log of their dispersion by at least this share more
+_UNEVEN_LEVEL = 0.07  # of the test for a scale: a needless one costs far less than a missed one
+REACH_IN_SCALE = 1.5  # moves within a cell say little about distances beyond so many of its sides
 
 
 class Unevenness(NamedTuple):
@@ -40,30 +41,35 @@ def spacing(patterns: Iterable[Pattern]) -> float:
 def unevenness(patterns: Iterable[Pattern], side: float) -> Unevenness:
     """Judge cells of 2, 4, 8, … times `side`, which should be about as far as the points can interact.
 
-    Each type in each pattern has its own density.
+    Each type in each pattern has its own density. A box that is periodic on every axis is even by construction: there,
+    what looks like patches is a fluid's own condensation.
     """
     # Pearson's statistic and its degrees of freedom by level: about the overall mean, and about the next level's.
     overall, nested = np.zeros((2, 2, _LEVELS))
-    for pattern in patterns:
+    for pattern in (one for one in patterns if not all(one.window.periodic)):
         for level, (counts, sizes, parents) in enumerate(_pyramid(pattern, side)):
             overall[:, level] += _pearson(counts, sizes, np.zeros_like(parents))
             nested[:, level] += _pearson(counts, sizes, parents)
-    excess = nested[0, 0] / nested[1, 0] - 1 if nested[1, 0] else 0.0
-    growth = _KNOCK_ON * (1 - 0.5 ** np.arange(_LEVELS)) if excess > 0 else np.ones(_LEVELS)
-    expected = np.maximum(1 + growth * excess, 0.01)[1:]
-    uneven, rough = (
-        np.where(dof > 0, fdtrc(dof, max(nested[1, 0], 1), statistic / dof.clip(1) / expected), 1)
-        for statistic, dof in (overall[:, 1:], nested[:, 1:])
-    )
-    p_value = min(float(uneven.min() * np.count_nonzero(overall[1, 1:])), 1.0) if overall[1, 1] else 1.0
-    return Unevenness(p_value, side * 2 ** (1 + int(np.argmax([*(rough < _ROUGH), True]))))
+    if not (nested[1, 0] and overall[1, 1]):
+        return Unevenness(1.0, np.inf)
+    finest, filled = max(nested[0, 0] / nested[1, 0], 0.01), 1 - 0.5 ** np.arange(1, _LEVELS)
+    expected = 1 + _KNOCK_ON * filled * (finest - 1) if finest > 1 else finest ** (1 + _EVENING * filled)
+    magnified = _KNOCK_ON * filled * finest / expected if finest > 1 else 1.0  # the finest level's noise, in `expected`
+
+    def p_values(sums: FloatArray, index: FloatArray | float, index_dof: FloatArray | float) -> FloatArray:
+        statistic, dof = sums[:, 1:]
+        return np.where(dof > 0, fdtrc(dof, index_dof, statistic / dof.clip(1) / index), 1)
+
+    uneven = p_values(overall, expected, nested[1, 0] / magnified**2)
+    p_value = min(float(uneven.min() * np.count_nonzero(overall[1, 1:])), 1.0)
+    rough = p_values(nested, np.minimum(expected, finest), nested[1, 0]) < _ROUGH
+    return Unevenness(p_value, side * 2 ** (1 + int(np.argmax([*rough, True]))))
 
 
 def chosen_scale(patterns: Collection[Pattern], reach: float | None) -> float | None:
     """None on even ground. Otherwise half of the widest cell that seems flat, as a test misses faint slopes."""
-    side = max(spacing(patterns), (reach or 0) / REACH_IN_SCALE / 2)
-    found = unevenness(patterns, side)
-    return max(found.flat / 2, 2 * side) if found.p_value < _UNEVEN_LEVEL else None
+    found = unevenness(patterns, max(spacing(patterns), (reach or 0) / REACH_IN_SCALE))
+    return found.flat / 2 if found.p_value < _UNEVEN_LEVEL else None
 
 
 def _pyramid(pattern: Pattern, side: float) -> Iterator[tuple[FloatArray, FloatArray, np.ndarray]]:

@@ -82,7 +82,7 @@ def choose(
             p = _test(wider, settings.trend, weights, subjects, seed) if spec.data.types and not found else p
         if (further := last_distance(wider.solution, p, _FAINT)) or found is None:
             found, end = wider, further
-        if further < _NEAR_THE_LIMIT * limit:
+        if further < _NEAR_THE_LIMIT * limit or wider.spec.saturation:  # few points count any further
             break
     assert found is not None and end is not None
     reach = reach or min(_ROOM * end or max(radius_for(part, 1.5 * _LIKELIEST), 1.5 * hard_core), limit)
@@ -133,7 +133,7 @@ def tolerated_change(samples: NamedPatterns, reach: float) -> float:
 def _search_limits(samples: NamedPatterns, hard_core: float, scale: float | None) -> list[float]:
     """How far to look for the reach at first, and how far if the interaction goes on."""
     neighbours = _SEARCHED * (len(shared_types(samples)) or 1) ** 0.5
-    longest = REACH_IN_SCALE * scale if scale and scale > spacing(samples.values()) else np.inf
+    longest = REACH_IN_SCALE * scale if scale and scale > spacing(samples.values()) / 2 else np.inf
     limit = max(min(search_limit(samples, neighbours, hard_core), longest), 1.5 * hard_core)
     # A reach that spans much of the window has few independent waves behind it, and chance can still them all.
     longest = min(longest, *(pattern.window.inradius / 4 for pattern in samples.values()))

@@ -15,10 +15,10 @@ from .specification import Estimate, Specification
 
 # Steps are measured in squared standard errors. A profile errs by about a tenth of a step, so these leave little.
 _SMALL_STEP, _LAST_STEP = 10, 1
-_CONTRAST_ROUNDS, _CHAIN_ROUNDS = 10, 12
+_CONTRAST_ROUNDS, _CHAIN_ROUNDS = 15, 12
 _FEW_CHAINS, _MANY_CHAINS = 24, 96
-_CHAIN_BUDGET = 40e6  # steps of a point that has no neighbours, for all the chains of a fit
-_LEAST_CHAINS = 72  # that the budget must pay for: two rounds to get near, and one to finish
+_CHAIN_BUDGET = 24e6  # steps of a point that has no neighbours, for all the chains of a fit
+_LEAST_CHAINS = 48  # that the budget must pay for: two rounds to get near, and one to finish
 _SET_UP = 60  # points' worth of work for each sample's chain
 _COLLAPSED = 0.1  # of the chains, beyond which they say nothing of the steady state
 
@@ -33,14 +33,18 @@ class Solution(NamedTuple):
 def by_contrasts(
     likelihood: ContrastLikelihood, at: Estimate, end_weights: FloatArray, report: Report = silent
 ) -> Solution:
+    """Steps are halved whenever one fails to shrink the next."""
+    share, distance = 1.0, np.inf
     for attempt in range(_CONTRAST_ROUNDS):
         profiles = likelihood.profiles(at)
         found, curves = posteriors(profiles, end_weights)
         report(1 - 0.5 ** (attempt + 1))
-        if settled := profiles.distance(curves) < _SMALL_STEP:
+        before, distance = distance, profiles.distance(curves)
+        if distance < _SMALL_STEP:
             break
-        at = profiles.towards(curves, 1 if attempt < 3 else 0.5, most=2)
-    return Solution(profiles, found, profiles.towards(curves), settled)
+        share = max(share / 2, 0.25) if distance > before else share
+        at = profiles.towards(curves, share, most=3)
+    return Solution(profiles, found, profiles.towards(curves, share), distance < _SMALL_STEP)
 
 
 def affordable_chains(spec: Specification) -> int:
@@ -49,7 +53,7 @@ def affordable_chains(spec: Specification) -> int:
         return 0
     fullest = max(spec.data.patterns, key=len)
     neighbours = Neighbours(fullest.points, spec.basis.reach, fullest.window).typical_count()
-    step = (1 + neighbours / 4) * (2 if spec.saturation else 1)
+    step = (1 + neighbours / 4) * (3 if spec.saturation else 1)
     chains = int(_CHAIN_BUDGET / (SWEEPS * step * (spec.count + _SET_UP * len(spec.data.samples))))
     return chains if chains >= _LEAST_CHAINS else 0
 
@@ -59,14 +63,14 @@ def by_chains(
 ) -> Solution:
     """A few chains a round until the steps are small, and then many. Steps are damped, as short chains overshoot."""
     many = int(np.clip(budget // 3 // BATCH * BATCH, _FEW_CHAINS, _MANY_CHAINS))
-    chains = _FEW_CHAINS
+    chains = few = min(many // 2 // BATCH * BATCH, _FEW_CHAINS)
     for attempt in range(_CHAIN_ROUNDS):
         profiles = likelihood.profiles(at, chains, stage(report, 1 - 0.7**attempt, 1 - 0.7 ** (attempt + 1)))
         found, curves = posteriors(profiles, end_weights)
         distance, budget = profiles.distance(curves), budget - chains
         if (chains == many and distance < _LAST_STEP) or budget < many or likelihood.collapsed > _COLLAPSED:
             break
-        if distance < 3 * _LAST_STEP or budget < many + _FEW_CHAINS or attempt >= _CHAIN_ROUNDS - 4:
+        if distance < 3 * _LAST_STEP or budget < many + few or attempt >= _CHAIN_ROUNDS - 4:
             chains = many
         at = profiles.towards(curves, 0.75 if attempt < 3 else 0.5, most=1)
     settled = distance < _SMALL_STEP and likelihood.collapsed <= _COLLAPSED

@@ -44,18 +44,20 @@ def pilot(spec: Specification, end_weights: FloatArray, seed: int, report: Repor
 
 
 def saturated(pairwise: Pilot, end_weights: FloatArray, seed: int, report: Report) -> Pilot:
-    """The pilot with the best saturation, if that clearly fits better or the pairwise model could collapse."""
-    spec, curves = pairwise.spec, pairwise.solution.estimate.curves
+    """The pilot with the best saturation, if that clearly fits better; or, where the pairwise model could collapse,
+    unless it clearly fits worse."""
+    spec, start = pairwise.spec, pairwise.solution.estimate
     if not any((one.mean > np.sqrt(one.cov.diagonal())).any() for one in pairwise.solution.posteriors):
         return pairwise
+    # Each starts from the pairwise curve. From none, a saturation would gain by making up for the rough fit's errors.
     trials = []
     for saturation in _SATURATIONS:
         other = dataclasses.replace(spec, saturation=saturation)
         likelihood = ContrastLikelihood(other, seed, _PLACES, pairwise.likelihood.cell, report=report)
-        trials.append((likelihood, likelihood.rough_fit(spec.no_interaction())))
+        trials.append((likelihood, likelihood.rough_fit(start)))
     best = max(fit.value for _, fit in trials)
-    gain = best - pairwise.likelihood.rough_fit(spec.no_interaction()).value
-    if gain < _CLEAR_GAIN and not may_clump(spec.data, spec.basis, curves):
+    gain = best - pairwise.likelihood.rough_fit(start).value
+    if gain < (-_CLEAR_GAIN if may_clump(spec.data, spec.basis, start.curves) else _CLEAR_GAIN):
         return pairwise
     likelihood, fit = next(trial for trial in trials if trial[1].value >= best - _TIE)
     return Pilot(likelihood, by_contrasts(likelihood, fit.estimate, end_weights))

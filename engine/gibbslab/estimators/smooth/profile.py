@@ -59,13 +59,14 @@ class Profiles:
         self._cov = inverse(scores.information + np.diag(self._prior))
         drawn = scores.expected.sum(axis=0)
         self.expected = np.array([_steadied(spec, *one, scores.draws) for one in zip(drawn, at.curves, strict=True)])
-        residuals = scores.residuals.sum(axis=0) + drawn - self.expected * (1 - self._soaked_up()[:, None])
+        residuals = scores.residuals.sum(axis=0) + drawn * self._soaked_up()[:, None]
         self._score = np.append(scores.trend.sum(axis=0) - spec.trend_precision * at.trend, residuals @ spec.broad)
         self._maps, self.each = [], []
         for pair, own in enumerate(spec.broad_columns):
             profile, maps = self._alone(pair, own, drawn[pair])
             self._maps.append(maps)
-            self.each.append(profile._replace(score=self._isolated(pair, residuals[pair], self._score)))
+            steady = residuals[pair] + drawn[pair] - self.expected[pair]
+            self.each.append(profile._replace(score=self._isolated(pair, steady, self._score)))
 
     def sample_scores(self, pair: int) -> FloatArray:
         """Each sample's part of a curve's score."""
@@ -100,7 +101,7 @@ class Profiles:
         free = 1 - self._prior * self._cov.diagonal()
         columns = np.unique(np.hstack([spec.trend_columns(s) for s in range(len(data.samples))]), axis=1)
         shares = np.diag((free[columns].sum(axis=1) / data.counts.sum(axis=0).clip(1)).clip(max=0.5))
-        return shares[np.triu_indices(data.type_count)]
+        return shares[np.triu_indices(data.type_count)] * (spec.saturation is None)  # else the number of terms is fixed
 
     def _alone(self, pair: int, own: np.ndarray, drawn: FloatArray) -> tuple[Profile, tuple[FloatArray, FloatArray]]:
         """A profile without its score; and the maps from all scores to its broad ones, and from those to its bins."""
@@ -113,7 +114,7 @@ class Profiles:
             variance = _leaning(isolate @ variance @ isolate.T, dof, scores.repeats * information)
             weight = (information + _EMPTY * identity) @ np.linalg.inv(variance + _EMPTY * scores.repeats * identity)
         information = weight @ information
-        gain = broad @ ((scores.curvature[pair] @ broad + 1e-9) / (drawn @ broad + 1e-9))
+        gain = (scores.curvature[pair] + _STEADY) / (drawn + _STEADY)  # a sparse bin is left Poisson
         curvature = gain * self.expected[pair] / scores.repeats
         independent = (broad.T * curvature) @ broad
         whiten = np.linalg.inv(np.linalg.cholesky(independent + _EMPTY * identity))

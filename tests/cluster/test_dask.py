@@ -90,6 +90,12 @@ def test_the_cluster_changes_nothing(client, monkeypatch, job, kill):
     pd.testing.assert_frame_equal(spread, job(), rtol=1e-9)
 
 
+def test_the_default_fit_runs_its_chains_on_the_cluster(client):
+    pines, before = gl.datasets.load("swedishpines"), tasks_run(client)
+    pd.testing.assert_frame_equal(gl.fit(pines, executor=client).to_frame(), gl.fit(pines).to_frame(), rtol=1e-9)
+    assert tasks_run(client) > before
+
+
 def test_a_study_of_many_types_is_compared_on_the_cluster(client, monkeypatch):
     monkeypatch.setattr(likelihood, "_ROWS_A_PIECE", 8000)
     patients = gl.datasets.load("tissue")
@@ -106,10 +112,12 @@ def test_tiles_stay_on_the_workers(client, monkeypatch):
     here = []
     monkeypatch.setattr(quadrature, "TILE_POINTS", 600)
     monkeypatch.setattr(design, "random_nodes", lambda *_: pytest.fail("A tile was built in the client."))
-    monkeypatch.setattr(design.Rows, "__setstate__", lambda rows, state: here.append(vars(rows).update(state)), False)
+    monkeypatch.setattr(
+        design.TypeRows, "__setstate__", lambda rows, state: here.append(vars(rows).update(state)), False
+    )
     fit = ESTIMATOR.fit(MODEL.simulate(gl.Box((0, 0), (6, 6)), 1), executor=client)
     assert fit.model.gamma == pytest.approx(MODEL.gamma, abs=0.05) and fit.cov.diagonal().all() and not here
-    client.submit(design.Rows, *[None] * len(dataclasses.fields(design.Rows))).result()
+    client.submit(design.TypeRows, *[None] * len(dataclasses.fields(design.TypeRows))).result()
     assert here  # as it would be had any travelled
 
 
@@ -117,7 +125,7 @@ def test_tiles_give_the_same_curve_as_the_whole(monkeypatch):
     whole = tiled()
     monkeypatch.setattr(quadrature, "TILE_POINTS", 600)
     change = np.abs(tiled().phi - whole.phi)
-    assert change.max() > 0 and (change < (whole.high - whole.low) / 3 + 1e-9).all()  # only the random nodes differ
+    assert change.max() > 0 and (change < (whole.high - whole.low) / 3 + 1e-9).all()  # only the random places differ
 
 
 def test_the_shell_takes_a_scheduler(client, cluster, capsys):

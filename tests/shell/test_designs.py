@@ -38,6 +38,9 @@ def test_a_study_with_the_positions_given(shell, cells, tmp_path):
     shell("fit all.gibbs --between T tumour --plot pair.svg --report pair.html")
     assert "T with tumour" in (tmp_path / "pair.svg").read_text("utf-8")
     assert "φ of T with tumour" in (tmp_path / "pair.html").read_text("utf-8")
+    simulated = shell("simulate all.gibbs --of-sample i3").table()
+    assert sorted(simulated.x) == pytest.approx(sorted(study["i3"].points[:, 0]))
+    assert "only their types" in shell("simulate all.gibbs --n 9", 2).err
     samples = shell("points cells.csv --samples --show samples").table()
     assert samples[["sample", "points", "patient", "arm"]].iloc[-1].tolist() == ["i17", 200, "p8", "c"]
 
@@ -121,10 +124,12 @@ def test_the_advice_on_a_trajectory_works_as_typed(shell):
     head = '100\nLattice="5 0 0 0 5 0 0 0 5" Properties=species:S:1:pos:R:3 pbc="T T T"\n'
     with open("run.xyz", "w") as file:
         file.writelines(head + "".join(f"Ar {x} {y} {z}\n" for x, y, z in frame % 5) for frame in steps)
-    line = f"points run.xyz --show samples {re.search(r'--by [a-z]+', shell('points run.xyz', 2).err)[0]}"
+    line = (
+        f"points run.xyz --where frame=1: --show samples {re.search(r'--by [a-z]+', shell('points run.xyz', 2).err)[0]}"
+    )
     doubted = shell(line)
     assert (
-        len(doubted.table()) == 40 and "not independent" in doubted.err and "--subject independent_run" in doubted.err
+        len(doubted.table()) == 39 and "not independent" in doubted.err and "--subject independent_run" in doubted.err
     )
     thinned = shell(f"{line} {re.search(r'--where [a-z]+=[0-9:]+', doubted.err)[0]}")
-    assert 5 < len(thinned.table()) < 40 and "not independent" not in thinned.err
+    assert 5 < len(thinned.table()) < 20 and "not independent" not in thinned.err

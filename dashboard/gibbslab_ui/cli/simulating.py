@@ -52,6 +52,7 @@ def _model(options: Options, settings: dict[str, Any]) -> tuple[Any, float | Non
     help="What a Gibbs model's chain does at the window's edge.",
 )
 @click.option("--sweeps", type=int, help="The chain's length, in steps a point. By default, until it has settled.")
+@click.option("--of-sample", metavar="NAME", help="The sample of a saved fit to imitate; by default the first.")
 @click.option("--trend", metavar="FILE", help="A raster to add to the log of the activity.")
 @output_options
 @seed_options
@@ -59,8 +60,8 @@ def _model(options: Options, settings: dict[str, Any]) -> tuple[Any, float | Non
 def simulate(options: Options) -> None:
     """Simulate a model, or a saved fit (.gibbs).
 
-    MODEL is a name, with its settings as options, or its Python: "Strauss(gamma=0.2)". A saved fit is simulated at its
-    observed count in its own window, unless --window, --n or --intensity say otherwise.
+    MODEL is a name, with its settings as options, or its Python: "Strauss(gamma=0.2)". A saved fit keeps whatever it
+    took as given, such as its count and its window, unless --window, --n or --intensity say otherwise.
     """
     window, settings = read_window(options["window"] or "1x1", options), given_settings(options)
     if options["trend"]:
@@ -68,8 +69,13 @@ def simulate(options: Options) -> None:
     model, intensity = _model(options, settings)
     asked = {"n": options["n"], "edges": options["edges"], "sweeps": options["sweeps"], "intensity": intensity}
     asked = {name: value for name, value in asked.items() if value is not None}
-    if isinstance(model, gl.Fit) and not (asked or options["window"] or options["periodic"]):
-        pattern = model.simulate(options["seed"])  # type: ignore[attr-defined]
+    anew = asked or options["window"] or options["periodic"]
+    if anew and getattr(model, "given", None):
+        raise gl.InputError(
+            "This fit took the positions as given, so it simulates only their types, in its own window."
+        )
+    if isinstance(model, gl.Fit) and not anew:
+        pattern = model.simulate(options["seed"], options["of_sample"])  # type: ignore[attr-defined]
     else:
         if isinstance(model, gl.Fit):
             window, model = window if options["window"] else model.pattern.window, model.model  # type: ignore[attr-defined]

@@ -4,6 +4,7 @@ import csv
 import dataclasses
 import glob
 import os
+import re
 from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
@@ -172,8 +173,15 @@ def _reading_keywords(options: Options) -> dict[str, Any]:
         if name in keywords:
             keywords[name] = meanings.get(keywords[name], keywords[name])
     for column, value in assignments(options["where"], "--where"):
-        keywords.setdefault("where", {}).setdefault(column, []).append(value)
+        earlier = keywords.setdefault("where", {}).get(column, [])
+        keywords["where"][column] = [*(one for one in earlier if not _narrows(value, one)), value]
     return keywords | {name: list(dict.fromkeys(options[name])) for name in ("by", "marks") if options[name]}
+
+
+def _narrows(later: str, earlier: str) -> bool:
+    """Whether a value or a range of --where starts within an earlier range, as when a note advises fewer frames."""
+    span, start = re.fullmatch(r"(-?\d+)?:(-?\d+)?(:\d+)?", earlier), re.fullmatch(r"(-?\d+)(:.*)?", later)
+    return bool(span and start and float(span[1] or "-inf") <= int(start[1]) < float(span[2] or "inf"))
 
 
 def _covariates(texts: Collection[str]) -> dict[str, str | None]:
@@ -204,7 +212,8 @@ def _described(samples: gl.Samples, path: str) -> gl.Samples:
 def read_pattern(options: Options) -> gl.Pattern:
     data = load(options)
     if len(data.samples) > 1:
-        raise gl.InputError(f"This takes one pattern. Pick one with --sample: {', '.join(map(str, data.samples))}.")
+        way_out = Keyword("sample", next(iter(data.samples)))
+        raise gl.InputError(f"This takes one pattern, not {len(data.samples):,}. Pick one, as with ", way_out, ".")
     return data.sample()
 
 

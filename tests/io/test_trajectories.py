@@ -120,7 +120,11 @@ def test_frames_that_hardly_move_say_so_and_the_advice_works():
     caution = note(frames, "dependent_samples")
     assert "dependent_samples" in codes(gl.Series(reach=2).fit(frames))
     assert "dependent_samples" not in codes(frames.pick([0]))
-    assert 5 <= frames.table[caution.remedy["subject"]].nunique() < 30
+    options = {"reach": 1.5, "method": "pseudolikelihood", "saturation": None, "scale": None}
+    naive, blocked = (gl.fit(frames, subject=subject, **options) for subject in (None, caution.remedy["subject"]))
+    assert "dependent_samples" not in codes(blocked)
+    widths = [np.log(fit.to_frame().eval("high / low")).median() for fit in (naive, blocked)]
+    assert widths[1] > widths[0]
     assert "dependent_samples" not in codes(gl.read_samples(data, where=caution.remedy["where"]))
 
 

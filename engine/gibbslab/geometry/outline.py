@@ -13,6 +13,11 @@ _ENOUGH = 20_000  # points, to see the shape of any number
 _FEWEST = 30  # points, to judge whether they fill a box
 _BARE = 0.08  # the least share of the box that is worth a doubt
 _VOID = 6.5  # a gap this many times the usual one is an outline's; those between real clusters stay below it
+_MOSTLY_BARE = 0.8  # the share of the box above which one stray point is the likeliest cause
+_BARE_CORNERS = 0.1  # the least share that a hull must miss; a round well misses 0.21
+_LEEWAY = 12  # points' room that a hull may miss beyond the expected, so that uniform points hardly ever raise a doubt
+_CLUMPED = 0.7  # points are clumped if they cover the ground like fewer than this share of uniform ones
+_LARGEST_DISC = 2.2  # times the 90% radius; Poisson discs' areas are Gamma(2), so one in ten million is larger
 _FLAT = (
     "A window cannot be estimated from these points: they are too few or all on a line. A fit needs at least 10, "
     "spread over an area; give points on a line as one coordinate."
@@ -46,9 +51,9 @@ def estimate_window(points: FloatArray, kind: str = "box") -> tuple[Window, list
     if share := _empty_share(points, box):
         sign = f"The points do not fill the estimated box: about {share:.0%} of it is empty. If that was not mapped,"
         hull = Message(", or estimate it with ", Keyword("window", "concave")) if box.dim == 2 else ""
-        stray = " Look also for a stray point, such as a slip of typing or 0, 0 for no position." * (share > 0.8)
+        stray = " Look also for a stray point, such as a slip of typing or 0, 0 for no position."
         advice = Message(" it will look like attraction. Give the true outline as ", Keyword("window"), hull, ".")
-        notes.append(Note(sign, advice, stray, code="unfilled_window", severity="doubt"))
+        notes.append(Note(sign, advice, stray * (share > _MOSTLY_BARE), code="unfilled_window", severity="doubt"))
     return box, notes
 
 
@@ -87,9 +92,9 @@ def _empty_share(points: FloatArray, box: Box) -> float:
     covered = shapely.intersects_xy(hull, *np.indices(shape) + 0.5)
     # The number of uniform points that would leave such gaps.
     count = min(len(some), gap.size * np.log(10) / (np.pi * usual_gap(covered) ** 2))
-    clumped = count < 0.7 * len(some)
-    chance = 8 / 3 * np.log(max(count, 1)) + 12
-    return missed if missed > 0.1 and missed * count > chance * (2 if clumped else 1) else 0.0
+    clumped = count < _CLUMPED * len(some)
+    chance = 8 / 3 * np.log(max(count, 1)) + _LEEWAY
+    return missed if missed > _BARE_CORNERS and missed * count > chance * (2 if clumped else 1) else 0.0
 
 
 def _hull(points: FloatArray, box: Box, kind: str) -> Window:
@@ -124,5 +129,4 @@ def _alpha_shape(points: FloatArray) -> shapely.Geometry:
     corners = shapely.get_coordinates(triangles).reshape(-1, 4, 2)
     sides = np.linalg.norm(np.diff(corners, axis=1), axis=2)
     radius = sides.prod(axis=1) / (4 * shapely.area(triangles)).clip(1e-300)
-    # For Poisson points the discs' areas are Gamma(2), so about one in ten million passes this limit.
-    return shapely.coverage_union_all(triangles[radius <= 2.2 * np.quantile(radius, 0.9)])
+    return shapely.coverage_union_all(triangles[radius <= _LARGEST_DISC * np.quantile(radius, 0.9)])

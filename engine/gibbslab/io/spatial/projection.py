@@ -15,6 +15,8 @@ from ..tables.columns import unit_named
 LONGITUDE_LATITUDE = "EPSG:4326"
 _TRUE_ENOUGH = 0.01  # the share by which a projection may stretch distances unremarked
 _WORST = 0.1  # beyond which no plane will do
+_FROM_ORIGIN = 0.25  # of its own size; a plot that starts nearer to 0, 0 than this is measured from its corner
+_PATCH, _FAR = 2, 5  # degrees: the widest patch that looks like longitude and latitude, and its least distance from 0
 _NOT_DEGREES = Message("If they are not degrees, give their unit with ", Keyword("unit"), ".")
 
 
@@ -38,7 +40,7 @@ def could_be_degrees(points: FloatArray) -> bool:
     if not len(points) or not in_degree_range(points):
         return False
     low, high = points.min(axis=0), points.max(axis=0)
-    return bool((np.maximum(low, -high) > 0.25 * (high - low)).any())
+    return bool((np.maximum(low, -high) > _FROM_ORIGIN * (high - low)).any())
 
 
 def look_like_degrees(points: FloatArray) -> bool:
@@ -47,7 +49,8 @@ def look_like_degrees(points: FloatArray) -> bool:
     some = some[np.isfinite(some).all(axis=1)]
     if len(some) < 2 or not in_degree_range(some):
         return False
-    return bool(np.ptp(some, axis=0).max() < min(2, np.abs(some[0]).max() / 20) and np.abs(some[0]).max() > 5)
+    distance = np.abs(some[0]).max()
+    return bool(distance > _FAR and np.ptp(some, axis=0).max() < min(_PATCH, distance / 20))
 
 
 def name_of(crs: Any) -> str:

@@ -20,6 +20,7 @@ from .splitting import determines
 from .table import Table
 
 _MOST_NAMES = 30  # in the first rows of a column that is taken for types by its values alone
+_MOST_DISTINCT = 0.8  # of the first rows; a column named as types are that has more distinct values is an identifier
 _STATUS = re.compile(
     r"(df|tree|stem|plant|live)?(status|state|condition|vitality|fate)(code|cd)?|(is)?(alive|live|dead)|mortality"
 )
@@ -37,7 +38,7 @@ def type_columns(table: Table) -> list[str]:
         if not roles.is_type(name) and is_number(str(table.head[name].iloc[0]) if len(table.head) else ""):
             continue
         cells = [cell for cell in texts(table.head[name]) if not is_missing(cell)]
-        if roles.is_type(name) and cells and len(set(cells)) <= max(0.8 * len(cells), 3):
+        if roles.is_type(name) and cells and len(set(cells)) <= max(_MOST_DISTINCT * len(cells), 3):
             named.append(name)
         elif 1 < len(set(cells)) <= min(_MOST_NAMES, len(cells) / 2) and not any(map(is_number, cells)):
             others += [] if _DATE.match(cells[0]) or roles.is_date(name) else [name]

@@ -18,6 +18,7 @@ _NO_LABEL = ("", "na", "n/a", "nan", "null", "<na>", "#n/a")
 _SHEET_ERRORS = ("#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!", "#nv")
 _NO_NUMBER = (*_NO_LABEL, *_SHEET_ERRORS, "none", "missing", "n.a.", "nd", "-", "--", "–", "—", ".", "?", "\\n")
 _INFINITE = ("inf", "-inf", "+inf", "infinity", "-infinity", "-nan")
+_FEW_BARE = 0.1  # of numbers with three decimals, about one in a thousand is whole; of thousands, many are under 1,000
 _OTHER_MARK = {".": ",", ",": "."}
 FORMULA_START = r"'*\s*[=+\-@＝＋－＠]|'*[\t\r\n]"
 
@@ -68,7 +69,7 @@ def decimal_mark(coordinates: pd.DataFrame, head: pd.DataFrame, separator: str |
         return mark
     mark = "." if "." in marked[0] else ","
     # Beside 1.234, a bare 987 is far likelier under thousands marks than under three decimals.
-    few_bare = len(cells) - len(marked) <= 0.1 * len(cells)
+    few_bare = len(cells) - len(marked) <= _FEW_BARE * len(cells)
     if mark == "." and (few_bare or separator == "," or len(cells) < 12):
         return mark
     if elsewhere := _sure_mark(cell for name in head for cell in texts(head[name].iloc[:20])):

@@ -21,6 +21,8 @@ _SUMMARY = re.compile(
 _SUBTOTAL = re.compile(r"(.* )?((Sub-?)?[Tt]otal|TOTAL|[Mm]ean|[Aa]verage):?")
 _TYPED_ROWS = 5000  # subtotals belong to sheets that people typed, so only so many rows are searched
 _BY_CHANCE = 1e-5  # the chance below which a row that equals a statistic is suspect; 100 times more if set apart
+_LAST_ROWS = 8  # among which summaries are sought: one for each of the statistics below, and one more
+_LONGEST_FOOTER = 500  # rows
 _FEWEST = 5  # rows, to be summed up
 _STATISTICS: dict[str, Callable[..., Any]] = {
     "mean": np.mean,
@@ -36,7 +38,7 @@ _STATISTICS: dict[str, Callable[..., Any]] = {
 def end_of_data(points: FloatArray, frame: pd.DataFrame, names: list[str], wrong: BoolArray) -> int:
     """The position at which a footer starts: rows of prose, or of totals, with no more points below them."""
     end = count = len(points)
-    for at in range(count - 1, max(count - 500, 0), -1):
+    for at in range(count - 1, max(count - _LONGEST_FOOTER, 0), -1):
         cells, placed = texts(frame.iloc[at]), np.isfinite(points[at])
         words = [(name, cell) for name, cell in zip(frame, cells, strict=True) if not is_number(cell)]
         words = [(name, cell) for name, cell in words if not is_missing(cell)]
@@ -81,7 +83,7 @@ def summary_doubts(points: FloatArray, frame: pd.DataFrame) -> list[Note]:
     points, spread = points[:, spread > 0], spread[spread > 0]
     if not len(spread) or any(2 * len(np.unique(axis)) <= len(axis) for axis in points.T[:2]):
         return []  # a lattice has points at its centre and corners
-    for at in range(max(len(points) - 8, _FEWEST), len(points)):
+    for at in range(max(len(points) - _LAST_ROWS, _FEWEST), len(points)):
         row, above = points[at], points[:at]
         slack = np.array([_rounding(value) for value in row.tolist()])
         if (np.abs(above - row) <= slack).all(axis=1).any():

@@ -15,6 +15,7 @@ from .rows import PointRows
 from .splitting import By, determines
 from .table import Table
 
+_ROWS_TO_A_VALUE = 5  # with fewer, a column is a measurement or an identifier
 _MOST_TRIED = 5  # columns for each kind of sign, as each must be loaded whole
 
 
@@ -37,7 +38,7 @@ def mixed_suspects(table: Table, names: Sequence[str]) -> list[str]:
     for name in names:
         if not roles.is_type(name):
             labels = {cell for cell in set(texts(table.head[name])) if not is_missing(cell)}
-            few = 1 < len(labels) <= len(table.head) / 5
+            few = 1 < len(labels) <= len(table.head) / _ROWS_TO_A_VALUE
             if few and not any(re.fullmatch(r"[-+\d]*[.,]\d*[1-9]\d*", label) for label in labels):
                 found[name] = all(map(is_number, labels))
     return sorted(found, key=found.__getitem__)[:_MOST_TRIED]

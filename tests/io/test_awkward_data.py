@@ -105,7 +105,8 @@ def test_thousands_of_neighbours_are_refused(make):
         make(20).fit(crowd)
 
 
-def test_a_grid_a_simulation_or_types_past_their_limits(few):
+def test_a_grid_a_simulation_or_types_past_their_limits(few, monkeypatch):
+    monkeypatch.setattr(gl.limits, "TYPES", 20)
     with pytest.raises(gl.InputError, match=r"limits\.GRID_NODES"):
         gl.Series(reach=4, grid=10**5).fit(few)
     with pytest.raises(gl.InputError, match=r"limits\.SIMULATED_POINTS"):

@@ -16,6 +16,7 @@ pytestmark = pytest.mark.filterwarnings("error::gibbslab.DataWarning")
 FRAMES = [scatter(60, 10, 3, seed) for seed in range(3)]
 NAMES = ["Na", "Cl", "Cl"] * 20
 CUBE = gl.Box((0, 0, 0), (10, 10, 10), periodic=True)
+SQUARE = gl.Box((0, 0), (10, 10), periodic=True)
 
 
 def xyz(frames=FRAMES, comment="", row="{name} {0} {1} {2}"):
@@ -113,19 +114,26 @@ def test_a_last_frame_that_is_cut_short_is_left_out(data):
 
 
 def test_frames_that_hardly_move_say_so_and_the_advice_works():
-    steps = np.random.default_rng(0).normal(0, 0.25, (60, 100, 3))
-    data = dump((scatter(100, 10, 3) + steps.cumsum(axis=0)).round(3) % 10)
+    steps = np.random.default_rng(0).normal(0, 0.5, (120, 100, 2))
+    data = csv(np.vstack((scatter(100, 10) + steps.cumsum(axis=0)) % 10), frame=np.repeat(range(120), 100))
     with pytest.warns(gl.DataWarning, match="not independent"):
-        frames = gl.read_samples(data, type=False)
-    caution = note(frames, "dependent_samples")
-    assert "dependent_samples" in codes(gl.Series(reach=2).fit(frames))
+        frames = gl.read_samples(data, window=SQUARE)
+    doubt = note(frames, "dependent_samples")
     assert "dependent_samples" not in codes(frames.pick([0]))
     options = {"reach": 1.5, "method": "pseudolikelihood", "saturation": None, "scale": None}
-    naive, blocked = (gl.fit(frames, subject=subject, **options) for subject in (None, caution.remedy["subject"]))
-    assert "dependent_samples" not in codes(blocked)
+    naive, blocked = (gl.fit(frames, subject=subject, **options) for subject in (None, doubt.remedy["subject"]))
+    assert "dependent_samples" in codes(naive) - codes(blocked)
     widths = [np.log(fit.to_frame().eval("high / low")).median() for fit in (naive, blocked)]
     assert widths[1] > widths[0]
-    assert "dependent_samples" not in codes(gl.read_samples(data, where=caution.remedy["where"]))
+    assert "dependent_samples" not in codes(gl.read_samples(data, window=SQUARE, where=doubt.remedy["where"]))
+
+
+def test_crowds_that_outlast_positions_are_a_dependence_but_uneven_ground_is_none():
+    frame, rng = np.repeat(range(30), 200), np.random.default_rng(0)
+    wandering = (scatter(200, 10) + rng.normal(0, 0.35, (30, 200, 2)).cumsum(axis=0)) % 10
+    with pytest.warns(gl.DataWarning, match="not independent"):
+        gl.read_samples(csv(np.vstack(wandering), frame=frame), window=SQUARE)
+    assert not codes(gl.read_samples(csv(10 * rng.random((6000, 2)) ** 2, frame=frame), window=SQUARE))
 
 
 def test_a_start_from_a_lattice_is_pointed_out():

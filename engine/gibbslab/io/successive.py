@@ -11,7 +11,11 @@ from ..geometry import Label, Pattern, ball_radius
 from ..notes import Keyword, Message, Note
 
 _IN_PLACE = 0.3  # mean spacings; a point that has moved less still has the same neighbours at much the same distances
-_INDEPENDENT = 0.25  # the overlap below which frames count as independent: pair statistics correlate by its square
+_INDEPENDENT = 0.25  # the likeness below which frames count as independent: pair statistics correlate by its square
+_LASTING = 0.5  # the likeness in density that alone is worth a doubt, as it narrows intervals by a fifth or more
+_SURE = 4  # standard errors, by which a likeness must exceed chance
+_CELL = 2  # mean spacings along a cell in which density is compared, about the reach of most interactions
+_PAIRS = 16  # of frames, over which that comparison is pooled
 _TRIED = 2000  # points of a frame
 _FEWEST = 50  # points, to judge the spread of a frame's nearest-neighbour distances
 _UNSETTLED = 2  # the factor by which that spread differs from the last frame's in a lattice or a random start
@@ -24,8 +28,7 @@ class _Succession(NamedTuple):
 
     start: int
     lag: int
-    overlap: float  # from one frame to the next
-    step: float  # the median distance moved, in mean spacings
+    likeness: float  # of one frame to the next, from 0 to 1
 
 
 def review(
@@ -63,10 +66,15 @@ def _measure(frames: Sequence[Pattern]) -> _Succession:
     start = next(settled)
     start = start if 2 * start < len(frames) else 0  # a change that lasts so long is what is being studied
     frames, lag = frames[start:], 1
-    first = overlap, _ = _overlap(frames, 1)
-    while overlap > _INDEPENDENT and (lag := min(max(lag + 1, lag * 3 // 2), len(frames))) < len(frames):
-        overlap, _ = _overlap(frames, lag)
-    return _Succession(start, lag, *first)
+    if len(frames) < 2:
+        return _Succession(start, lag, 0.0)
+    overlap, (density, error) = _overlap(frames, 1), _density_correlation(frames, 1)
+    # Uneven ground also makes frames alike in density, but that likeness does not fade with time.
+    fades = density - _density_correlation(frames, len(frames) // 2)[0] > _SURE * error
+    likeness = first = max(overlap, density if fades and density > _LASTING else 0)
+    while likeness > _INDEPENDENT and (lag := min(max(lag + 1, lag * 3 // 2), len(frames))) < len(frames):
+        likeness = max(_overlap(frames, lag), _density_correlation(frames, lag)[0])  # crowds outlast positions
+    return _Succession(start, lag, first)
 
 
 def _cautions(found: _Succession, names: Sequence[Label], column: str | None, where: Mapping[str, Any]) -> list[Note]:
@@ -82,13 +90,13 @@ def _cautions(found: _Succession, names: Sequence[Label], column: str | None, wh
     if found.lag > 1:
         kept = usable[:: found.lag]
         sign = (
-            f"The samples are not independent: from one {column or 'file'} to the next, {found.overlap:.0%} of the "
-            f"points stay in place, and the typical move is {found.step:.2f} of their spacing. The {len(usable)} are "
-            f"worth about {len(kept)}, so intervals are up to {np.sqrt(len(usable) / len(kept)):.1f} times too narrow."
+            f"The samples are not independent: each {column or 'file'} is {found.likeness:.0%} like the one before. "
+            f"The {len(usable)} are worth about {len(kept)}, so chance can pass for interaction, and intervals are up "
+            f"to {np.sqrt(len(usable) / len(kept)):.1f} times too narrow."
         )
         runs = Message(", or fit with ", Keyword("subject", RUN)) if len(kept) >= 2 * _FEWEST_RUNS else ""
         advice = Message(f" Keep one in {found.lag}" if kept[1:] else " Keep just one", keep(kept), runs, ".")
-        notes.append(Note(sign, advice, code="dependent_samples", severity="caution"))
+        notes.append(Note(sign, advice, code="dependent_samples", severity="doubt"))
     return notes
 
 
@@ -123,10 +131,23 @@ def _are_alike(spread: float, other: float) -> bool:
     return not (spread > _UNSETTLED * other + 1e-3 or other > _UNSETTLED * spread + 1e-3)
 
 
-def _overlap(frames: Sequence[Pattern], lag: int) -> tuple[float, float]:
-    """The share of points that stay in place over `lag` frames beyond chance, and their median move in spacings."""
+def _density_correlation(frames: Sequence[Pattern], lag: int) -> tuple[float, float]:
+    """Between the counts in the cells of a coarse grid, `lag` frames apart, with its standard error."""
+    shape = frames[0].window.grid_shape(max(len(frames[0]) / _CELL ** frames[0].dim, 4))
+
+    def excess(frame: Pattern) -> FloatArray:
+        counts = np.histogramdd(frame.points, shape, list(zip(frame.window.low, frame.window.high, strict=True)))[0]
+        return (counts - counts.mean()).ravel()
+
+    starts = np.unique(np.linspace(0, len(frames) - lag - 1, _PAIRS).astype(int))
+    before, after = (np.concatenate([excess(frames[at + shift]) for at in starts]) for shift in (0, lag))
+    return float(before @ after / (np.linalg.norm(before) * np.linalg.norm(after) or 1)), len(before) ** -0.5
+
+
+def _overlap(frames: Sequence[Pattern], lag: int) -> float:
+    """The share of points that stay in place over `lag` frames, beyond chance."""
     rng, moves, shifted = np.random.default_rng(0), [], []
-    for at in np.unique(np.linspace(0, len(frames) - lag - 1, 4).astype(int)) if lag < len(frames) else ():
+    for at in np.unique(np.linspace(0, len(frames) - lag - 1, 4).astype(int)):
         before, places = frames[at], _some(frames[at + lag])
         if len(before) > 1 and len(places):
             # The spacing is that which the points feel, which in clusters is far less than the window's mean.
@@ -139,8 +160,8 @@ def _overlap(frames: Sequence[Pattern], lag: int) -> tuple[float, float]:
             moves.append(near)
             shifted.append(far)
     if not moves:
-        return 0.0, np.nan
+        return 0.0
     near, far = np.concatenate(moves), np.concatenate(shifted)
     stay, chance = np.mean(near < _IN_PLACE), np.mean(far < _IN_PLACE)
-    sure = stay - chance > 3 * np.sqrt(0.5 / len(near))  # three standard errors at most
-    return float((stay - chance) / (1 - chance)) if sure else 0.0, float(np.median(near))
+    sure = stay - chance > _SURE * np.sqrt((stay * (1 - stay) + chance * (1 - chance)) / len(near))
+    return float((stay - chance) / (1 - chance)) if sure else 0.0

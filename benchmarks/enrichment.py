@@ -1,4 +1,4 @@
-"""squidpy's neighbourhood enrichment for each pattern in a folder, with its default graph and permutations."""
+"""squidpy's neighbourhood enrichment for each pattern in a folder, on its default graph of six neighbours."""
 
 import sys
 from pathlib import Path
@@ -13,5 +13,5 @@ for path in Path(sys.argv[1]).glob("*.npz"):
     table = pd.DataFrame({"type": pd.Categorical(data["codes"])}).rename(index=str)
     cells = anndata.AnnData(obs=table, obsm={"spatial": data["points"]})
     squidpy.gr.spatial_neighbors_knn(cells)
-    scores = squidpy.gr.nhood_enrichment(cells, "type", seed=0, copy=True, show_progress_bar=False)[0]
+    scores = squidpy.gr.nhood_enrichment(cells, "type", n_perms=250, seed=0, copy=True, show_progress_bar=False)[0]
     np.save(path.with_suffix(".npy"), scores)

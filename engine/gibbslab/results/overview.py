@@ -21,7 +21,7 @@ _DISTANCES = 100
 _NAMED = 5  # pairs that a finding names
 _NAMED_LIKE = 2  # of them, pairs of like types, which otherwise crowd out the rest
 _CHECKED = 4  # pairs whose cross summaries a check compares
-_NEAREST = 0.5  # neighbours within the distance at which the points' own size shows
+_NEAREST = 0.2  # neighbours within the distance at which the points' own size shows
 _SHARED_FACTOR, _SHARED_PAIRS = 1.5, 0.8  # φ this far from 1 there, in this share of the pairs, is common to all
 
 
@@ -85,7 +85,7 @@ def similarity_order(table: pd.DataFrame) -> list[Label]:
 
 def describe_pairs(fit: Any) -> str:
     """The finding for several types: the few strongest pairs, and a count of the rest."""
-    table, reach = fit.overview(), length(fit.reach, fit.unit)
+    table, reach = fit.overview(), f"{'a distance of ' * (not fit.unit)}{length(fit.reach, fit.unit)}"
     found = strongest(table, len(table))
     setting = fit._setting()
     if fit.given:
@@ -104,10 +104,11 @@ def describe_pairs(fit: Any) -> str:
     lines = [f"{len(found):,} of the {len(table):,} pairs of types interact{'s' * (len(found) == 1)}, within {reach}."]
     lines += [_pair_in_words(fit, row) for row in named.itertuples()]
     if len(rest := found.drop(named.index)):
-        counts = rest.verdict.value_counts()
-        words = {"attraction": "attraction", "repulsion": "repulsion", "both": "attraction and repulsion by turns"}
-        parts = [f"{text} in {counts[verdict]:,}" for verdict, text in words.items() if verdict in counts]
-        lines.append(f"Among the other pairs, there is {'; '.join(parts)}.")
+        words = {"both": "a mix of attraction and repulsion"}
+        parts = [
+            f"{words.get(kind, kind)} in {n:,} pair{'s' * (n > 1)}" for kind, n in rest.verdict.value_counts().items()
+        ]
+        lines.append(f"There is also {', and '.join(parts)}.")
     return "\n".join([*lines, setting]).strip()
 
 
@@ -132,7 +133,7 @@ def given_suggestion(fit: Any) -> Iterator[Note]:
 def _pair_in_words(fit: Any, row: Any) -> str:
     """What the pair does and how far, and the figures at its surest distance."""
     found, who = fit.stretches(fit.pairs[row.Index]), f"{row.first} and {row.second}"
-    who = f"Points of {row.first}" if row.first == row.second else who
+    who = f"Points of type {row.first}" if row.first == row.second else who
     core = fit._core(row.Index)
     clear = [one for one in found if one.end > core and not one.low <= 1 <= one.high]
     surest = sorted(clear, key=lambda one: one.low if one.phi > 1 else 1 / max(one.high, 1e-300))[-1:]

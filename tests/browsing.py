@@ -163,6 +163,9 @@ class Tab:
         self.find(f".{name}").get_by_role("button", name="Download").click()
         return self.download(format, folder)
 
+    def asks_before_leaving(self):
+        return self.page.evaluate("!dispatchEvent(new Event('beforeunload', {cancelable: true}))")
+
     def on_first_screen(self, selector):
         self.page.evaluate("scrollTo(0, 0)")
         expect(self.find(selector).first).to_be_in_viewport(ratio=0.7)

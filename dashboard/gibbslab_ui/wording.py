@@ -7,6 +7,7 @@ _LABELS = {  # those that are not simply the keyword, or the parameter's own lab
     "block": "Side of a block",
     "by": "Sample",
     "decimal": "Decimal mark",
+    "estimator": "Method",
     "given": "Your question",
     "method": "Fitted by",
     "n": "Hold the number of points",

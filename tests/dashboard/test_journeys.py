@@ -52,6 +52,7 @@ def test_a_newcomer_sees_each_plot_answer(visit, tmp_path):
     tab.choose("Basis", "Haar")
     tab.until(lambda: lines(tab) != before)
     tab.until(lambda: "basis=haar" in tab.page.url)
+    assert not tab.asks_before_leaving()
 
     before = lines(tab)
     gl.write_csv(gl.datasets.load("swedishpines"), tmp_path / "pines.csv")

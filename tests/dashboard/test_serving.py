@@ -77,7 +77,7 @@ def test_visitors_are_apart_and_leave_nothing_behind(visit, browser, server, tmp
     second = visit(QUICK, width=560)
     second.sees("Swedish pines: 71 points")
     before = second.drawn("phi", "Line")
-    second.type("Reach", "0.9")
+    second.type("Reach (m)", "0.9")
     second.until(lambda: second.drawn("phi", "Line") != before)
     expect(second.root.get_by_text("secret")).to_have_count(0)
     assert second.page.evaluate("document.documentElement.scrollWidth") <= 560
@@ -102,7 +102,7 @@ def test_bad_input_is_explained_and_names_stay_text(visit, browser, tmp_path):
     tab = visit(QUICK)
     tab.sees("Swedish pines: 71 points")
     good = tab.drawn("phi", "Line")
-    tab.type("Reach", "9")
+    tab.type("Reach (m)", "9")
     tab.sees("The last good result stays", within=".method-card .error")
     (tmp_path / "words.csv").write_text("x,y\n" + "".join(f"{i},{i * i % 7}\n" for i in range(30)) + "ten,3\n4,5\n")
     tab.upload(tmp_path / "words.csv")
@@ -129,7 +129,6 @@ def test_nothing_is_lost_in_silence_and_the_keyboard_reaches_help(browser, tmp_p
     small = "import gibbslab, gibbslab_ui.cli; gibbslab.limits.FILE_BYTES = 10**6; gibbslab_ui.cli.main()"
     gl.write_csv(gl.datasets.load("amacrine"), cells := tmp_path / "cells.csv")
     (large := tmp_path / "large.csv").write_bytes(b"1,2\n" * 300_000)
-    leaving = "!dispatchEvent(new Event('beforeunload', {cancelable: true}))"  # true if the browser would ask first
     with browsing.serving(tmp_path / "log", "-c", small, "serve", "--no-browser") as server:
         tab = browsing.Tab(browser, server.url + QUICK)
         tab.sees("Swedish pines: 71 points")
@@ -140,9 +139,8 @@ def test_nothing_is_lost_in_silence_and_the_keyboard_reaches_help(browser, tmp_p
         tab.upload(large)
         refusal = "element => getComputedStyle(element, '::after').content"
         tab.until(lambda: "above the limit of" in tab.find(".upload .filepond--root").evaluate(refusal))
-        assert not tab.page.evaluate(leaving)
         tab.upload(cells)
-        tab.until(lambda: tab.page.evaluate(leaving))
+        tab.until(tab.asks_before_leaving)
         tab.root.get_by_text("Pool the types as one").click()
         tab.sees(re.compile(r"cells.csv: 294 points(?! of)"))
         assert tab.problems == []

@@ -3,7 +3,12 @@
 state.listeners = new AbortController()
 const listen = (type, listener) => window.addEventListener(type, listener, {capture: true, signal: state.listeners.signal})
 
-listen("beforeunload", event => data.unsaved && !gone.open && event.preventDefault())
+listen("beforeunload", event => {
+    if (data.unsaved && !gone.open) {
+        event.preventDefault()
+        event.stopImmediatePropagation()  // the visitor may stay, but Bokeh would never report a lost connection again
+    }
+})
 if (data.served) {
     model.document.on_event("connection_lost", (_, event) => event.timeout == null && gone.show())
 }

@@ -126,9 +126,10 @@ def _several(things: Mapping[Any, Any], between: Any) -> Plot:
             )
             for name, one in things.items()
         }
-        unit = next((one.unit for one in things.values() if isinstance(one, gl.Fit)), None)
+        fit = next((one for one in things.values() if isinstance(one, gl.Fit)), None)
+        unit, look = (fit.unit, curves.look_of(fit)) if fit else (None, {})
         label = next(iter(tables))
-        return curves.phi_chart(tables.pop(label), unit, label, tables, pair=between)
+        return curves.phi_chart(tables.pop(label), unit, label, tables, pair=between, **look)
     shown = itertools.islice(things.items(), _MOST_SAMPLES)
     rest = f" (of {len(things)})" * (len(things) > _MOST_SAMPLES)
     types = gl.Samples([one for one in things.values() if isinstance(one, gl.Pattern)]).type_names

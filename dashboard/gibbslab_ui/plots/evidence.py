@@ -20,7 +20,7 @@ def envelope_chart(check: Any) -> Plot:
     outside = hv.Scatter((table.r[table.outside], (table.observed - shift)[table.outside]), "r", "phi", label="Outside")
     layers = [
         band(table.r, table.low - shift, table.high - shift, f"{check.level:.0%} envelope of the simulations"),
-        _line(table.r, table.central - shift, "Their mean", color=BLUE, line_dash=[4, 3], line_width=1.5),
+        _line(table.r, table.central - shift, "Mean of the simulations", color=BLUE, line_dash=[4, 3], line_width=1.5),
         _line(table.r, table.observed - shift, "Data", color="#1c2733"),
         *([styled(outside, color=ORANGE, size=7)] if table.outside.any() else []),
     ]

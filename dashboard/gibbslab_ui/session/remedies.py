@@ -48,6 +48,8 @@ def _setting(name: str, value: Any, state: State) -> Remedy | None:
     recipe, estimator, covariates = state.recipe, state.estimator, state.data.covariates
     if name == "trend" and covariates and not getattr(estimator, "trend", None):
         return Remedy("Use the supplied covariates", functools.partial(state.set_trend, covariates))
+    if name == "estimator" and (kind := gl.Estimator.kinds().get(value)):
+        return None if type(estimator) is kind else Remedy(f"Use {kind.__name__}", functools.partial(state.use, kind()))
     if name == "window":
         now, apply = recipe.window, functools.partial(state.revise, window=value, drawn=False)
     elif name in estimator.param:
@@ -71,7 +73,7 @@ def after_rejection(check: gl.Check, fit: Any, state: State) -> list[tuple[str, 
     """What to try next, the likeliest cure first."""
     estimator, table = fit.estimator, check.to_frame()
     if not isinstance(estimator, gl.Smooth):
-        free = Remedy("Use Smooth", functools.partial(state.use, gl.Smooth()))
+        free = _setting("estimator", "smooth", state)
         return [("Next, try Smooth, which allows any shape of φ, clusters and patchy ground.", free)]
     steps: list[tuple[str, Remedy | None]] = []
     if fit.scale:

@@ -62,6 +62,12 @@ def test_an_indefinite_sandwich_is_replaced_with_a_note(name, reach, terms):
     assert noted(fit, "not positive definite")
 
 
+def test_a_simulated_covariance_is_the_spread_of_refits():
+    fit = gl.Series(reach=120, terms=2).fit(gl.datasets.load("amacrine_on"))
+    spread = np.std([fit.refit(fit.simulate(seed)).coef for seed in range(30)], axis=0)
+    assert np.sqrt(np.diag(fit.cov)) == pytest.approx(spread, rel=0.4) and fit.stretches()[0].end > 60
+
+
 def test_separated_terms_are_left_out_of_the_choice():
     pattern = gl.HardCore(beta=300, hard_core=0.03).simulate(SQUARE, rng=1)
     fit = gl.Series(basis="haar", reach=0.08, hard_core=0).fit(pattern)

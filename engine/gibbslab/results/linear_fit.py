@@ -12,7 +12,16 @@ from ..caching import cached_property
 from ..execution import run_pieces, serial_blas, spawn
 from ..geometry import ball_volume
 from ..inference.coefficients import CoefficientLayout, dependence
-from ..inference.linear import Solution, between, poisson_dispersion, rare_pairs, sample_scores, sandwich, subsampled
+from ..inference.linear import (
+    Solution,
+    between,
+    poisson_dispersion,
+    rare_pairs,
+    sample_scores,
+    sandwich,
+    solve_finite,
+    subsampled,
+)
 from ..inference.newton import NOT_CONVERGED, inverse, is_positive_definite, maximise
 from ..inference.observations import expected_pairs
 from ..inference.pseudolikelihood import Pseudolikelihood
@@ -104,10 +113,13 @@ class LinearFit(CurveFit):
         return 2 * gains / dispersion / (1 + min(share, 1) / np.arange(1, most_terms + 1))
 
     def _estimation(self) -> list[str]:
+        replaced = any(note.code == "sandwich_replaced" for note in self.notes)
+        simulated = replaced and self.uncertainty.value.dof == _SIMULATIONS - 1
+        covariance = f"refits of {_SIMULATIONS} simulations" if simulated else "the sandwich covariance"
         reach = ", and the reach was chosen from the data" * (self._reach_was_chosen and bool(self.terms))
         return [
             f"The coefficients maximised the pseudolikelihood with the border correction{reach}.",
-            "Intervals came from the sandwich covariance.",
+            f"Intervals came from {covariance}.",
             f"The verdict rests on {'Wald tests' if self.gains is None else 'the pseudolikelihood ratio'}.",
         ]
 
@@ -197,7 +209,7 @@ def _uncertainty(
     scores: FloatArray | None,
 ) -> Uncertainty:
     cov, dof = known or (_simulated(fit, layout, solution, seed, grids), _SIMULATIONS - 1.0)
-    source = "block subsampling of the score" if known else "simulating the fit, as the window holds too few blocks"
+    source = "block subsampling of the score" if known else "refitting simulations, as the window holds too few blocks"
     text = f"{flaw}, so the intervals come from {source}. It is still there as raw_cov."
     notes = [Note(text, code="sandwich_replaced")] if flaw else []
     if grids:
@@ -216,14 +228,18 @@ def _uncertainty(
 def _simulated(
     fit: LinearFit, layout: CoefficientLayout, solution: Solution, seed: int, grids: list[int] | None
 ) -> FloatArray:
-    """The sandwich with the score's variance taken over simulations of the fit."""
+    """The spread of refits of the fit's simulations (a parametric bootstrap), with what any prior adds.
 
-    def score(rng: np.random.Generator) -> FloatArray:
+    Their scores alone would not do: in a regular pattern, one large gap can make a score of any size.
+    """
+
+    def refitted(rng: np.random.Generator) -> FloatArray:
         copy = layout.holding({name: fit.simulate(rng, name) for name in fit.samples})
-        return Pseudolikelihood(copy, solution.basis, int(rng.integers(2**63)), grids)(solution.coef).score
+        likelihood = Pseudolikelihood(copy, solution.basis, int(rng.integers(2**63)), grids)
+        return solve_finite(likelihood, solution.basis.terms, solution.coef).coef
 
-    scores = run_pieces(score, spawn(seed, _SIMULATIONS))
-    cov = between(solution.bread, np.atleast_2d(np.cov(np.transpose(scores))) + solution.penalty)
+    coefs = run_pieces(refitted, spawn(seed, _SIMULATIONS))
+    cov = np.atleast_2d(np.cov(np.transpose(coefs))) + between(solution.bread, solution.penalty)
     betas = np.arange(layout.counts.size)
     cov[betas, betas] += 1 / np.maximum(layout.counts.ravel(), 1)  # the simulations hold the counts fixed
     return cov

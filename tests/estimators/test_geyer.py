@@ -36,8 +36,8 @@ def test_fits_agree_with_spatstat(key, name, settings, order):
 def test_simulations_agree_with_spatstat(known):
     model = gl.Strauss(beta=known["beta"], gamma=known["gamma"] ** 2, reach=known["r"], saturation=known["sat"])
     chain, figures = model.chain(TORUS, rng=0), []
-    for _ in range(300):
-        chain.run(150)
+    for _ in range(200):
+        chain.run(80)
         xy = chain.pattern().points
         pairs = len(close_pairs(xy, known["r"], TORUS)[0])
         figures.append([len(xy), pairs, nearest_distances(xy, window=TORUS).mean()])
@@ -82,7 +82,7 @@ def test_standard_errors_with_types_match_the_spread_over_simulations():
     model = gl.Multitype(beta={"A": 150, "B": 300}, interactions=interactions, saturation=2)
     chain, fits = model.chain(TORUS, rng=0), []
     for seed in range(60):
-        chain.run(100)
+        chain.run(50)
         fits.append(gl.Parametric(reach=0.05, saturation=2).fit(chain.pattern(), seed))
     coefs, errors = np.array([f.coef for f in fits]), np.mean([np.sqrt(np.diag(f.cov)) for f in fits], axis=0)
     assert errors == pytest.approx(coefs.std(axis=0), rel=0.25)

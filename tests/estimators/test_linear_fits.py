@@ -31,7 +31,7 @@ def test_the_order_selection_test_holds_its_size():
     ("estimator", "count"),
     [
         (gl.Parametric(reach=0.05, grid=100), 170),
-        (gl.Series(most_terms=5), 170),
+        (gl.Series(most_terms=5), 250),
         (gl.Kernel(reach=0.05, bandwidth=0.02), 900),
     ],
     ids=lambda value: value.key() if isinstance(value, gl.Estimator) else "",

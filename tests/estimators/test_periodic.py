@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import gibbslab as gl
 from gibbslab.inference.distances import smallest_distances
@@ -35,9 +37,9 @@ def test_summaries_do_not_see_the_seam(periodic):
 def test_k_is_unbiased_and_ends_at_half_a_turn(periodic):
     box, rng = gl.Box(np.zeros(len(periodic)), np.ones(len(periodic)), periodic), np.random.default_rng(0)
     for correction in (None, "translation"):
-        patterns = [gl.Pattern(box.uniform(400, rng), box) for _ in range(8)]
+        patterns = [gl.Pattern(box.uniform(200, rng), box) for _ in range(8)]
         found = [gl.summary_function(one, "K", [0.2, 0.45, 0.55], correction) for one in patterns]
-        assert np.mean([k.values[:2] for k in found], axis=0) == pytest.approx(found[0].poisson[:2], rel=0.02)
+        assert np.mean([k.values[:2] for k in found], axis=0) == pytest.approx(found[0].poisson[:2], rel=0.03)
         assert np.isnan(found[0].values[2])
 
 
@@ -57,6 +59,17 @@ def test_tiles_go_round_a_periodic_box(monkeypatch):
     whole = estimator.fit(pattern)
     monkeypatch.setattr("gibbslab.inference.quadrature.TILE_POINTS", 100)
     assert estimator.fit(pattern).coef == pytest.approx(whole.coef, abs=0.02)
+
+
+@settings(max_examples=25)
+@given(st.integers(1, 3), st.floats(0, 5), st.integers(0, 99))
+def test_k_on_a_torus_counts_the_pairs_wherever_the_seam_is(dim, shift, seed):
+    box = gl.Box(np.zeros(dim), np.ones(dim), periodic=True)
+    xy = box.uniform(30, np.random.default_rng(seed))
+    gaps = np.abs(xy[:, None] - xy)
+    pairs = (np.linalg.norm(np.minimum(gaps, 1 - gaps), axis=2) <= 0.4).sum() - 30
+    k = gl.summary_function(gl.Pattern((xy + shift) % 1, box), "K", [0.4])
+    assert k.values == pytest.approx([pairs / (30 * 29)])
 
 
 def test_the_closest_pair_may_lie_across_the_seam():

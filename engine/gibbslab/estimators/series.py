@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from ..arrays import FloatArray
 from ..execution import Executor
 from ..inference.coefficients import CoefficientLayout, dependence
 from ..inference.distances import (
+    SHORTEST_REACH,
     check_reach,
     estimated_hard_core,
     excerpt,
@@ -33,15 +35,17 @@ from ..notes import Note
 from ..progress import Report
 from ..results.curve_fit import WaldTest
 from ..results.linear_fit import LinearFit, linear_fit
-from ..results.significance import order_selection_p
+from ..results.significance import after_search_for_reach, order_selection_p
 from ..saved_names import saved_as
 from ..statistics.summaries import reach_from_k, reach_from_l
 from . import citations
 from .estimator import Estimator
 
 _GRID_POINTS = 5000  # with more, 64 nodes a point cost too much
-_DRAWS = 20_000
+_GRID_FILL = 1 / 3  # of its bounding box: a window that fills less keeps too few of the nodes
+_DRAWS = 20_000  # of noise, that calibrate the Wald test
 _L_NEIGHBOURS = 12  # within the longest reach that the L rule may give
+_L_TESTS = 3  # that the L rule is worth on Poisson points: few, as its reach is not where φ looks strongest
 _BEYOND_L = 2  # on the paper's models, L is furthest from Poisson's at about half of the reach
 
 
@@ -65,6 +69,11 @@ class SeriesFit(LinearFit):
         statistics = np.full(len(self.criterion), np.nan)
         statistics[: self.terms] = tails[0] - np.append(tails[1:], 0)
         return order_selection_p(statistics, known.dof)
+
+    def _allowing_for_reach(self, p: Any) -> Any:
+        if self._reach_was_chosen and self.estimator.reach_rule == "l":
+            return after_search_for_reach(p, _L_TESTS)
+        return super()._allowing_for_reach(p)
 
     def _wald_as_chosen(self) -> WaldTest:
         """The test, set against those of pure noise whose K was chosen in the same way."""
@@ -163,7 +172,7 @@ class Series(Estimator[SeriesFit]):
             limit, how = search_limit(samples, _L_NEIGHBOURS, hard_core, margins), "twice as far as where Besag's L"
             reach, at_limit = reach_from_l(patterns, limit)
             reach *= _BEYOND_L
-        reach = max(min(reach, limit), 1.5 * hard_core)
+        reach = max(min(reach, limit), SHORTEST_REACH * hard_core)
         notes.append(Note(f"The reach was set to {reach:.4g}, {how} is furthest from Poisson's.", code="reach_chosen"))
         notes += [AT_LIMIT] if at_limit else []
         return reach, None
@@ -176,7 +185,7 @@ def _square(coef: FloatArray, cov: FloatArray) -> float:
 def _suits_the_papers_grid(layout: CoefficientLayout) -> bool:
     """It is slow for many points, coarse in a window that fills little of its box, and biased by many small samples."""
     few_points = sum(map(len, layout.patterns)) * layout.type_count**2 <= _GRID_POINTS
-    compact = all(3 * p.window.volume >= p.window.sides.prod() for p in layout.patterns)
+    compact = all(p.window.volume >= _GRID_FILL * p.window.sides.prod() for p in layout.patterns)
     return few_points and compact and not layout.has_many_small_samples
 
 

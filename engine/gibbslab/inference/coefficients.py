@@ -12,6 +12,7 @@ from .observations import Observations
 from .samples import NamedPatterns
 
 _MOST_COEFFICIENTS = 4000  # each Newton step inverts a matrix of this side
+_FELT_BIAS = 0.1**0.5  # standard errors, at which a bias adds a tenth to the squared error
 _POINTS_PER_EFFECT = 5  # a type with fewer cannot pin down its own trend
 
 
@@ -86,7 +87,7 @@ class CoefficientLayout(Observations):
     def has_many_small_samples(self) -> bool:
         """Whether a bias that grows with the number of samples is felt beside noise that grows with √n."""
         others = (np.count_nonzero(self.counts, axis=0) - 1).clip(0)
-        return bool((10 * others**2 > self.counts.sum(axis=0)).any())
+        return bool((others > _FELT_BIAS * np.sqrt(self.counts.sum(axis=0))).any())
 
     @cached_property
     def trend_precision(self) -> FloatArray:

@@ -13,6 +13,13 @@ from ..geometry import TIE, Box, Neighbours, Pattern, as_window, ball_radius, cl
 from ..notes import Keyword
 from .samples import NamedPatterns
 
+SHORTEST_REACH = 1.5  # hard cores, which leaves some distances to fit
+_WIDEST_BORDER = 0.8  # of the inradius, so that every sample keeps an interior
+_INNER_SHARE = 1 / 3  # of the points, that must stay clear of the border
+_CROWDING = 3  # times the neighbours on even ground, beyond which clusters make a search too slow
+_NEARLY_ALL = 0.8  # of the points: cutting out so much would save little
+_FEWEST_KEPT = 500  # points of a sample in an excerpt, or its border would be most of it
+
 
 def reach_parameter(doc: str) -> Any:
     return param.Number(
@@ -88,22 +95,25 @@ def edge_depths(samples: NamedPatterns) -> FloatArray:
 def search_limit(samples: NamedPatterns, neighbours: float, hard_core: float, margins: int = 1) -> float:
     """The distance that takes in so many neighbours, or less where that would leave too little interior."""
     patterns = list(samples.values())
-    limit = min(radius_for(samples, neighbours), 0.8 * min(pattern.window.inradius for pattern in patterns) / margins)
+    widest = _WIDEST_BORDER * min(pattern.window.inradius for pattern in patterns) / margins
+    limit = min(radius_for(samples, neighbours), widest)
     fullest, depths = max(patterns, key=len), edge_depths(samples)
     for _ in range(60):
-        roomy = np.count_nonzero(depths >= margins * limit) >= max(len(depths) / 3, 5)
-        if roomy and Neighbours(fullest.points, limit, fullest.window).typical_count() <= 3 * neighbours:
+        roomy = np.count_nonzero(depths >= margins * limit) >= max(_INNER_SHARE * len(depths), 5)
+        if roomy and Neighbours(fullest.points, limit, fullest.window).typical_count() <= _CROWDING * neighbours:
             break
         limit *= 0.9
-    return max(limit, 1.5 * hard_core)
+    return max(limit, SHORTEST_REACH * hard_core)
 
 
 def excerpt(samples: NamedPatterns, count: int) -> NamedPatterns:
     """About `count` points from the middle of each window: enough to find a reach, however large the data."""
     share = count / sum(map(len, samples.values()))
-    if share >= 0.8:
+    if share >= _NEARLY_ALL:
         return samples
-    return {name: _middle(pattern, max(share, 500 / max(len(pattern), 1))) for name, pattern in samples.items()}
+    return {
+        name: _middle(pattern, max(share, _FEWEST_KEPT / max(len(pattern), 1))) for name, pattern in samples.items()
+    }
 
 
 def _middle(pattern: Pattern, share: float) -> Pattern:

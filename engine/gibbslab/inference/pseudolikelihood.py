@@ -17,7 +17,7 @@ from .observations import expected_pairs
 from .quadrature import Tile, cut, nodes_per_point
 from .scoring import Share
 
-_FEWEST_NODES = 200  # for a type in a tile
+_FEWEST_NODES = 200  # for a type in a tile, so that a rare one still feels its neighbours
 _DOUBLE_POINTS = 200_000  # with more, the design is held in single precision
 _MOST_PAIR_TERMS = 2e7  # that the closed-form sandwich may hold in memory
 _MOST_BLOCK_POINTS = 250_000  # more points do not bring more blocks

@@ -13,6 +13,7 @@ Data = Pattern | Sequence[Pattern] | Mapping[Any, Pattern]
 NamedPatterns = dict[Label, Pattern]
 
 FEWEST_POINTS = 10
+_FLAT = 1e-5  # thickness over length, which is no more than the rounding of printed coordinates
 
 
 def as_samples(data: Data) -> NamedPatterns:
@@ -55,7 +56,7 @@ def _is_flat(pattern: Pattern) -> bool:
         return False
     points = pattern.points[:: len(pattern) // 5000 + 1]
     spread = np.linalg.svd((points - points.mean(axis=0)) / pattern.window.sides, compute_uv=False)
-    return bool(spread[-1] < 1e-5 * spread[0])
+    return bool(spread[-1] < _FLAT * spread[0])
 
 
 def check_neighbours(pattern: Pattern, reach: float) -> None:

@@ -19,6 +19,9 @@ SHAPES = ("linear", "quadratic", "smooth")
 _SHAPE_CELLS, _COVARIATE_CELLS = 96**2, (256**2, 512**2, 1024**2, 2048**2)  # of a fit's trend surface
 _FEWEST_CELLS = 64**2  # that follow a window's outline well enough to map
 _LOST_DETAIL = 0.02  # of a covariate's variance, by which simulations then show 1% too little of its effect
+_POINTS_PER_SPAN = 50  # of one type, which pin a piece of a smooth trend down to about 15%
+_MOST_SPANS = (25, 25, 3)  # by dimension, which keeps a surface to about a hundred coefficients
+_SHORTEST_SPAN = 3  # reaches, so that trend and interaction can be told apart
 _SURFACE_SPREAD = 1.5  # the prior standard deviation of each spline coefficient of a smooth trend
 
 
@@ -124,8 +127,9 @@ def surface_bias(shape: str, samples: Mapping[Label, Pattern]) -> float:
 
 
 def _spans(pattern: Pattern) -> float:
-    """Of a smooth surface: about one for every 50 points of a type."""
-    return float(np.clip(len(pattern) / max(len(pattern.type_names), 1) / 50, 1, 25 if pattern.dim < 3 else 3))
+    """The number of pieces in a smooth surface."""
+    wanted = len(pattern) / max(len(pattern.type_names), 1) / _POINTS_PER_SPAN
+    return float(np.clip(wanted, 1, _MOST_SPANS[pattern.dim - 1]))
 
 
 def of_sample(covariate: Any, name: str, sample: Label) -> Any:
@@ -145,8 +149,8 @@ def _shaped(shape: str, pattern: Pattern, reach: float) -> Trend:
         names = tuple(f"{'xyz'[a[0]]}²" if a[1:] == a[:1] else "".join("xyz"[i] for i in a) for a in axes)
         return _standardised([Trend(window, names, shape)])[0]
     spans = np.array(window.grid_shape(_spans(pattern)))
-    if reach:  # spans of three reaches or more, so that trend and interaction can be told apart
-        spans = np.minimum(spans, np.maximum(window.sides // (3 * reach), 1))
+    if reach:
+        spans = np.minimum(spans, np.maximum(window.sides // (_SHORTEST_SPAN * reach), 1))
     splines = tuple(np.where(window.periodic, np.maximum(spans, 4), spans + 3).astype(int).tolist())
     return Trend(window, tuple(f"spline {k + 1}" for k in range(np.prod(splines))), shape, splines=splines)
 

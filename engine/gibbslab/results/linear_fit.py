@@ -69,7 +69,10 @@ class LinearFit(CurveFit):
             Its `statistic`, `dof` and `p_value`.
         """
         test = self._wald_as_chosen()
-        return test._replace(p_value=float(after_search_for_reach(test.p_value))) if self._reach_was_chosen else test
+        return test._replace(p_value=float(self._allowing_for_reach(test.p_value)))
+
+    def _allowing_for_reach(self, p: Any) -> Any:
+        return after_search_for_reach(p) if self._reach_was_chosen else p
 
     def _wald_as_chosen(self) -> WaldTest:
         """With the reach taken as given."""
@@ -85,8 +88,8 @@ class LinearFit(CurveFit):
 
     @cached_property
     def _p_values(self) -> FloatArray:
-        p = np.array([self._curve_p(pair) for pair in range(len(self.pairs))]) if self.terms else None
-        p = after_search_for_reach(p) if p is not None and self._reach_was_chosen else p
+        pairs = range(len(self.pairs))
+        p = self._allowing_for_reach(np.array([self._curve_p(pair) for pair in pairs])) if self.terms else None
         if p is not None and not self.hard_core:
             return p
         patterns, types = self.samples.values(), self.log_beta.shape[1]

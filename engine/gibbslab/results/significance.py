@@ -5,7 +5,7 @@ from scipy.special import chdtrc, fdtrc
 
 from ..arrays import FloatArray
 
-_INDEPENDENT_REACHES = 15  # tests that a search for the reach is worth, as measured on Poisson points
+SEARCH_TESTS = 15  # independent tests that a search for the reach is worth, as measured on Poisson points
 _CORE_SHARE = 0.1  # of a test's level, that goes to the hard core; the rest goes to the curve
 
 
@@ -29,10 +29,10 @@ def order_selection_p(statistics: FloatArray, dof: float = np.inf) -> float:
     return float(-np.expm1(-np.sum(tails / counts)))
 
 
-def after_search_for_reach(p: FloatArray | float) -> FloatArray:
+def after_search_for_reach(p: FloatArray | float, tests: int = SEARCH_TESTS) -> FloatArray:
     """Allow for a reach that was put where the interaction looked strongest (Šidák's correction)."""
     with np.errstate(divide="ignore"):
-        return -np.expm1(_INDEPENDENT_REACHES * np.log1p(-np.asarray(p)))
+        return -np.expm1(tests * np.log1p(-np.asarray(p)))
 
 
 def with_hard_core(p: FloatArray | None, expected: FloatArray) -> FloatArray:

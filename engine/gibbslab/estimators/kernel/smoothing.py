@@ -23,6 +23,7 @@ from ...statistics.blocks import FEWEST_DOF, Blocks
 from .isolation import Isolation, directions
 
 _UNDERSMOOTHING = 0.6  # takes the bias from about 0.7 of the standard error to 0.2
+_VARIANCE_CHARGE = 1.3  # counts the variance twice: plain cross-validation may pick a far too narrow kernel
 _TESTED_TERMS = 6  # cosines in the test of φ = 1: clear pairs are too few to show finer detail
 _SHELLS = (256, 32, 12)  # that cut up the ball of offsets, by the number of coordinates of φ
 NARROWEST = (1 / 200, 1 / 16, 1 / 6)  # the bandwidths that time and memory allow, likewise
@@ -114,8 +115,9 @@ class Smoother:
             without = self._lattice((phi[:, None] - shares) / others.clip(0.1), shape)
             predicted = _interpolate(without, self.bins[pairs.col], self.directional, pairs.row)
             fitted = _interpolate(self._lattice(phi, shape), self.places, self.directional)
-            # Plain cross-validation now and then picks a far too narrow kernel, so the variance is charged twice.
-            variance = 1.3 * self.pairs.sum() / self.exposure.sum() * (self.order / 2 / bandwidth) ** self.axes
+            variance = (
+                _VARIANCE_CHARGE * self.pairs.sum() / self.exposure.sum() * (self.order / 2 / bandwidth) ** self.axes
+            )
             risks.append(self.exposure @ fitted**2 - 2 * pairs.data @ predicted + variance)
         return min(float(candidates[np.argmin(risks)]) * _UNDERSMOOTHING, 1.0)
 

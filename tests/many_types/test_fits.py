@@ -130,6 +130,15 @@ def test_rare_and_missing_types_follow_the_rest_with_wide_intervals(given):
     assert abs(table.effect[3, 14]) < 0.1 and widths[3, 14] > 2 * widths[0, 1]
 
 
+@pytest.mark.parametrize(
+    ("types", "settings"), [(30, {}), (30, {"given": "positions"}), (8, {"given": "positions", "scale": None})], ids=str
+)
+def test_p_values_keep_their_size_with_few_points_a_type_and_with_no_scale(types, settings):
+    rng = np.random.default_rng(0)
+    table = gl.fit(gl.Pattern(SQUARE.uniform(2400, rng), SQUARE, rng.integers(types, size=2400)), **settings).overview()
+    assert not table.interacts.any() and (table.p_value < 0.05).mean() < 0.1 and (table.p_value < 0.5).mean() > 0.25
+
+
 def test_more_types_than_the_limit_are_refused():
     with pytest.raises(gl.InputError, match="limit of 100"):
         gl.fit(gl.Pattern(np.random.default_rng(0).random((202, 2)), gl.Box((0, 0), (1, 1)), np.arange(202) // 2))

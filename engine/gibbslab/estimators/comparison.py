@@ -131,11 +131,8 @@ def _study(first: Data, second: Data | None, group: Any, subject: Any) -> _Study
     parts = [as_samples(data) for data in (first, second) if data is not None]
     names = [name for part in parts for name in part]
     sides = [label for label, part in zip(_UNNAMED, parts, strict=False) for _ in part]
-    keys = (
-        names
-        if len(set(names)) == len(names)
-        else [f"{name} of {side}" for name, side in zip(names, sides, strict=True)]
-    )
+    clash = len(set(names)) < len(names)
+    keys = [f"{name} of {side}" if clash else name for name, side in zip(names, sides, strict=True)]
     patterns: list[Pattern] = [pattern for part in parts for pattern in part.values()]
     table = pd.concat([Samples(part).table for part in parts]).set_axis(keys)
     samples = Samples(dict(zip(keys, patterns, strict=True)), table)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+from scipy.special import entr
 
 from ...arrays import FloatArray, IntArray
 from ...caching import cached_property
@@ -27,6 +28,8 @@ _PART_KNOTS = 6  # of a group's or a subject's curve, which is not smoothed
 _TABLE_BINS = 2048
 _PRIOR_SPREAD = 1.5, 0.5  # of log φ at no distance and at the reach: wide, as it must only keep rare pairs finite
 _PRIOR_LENGTH = 0.3  # the share of the reach over which that prior's curves change
+_POINTS_A_CURVE = 30  # of a type, with which each of its curves uses up only about a tenth of its freedom
+_MOST_RESTRAINT = 30  # which leaves a spread of about 0.15, too little to fit any type's noise
 _TREND_PRECISION = 0.1  # of a standardised covariate's effect, for the same purpose
 
 
@@ -109,6 +112,20 @@ class Design:
         precision[:, terms:, terms:] = SLOPE_SPREAD**-2
         precision[: self.data.pair_count, :terms, :terms] = np.linalg.inv(cov)
         return precision
+
+    @cached_property
+    def restraint(self) -> FloatArray:
+        """For each set of coefficients, how many times the vague prior's precision keeps it from overfitting.
+
+        A type with few points for the number of types that it meets could fit its own noise. Its residuals, and so
+        its standard errors, would then be far too small.
+        """
+        counts, (first, second) = self.data.counts.sum(axis=0), np.triu_indices(self.data.type_count)
+        met = np.exp(entr(counts / max(counts.sum(), 1)).sum())  # the effective number of types
+        needed = np.square(_POINTS_A_CURVE * met / counts.clip(1)).clip(1, _MOST_RESTRAINT)
+        restraint = np.ones(len(self.precision))
+        restraint[: len(first)] = np.where(first == second, 1, np.maximum(needed[first], needed[second]))
+        return restraint
 
     def slopes(self, coef: FloatArray) -> list[FloatArray]:
         """The trend's part of set × term values, as type × column for each sample."""

@@ -25,7 +25,7 @@ from .rows import Sample
 from .sharing import shared
 
 _FEW_TYPES = 3  # up to which the likelihood's chains are affordable, and pairs have little to learn from each other
-_SAFE_SATURATION = 4
+_SAFE_SATURATION = 4  # the middle one of the pilot's
 _PLACES = 30_000  # at which λ is averaged to find β, over all samples and types
 _FEWEST_PLACES = 20  # for a type in a sample
 _HARD_CORE_SHARE = 0.01  # of a test's size, spent on the pair's own hard core
@@ -54,10 +54,8 @@ def finished(
 ) -> TypesFit:
     """The result of an estimate. Unless it stands `alone` it is one of several groups, and is not smoothed."""
     data, pairs = design.data, slice(design.data.pair_count)
-    noise, tested = (
-        noise_of(estimate, estimator.subject is not None or not alone),
-        tested_sums(design.basis, estimate.information),
-    )
+    noise = noise_of(estimate, by_subjects=estimator.subject is not None or not alone)
+    tested = tested_sums(design.basis, estimate.information)
     coef, cov = estimate.coef.copy(), noise.widened()
     chances = p_values(coef, tested, noise.variance(tested), noise.dof)[pairs]
     covs = cov + estimate.unseen
@@ -67,13 +65,12 @@ def finished(
         coef[pairs] -= design.swaps * design.abundance @ coef[pairs]
     spreads = design.slopes(np.sqrt(np.diagonal(covs, axis1=1, axis2=2)))
     errors = [(own / trend.scale).ravel() for own, trend in zip(spreads, data.trends, strict=True)]
+    trend_errors = np.concatenate(errors if data.trends[0].shape else errors[:1])  # samples share those of covariates
     return TypesFit(
         **common_fields(data, design.basis, _levels(design, coef, rng), design.slopes(coef)),
         estimator=estimator,
         curves=coef[pairs],
-        uncertainty=Deferred(
-            None, Uncertainty(covs[pairs], np.concatenate(errors if data.trends[0].shape else errors[:1]))
-        ),
+        uncertainty=Deferred(None, Uncertainty(covs[pairs], trend_errors)),
         saturation=design.saturation,
         scale=design.scale,
         border=data.margin,

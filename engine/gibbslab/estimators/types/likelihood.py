@@ -1,5 +1,6 @@
 """The likelihood of the contrasts, its maximum, and how far each block of the data pulls on it."""
 
+import dataclasses
 import functools
 import itertools
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from ...compiling import kernel
 from ...execution import Executor, Resident
 from ...inference.newton import Quadratic, maximise
 from ...progress import Report, silent, stage
+from ...sampling.chain import pair_columns
 from .design import Design
 from .information import Columns, Information
 from .rows import Sample
@@ -21,8 +23,8 @@ _ROWS = {True: 1_000_000, False: 300_000}  # of swaps and of moves, beyond which
 _ROWS_A_PIECE = 120_000
 _RETURNED_ENTRIES = 40_000_000  # of information from all pieces together, which limits their number
 _BLOCKS, _BLOCK_REACHES = 64, 4  # about how many blocks give the variance, and their least side in reaches
-# In reaches along an axis: the mean distance between two swaps, or two moves, that share a pair of points.
-_DEPENDENCE = {True: 0.65, False: 0.35}
+_DEPENDENCE = 0.35  # in reaches along an axis: the mean distance between two contrasts that share a pair of points
+_MOST_LEVERAGE = 0.6  # more is seen only in a type of a few points, whose prior decides its curves
 _SETTLED = 0.01  # the squared standard errors for each coefficient that the last Newton step may span
 
 
@@ -82,18 +84,27 @@ class Likelihood:
         self._pieces = Resident(functools.partial(_build, design.columns), plans, executor, stage(report, 0, 0.3))
 
     def estimate(self, curves: FloatArray | None = None) -> Estimate:
-        """The most probable coefficients under the vague prior, which is centred on `curves` or on no interaction."""
+        """The coefficients under the vague prior, which is centred on `curves` or on no interaction.
+
+        They are one Newton step from the maximum under the design's restraint, where the residuals are taken.
+        """
         design, steps = self.design, itertools.count()
         centre = np.zeros(design.precision.shape[:2])
         centre[: design.data.pair_count, : design.basis.terms] = 0 if curves is None else curves
+        restrained = design.precision * design.restraint[:, None, None]
 
         def evaluate(coef: FloatArray) -> Quadratic:
             self._report(1 - 0.7 * 0.75 ** next(steps))
-            return self._evaluate(coef, centre.ravel())
+            return self._evaluate(coef, centre.ravel(), restrained)
 
         tolerance = _SETTLED * centre.size
         found = maximise(evaluate, centre.ravel(), solve=Information.solve, tolerance=tolerance)  # type: ignore[arg-type]
         information: Information = found.at.information  # type: ignore[assignment]
+        coef, hidden = found.coef.reshape(centre.shape).copy(), _hidden_noise(design, information)[:, None, None]
+        if design.restraint.max() > 1:
+            information = dataclasses.replace(information, precision=design.precision)
+            released = (restrained - design.precision) @ (coef - centre)[..., None]
+            coef += information.solve(released.ravel()).reshape(centre.shape)
         scores, shares = np.zeros((2, len(self._subjects), centre.size))
         blocked = np.zeros(design.data.pair_count)
         for blocks, own, squares, kept_away in self._pieces.ask(_by_block, found.coef):
@@ -104,12 +115,12 @@ class Likelihood:
         conditional = np.linalg.inv(diagonal := information.diagonal())
         held_back = conditional @ design.precision
         estimate = Estimate(
-            found.coef.reshape(centre.shape),
-            information.sampling_covariances(),
+            coef,
+            information.sampling_covariances() * hidden,
             diagonal - design.precision,
             np.eye(design.terms) - held_back,
             held_back @ conditional,
-            information.solve(scores.T).T.reshape(-1, *centre.shape),
+            information.solve(scores.T).T.reshape(-1, *centre.shape) * np.sqrt(hidden[:, 0]),
             shares / (shares.sum(axis=0) + 1e-300),
             self._subjects,
             self._within,
@@ -120,23 +131,22 @@ class Likelihood:
             _relate_to_mixing(estimate, information, design.abundance)
         return estimate.truncated(design.basis.terms)
 
-    def _evaluate(self, coef: FloatArray, centre: FloatArray) -> Quadratic:
-        design = self.design
+    def _evaluate(self, coef: FloatArray, centre: FloatArray, precision: FloatArray) -> Quadratic:
         (value, score, blocks), *others = self._pieces.ask(_sums, coef)
         for more in others:
             value, score = value + more[0], score + more[1]
             blocks += more[2]
-        pull = (design.precision @ (coef - centre).reshape(len(design.precision), -1, 1)).ravel()
-        information = Information(design.columns, blocks, design.precision)
+        pull = (precision @ (coef - centre).reshape(len(precision), -1, 1)).ravel()
+        information = Information(self.design.columns, blocks, precision)
         return Quadratic(value - pull @ (coef - centre) / 2, score - pull, information)  # type: ignore[arg-type]
 
 
 def spatial_blocks(design: Design) -> Blocks:
     """Each sample cut into boxes, whose scores are nearly independent."""
-    reach, total = design.basis.reach, sum(map(len, design.data.patterns))
+    reach, total = design.basis.reach, max(sum(map(len, design.data.patterns)), 1)
     found: list[IntArray] = []
     subjects: list[int] = []
-    within = 0.0
+    across = 0.0
     for subject, pattern in zip(design.subjects, design.data.patterns, strict=True):
         points = pattern.points
         sides = np.ptp(points, axis=0) + reach if len(points) else np.ones(pattern.dim)
@@ -145,8 +155,13 @@ def spatial_blocks(design: Design) -> Blocks:
         steps = ((points - points.min(axis=0, initial=np.inf)) / sides * cuts).astype(int)
         found.append(np.ravel_multi_index(tuple(steps.T), cuts) + len(subjects))
         subjects += [subject] * cuts.prod()
-        within += len(points) / total * np.prod(1 - _DEPENDENCE[design.swaps] * reach * (cuts - 1) / sides)
-    return Blocks(found, np.array(subjects), within)
+        edges = (cuts - 1) / sides  # between blocks, for each unit of length along each axis
+        within = np.prod(1 - _DEPENDENCE * reach * edges)
+        if design.swaps:  # a swap counts in the block of one of its points, which lie a third of the scale apart
+            together = np.prod(np.maximum(1 - (design.scale or sides.max() * 3) / 3 * edges, 1 / cuts))
+            within *= ((1 + together) / 2) ** 2
+        across += len(points) / total * (1 - within)
+    return Blocks(found, np.array(subjects), 1 - across)
 
 
 def _plans(design: Design, blocks: list[IntArray], rng: np.random.Generator) -> list[list[_Task]]:
@@ -201,6 +216,19 @@ def _by_block(piece: _Piece, coef: FloatArray) -> tuple[IntArray, FloatArray, Fl
     _add_by_block(*piece.rows, local, blocks, scores, squares)
     shape = len(names), local.size
     return names, scores.reshape(shape) @ spread, squares.reshape(shape) @ abs(spread), piece.blocked
+
+
+def _hidden_noise(design: Design, information: Information) -> FloatArray:
+    """For each set, the factor by which fitting has shrunk the residuals' variance, as n / (n − p) does in regression.
+
+    Each of a pair's two types has spent some of its points on the coefficients of its curves.
+    """
+    data, factors = design.data, np.ones(len(design.precision))
+    spent = design.terms - np.trace(np.linalg.solve(information.diagonal(), information.precision), axis1=1, axis2=2)
+    leverage = spent[pair_columns(data.type_count)].sum(axis=1) / 2 / data.counts.sum(axis=0).clip(1)
+    first, second = np.triu_indices(data.type_count)
+    factors[: data.pair_count] = 1 / (1 - (leverage[first] + leverage[second]).clip(max=_MOST_LEVERAGE))
+    return factors
 
 
 def _relate_to_mixing(estimate: Estimate, information: Information, abundance: FloatArray) -> None:

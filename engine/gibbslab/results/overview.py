@@ -29,7 +29,7 @@ def q_values(p_values: FloatArray) -> FloatArray:
     """The least false discovery rate at which each test is significant (Benjamini and Hochberg). NaN is no test."""
     order = np.argsort(p_values)[: np.isfinite(p_values).sum()]
     found = np.full(len(p_values), np.nan)
-    found[order] = np.minimum.accumulate((p_values[order] * len(order) / np.arange(1, len(order) + 1))[::-1])[::-1]
+    found[order] = np.minimum.accumulate((p_values[order] * (len(order) / np.arange(1, len(order) + 1)))[::-1])[::-1]
     return found
 
 

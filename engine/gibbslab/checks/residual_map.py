@@ -114,6 +114,8 @@ def residuals(
     field = smoothed(counts - expected) / np.where(inside, smoothed(inside * cell), np.nan)
     first = Note(f"This is sample {name}, the first of {len(fit.samples)}.", code="first_sample")
     notes = (first,) * (sample is None and len(fit.samples) > 1)
+    if getattr(fit, "scale", None):
+        notes += (Note("The map shows the patches that the fit took as given, so they are no misfit.", code="patches"),)
     return Residuals(Raster(field.reshape(shape), box), bandwidth, len(points), float(expected.sum()), pattern, notes)
 
 

@@ -8,7 +8,7 @@ from ..geometry import ball_volume
 from ..interactions.basis import Basis
 from .observations import Observations
 
-_BARRIER = 25.0  # −log of the chance of a clump that goes on growing, below which a simulation may meet one
+_BARRIER = 20.0  # −log of the chance of a clump that goes on growing, below which a simulation may meet one
 _CORE = -10.0  # log φ that stands for a hard core in a clump's energy
 _DISTANCES = 100
 
@@ -22,9 +22,9 @@ def clump_barrier(data: Observations, basis: Basis, curves: FloatArray) -> float
     """How unlikely a pairwise model makes the clump of one type that is just large enough to go on growing.
 
     m points in a ball that holds μ on average have the weight μ^m / m! × exp(g m (m − 1) / 2), where g is the mean of
-    log φ over pairs in the ball. With g > 0 that turns upwards at some m, and the barrier is −log of its least value.
+    log φ over pairs in the ball. With g > 0 that turns upwards at some m, and the barrier is its fall till then.
     """
-    sizes = np.arange(2, 200)
+    sizes = np.arange(200)
     r = (np.arange(_DISTANCES) + 0.5) / _DISTANCES * basis.reach
     diameters = np.geomspace(0.03, 1.5, 20) * basis.reach
     chances = r ** (basis.dim - 1) * (1 - r / diameters[:, None]).clip(0) ** ((basis.dim + 1) / 2)  # nearly, for a ball
@@ -34,5 +34,5 @@ def clump_barrier(data: Observations, basis: Basis, curves: FloatArray) -> float
         gains = chances @ logs / chances.sum(axis=1)
         means = (data.counts[:, code] / data.volumes).max() * ball_volume(diameters / 2, basis.dim) + 1e-300
         weights = np.outer(np.log(means), sizes) - gammaln(sizes + 1) + np.outer(gains, sizes * (sizes - 1) / 2)
-        barriers += list(-weights.min(axis=1)[gains > 0])
+        barriers += list((np.maximum.accumulate(weights, axis=1) - weights).max(axis=1)[gains > 0])
     return float(min(barriers))

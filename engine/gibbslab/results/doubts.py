@@ -9,6 +9,7 @@ from ..arrays import FloatArray
 from ..geometry import ball_volume
 from ..inference.trend import SHAPES, surface_bias
 from ..notes import Keyword, Note
+from .finding import rounded
 from .fit import Between
 
 if TYPE_CHECKING:
@@ -20,7 +21,7 @@ _FAR = 0.85  # of the reach, where an interaction that ends within it has faded
 
 
 def doubts(fit: "CurveFit") -> Iterator[Note]:
-    pairs = fit.pairs
+    pairs, smaller = fit.pairs, Keyword("reach", float(rounded((fit.reach + fit.hard_core) / 2)))
     if fit.estimator.trend in SHAPES:
         lowered = np.exp(-surface_bias(fit.estimator.trend, fit.samples))
         if any(lowered < stretch.phi < 1 for pair in pairs for stretch in fit._ranges(pair)):
@@ -42,8 +43,8 @@ def doubts(fit: "CurveFit") -> Iterator[Note]:
     if largest > _RUNAWAY:
         yield Note(
             "Somewhere φ is over a million, so the fit has run away. Check for objects that were recorded twice, or "
-            "try a smaller ",
-            Keyword("reach"),
+            "try ",
+            smaller,
             ".",
             code="runaway",
             severity="doubt",
@@ -59,8 +60,8 @@ def doubts(fit: "CurveFit") -> Iterator[Note]:
     if any(_around(fit, _repelled_by, pair) > _MANY_REPEL * len(pairs) for pair in pairs):
         yield Note(
             "The fit has each point strongly repelled by very many others. A pattern that is merely even at large "
-            "scales can give that, so doubt the size of the effect, and try a smaller ",
-            Keyword("reach"),
+            "scales can give that, so doubt the size of the effect, and try ",
+            smaller,
             ".",
             code="long_repulsion",
             severity="doubt",

@@ -68,13 +68,14 @@ def describe(found: list[Stretch], unit: str | None) -> str:
     return " ".join(filter(None, [headline(found, unit), figures(found, unit)]))
 
 
-def headline(found: list[Stretch], unit: str | None, shortest: float = 0.0) -> str:
-    """What the points do, and how far. No distance is below `shortest`."""
+def headline(found: list[Stretch], unit: str | None, shortest: float = 0.0, searched: float = np.inf) -> str:
+    """What the points do, and how far. No distance is below `shortest`, and none beyond `searched` was looked at."""
     clauses: list[str] = []
     for run in _by_kind(found):
         action = "attract each other" if run[0].kind == "attraction" else "keep apart"
-        start = f"from about {rounded(run[0].start)} to" if run[0].start > shortest or clauses else "up to about"
-        clauses.append(f"{action}{',' if len(found) == 1 else ''} {start} {length(run[-1].end, unit)}")
+        start = f"from about {rounded(run[0].start)} to" if run[0].start > shortest or clauses else "up to"
+        about = "at least " if run[-1].end >= searched else "about " * (start == "up to")
+        clauses.append(f"{action}{',' if len(found) == 1 else ''} {start} {about}{length(run[-1].end, unit)}")
     return f"Points {', and '.join(clauses)}." if clauses else ""
 
 
@@ -85,7 +86,8 @@ def figures(found: list[Stretch], unit: str | None) -> str:
         s = max(run, key=lambda stretch: stretch.low if stretch.phi > 1 else -stretch.high)
         limits = f"at most {factor(s.high)}" if s.low < _TINY else f"{factor(s.low)} to {factor(s.high)}"
         size = f"less than {_TINY:g}" if s.phi < _TINY else factor(s.phi)
-        sentences.append(f"At {length(s.r, unit)} a neighbour is {size} times as likely (95%: {limits}).")
+        where = length(s.r, unit) if unit else f"a distance of {rounded(s.r)}"
+        sentences.append(f"At {where} a neighbour is {size} times as likely (95%: {limits}).")
     return " ".join(sentences)
 
 

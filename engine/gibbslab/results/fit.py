@@ -197,7 +197,8 @@ class InteractionFit(Fit):
             first = f"No interaction can be seen{where}."
             details = [wall, ruled_out(*self.interval(self.distances(), between=between))]
         else:
-            first, beyond = headline(found, self.unit, core), [one for one in found if one.end > core]
+            searched = self.reach if any(note.code == "reach_at_limit" for note in self.notes) else np.inf
+            first, beyond = headline(found, self.unit, core, searched), [one for one in found if one.end > core]
             details = [figures(beyond, self.unit), self._diffuse(found, between), wall]
         return f"{first}\n{' '.join(filter(None, [*details, self._setting()]))}"
 

@@ -25,7 +25,9 @@ COLLAPSED = Note(
 def runaway(count: int) -> UnstableModelError:
     return UnstableModelError(
         f"This model explodes: its count ran away (past {count:,} points) as attraction piled points into a clump. "
-        "Give a saturation or lower it, add a hard core, weaken the attraction or lower β; or fix the count with ",
+        "Limit the neighbours that count, as with ",
+        Keyword("saturation", 4),
+        "; add a hard core, weaken the attraction or lower β; or fix the count with ",
         Keyword("n"),
         ".",
     )

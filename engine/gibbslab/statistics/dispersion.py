@@ -20,13 +20,15 @@ _FULL = 0.5  # of a finest cell, which must be inside the window for it to count
 _ROUGH = 0.2  # the p-value below which a level's cells are not flat. A wrong guess only makes the scale finer
 _KNOCK_ON = 4.5  # attraction within the finest cells can add this many times as much dispersion to very wide ones
 _EVENING = 0.4  # repulsion lowers the log of their dispersion by at least this share more
-_UNEVEN_LEVEL = 0.07  # of the test for a scale: a needless one costs far less than a missed one
+_UNEVEN_LEVEL = 0.05  # of the test for a scale: a needless one costs far less than a missed one
+_COMPANY = 1.7  # other points in a typical point's finest cell. With fewer, little is left to show an interaction
 REACH_IN_SCALE = 1.5  # moves within a cell say little about distances beyond so many of its sides
 
 
 class Unevenness(NamedTuple):
     p_value: float  # for the ground being even
     flat: float  # the side of the widest cells within which it is
+    crowding: float = 1.0  # the density about a typical point, over the mean density
 
 
 def spacing(patterns: Iterable[Pattern]) -> float:
@@ -45,8 +47,9 @@ def unevenness(patterns: Iterable[Pattern], side: float) -> Unevenness:
     what looks like patches is a fluid's own condensation.
     """
     # Pearson's statistic and its degrees of freedom by level: about the overall mean, and about the next level's.
-    overall, nested = np.zeros((2, 2, _LEVELS))
+    (overall, nested), count = np.zeros((2, 2, _LEVELS)), 0
     for pattern in (one for one in patterns if not all(one.window.periodic)):
+        count += len(pattern)
         for level, (counts, sizes, parents) in enumerate(_pyramid(pattern, side)):
             overall[:, level] += _pearson(counts, sizes, np.zeros_like(parents))
             nested[:, level] += _pearson(counts, sizes, parents)
@@ -63,13 +66,20 @@ def unevenness(patterns: Iterable[Pattern], side: float) -> Unevenness:
     uneven = p_values(overall, expected, nested[1, 0] / magnified**2)
     p_value = min(float(uneven.min() * np.count_nonzero(overall[1, 1:])), 1.0)
     rough = p_values(nested, np.minimum(expected, finest), nested[1, 0]) < _ROUGH
-    return Unevenness(p_value, side * 2 ** (1 + int(np.argmax([*rough, True]))))
+    crowding = 1 + max(overall[0, 1] - overall[1, 1], 0) / count
+    return Unevenness(p_value, side * 2 ** (1 + int(np.argmax([*rough, True]))), crowding)
 
 
 def chosen_scale(patterns: Collection[Pattern], reach: float | None) -> float | None:
-    """None on even ground. Otherwise half of the widest cell that seems flat, as a test misses faint slopes."""
-    found = unevenness(patterns, max(spacing(patterns), (reach or 0) / REACH_IN_SCALE))
-    return found.flat / 2 if found.p_value < _UNEVEN_LEVEL else None
+    """None on even ground. Otherwise half of the widest cell that seems flat, as a test misses faint slopes.
+
+    The slope within a cell passes for attraction, most of all where the points crowd, so there the cells are finer.
+    """
+    least, dim = (reach or 0) / REACH_IN_SCALE, next(iter(patterns)).dim
+    found = unevenness(patterns, max(spacing(patterns), reach or 0))
+    if found.p_value >= _UNEVEN_LEVEL:
+        return None
+    return max(found.flat / 2 * (_COMPANY / found.crowding) ** (1 / dim), least)
 
 
 def _pyramid(pattern: Pattern, side: float) -> Iterator[tuple[FloatArray, FloatArray, np.ndarray]]:

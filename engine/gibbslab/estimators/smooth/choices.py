@@ -24,8 +24,8 @@ from ...statistics.dispersion import REACH_IN_SCALE, chosen_scale, spacing
 from .contrasts import ContrastLikelihood
 from .iteration import Solution
 from .pilot import Pilot, pilot, saturated
-from .priors import BINS, end_weights
-from .significance import p_values
+from .priors import BINS
+from .significance import looks_like_patches, p_values
 from .specification import Specification
 
 _CLOSEST, _CORE_LEVEL = 16, 0.02  # the pairs that the test of a hard core looks at, and its size
@@ -65,9 +65,11 @@ def choose(
 ) -> Choices:
     """The specification for the `settings` of a `Smooth`."""
     reach, scale, part = settings.reach, settings.scale, excerpt(samples, _PILOT_POINTS)
+    longest = np.inf
     if scale == "auto":
-        scale = None if settings.trend else chosen_scale(samples.values(), reach)
-    limits = [float(reach)] if reach else _search_limits(part, hard_core, scale)
+        scale = None if settings.trend else chosen_scale(samples.values(), reach) or _faint_scale(part, reach, seed)
+        longest = REACH_IN_SCALE * (scale or np.inf)
+    limits = [float(reach)] if reach else _search_limits(part, hard_core, longest)
     found = p = end = None
     for limit in limits:
         saturation = None if settings.saturation == "auto" else settings.saturation
@@ -76,10 +78,10 @@ def choose(
         weights = ends_for(spec, bool(reach))
         wider = pilot(spec, weights, seed, report)
         if p is None:
-            p = _test(wider, settings.trend, weights, subjects, seed)
+            p = _test(wider, settings, subjects, seed)
         if settings.saturation == "auto" and (p.min() <= 0.05 or part is not samples):
             wider = saturated(wider, weights, seed, report)
-            p = _test(wider, settings.trend, weights, subjects, seed) if spec.data.types and not found else p
+            p = _test(wider, settings, subjects, seed) if spec.data.types and not found else p
         if (further := last_distance(wider.solution, p, _FAINT)) or found is None:
             found, end = wider, further
         if further < _NEAR_THE_LIMIT * limit or wider.spec.saturation:  # few points count any further
@@ -94,7 +96,7 @@ def choose(
 
 def ends_for(spec: Specification, given: bool) -> FloatArray:
     """The prior chance that the interaction stops with each bin, by whether the reach was `given`."""
-    return end_weights(None if given else radius_for(spec.data.samples, _LIKELIEST) / spec.basis.length * BINS)
+    return spec.end_weights(None if given else _LIKELIEST)
 
 
 def last_distance(solution: Solution, p: FloatArray, faint: float) -> float:
@@ -130,10 +132,15 @@ def tolerated_change(samples: NamedPatterns, reach: float) -> float:
     return min(_UNSEEN * count**0.5 / max(count * np.mean(edge_depths(samples) < reach), 1), 0.5)
 
 
-def _search_limits(samples: NamedPatterns, hard_core: float, scale: float | None) -> list[float]:
+def _faint_scale(samples: NamedPatterns, reach: float | None, seed: int) -> float | None:
+    """Faint patches slope so little that wide cells will do, which keep the power to see a real attraction."""
+    side = max(spacing(samples.values()), reach or 0)
+    return 2 * side if looks_like_patches(samples, side, seed) else None
+
+
+def _search_limits(samples: NamedPatterns, hard_core: float, longest: float) -> list[float]:
     """How far to look for the reach at first, and how far if the interaction goes on."""
     neighbours = _SEARCHED * (len(shared_types(samples)) or 1) ** 0.5
-    longest = REACH_IN_SCALE * scale if scale and scale > spacing(samples.values()) / 2 else np.inf
     limit = max(min(search_limit(samples, neighbours, hard_core), longest), 1.5 * hard_core)
     # A reach that spans much of the window has few independent waves behind it, and chance can still them all.
     longest = min(longest, *(pattern.window.inradius / 4 for pattern in samples.values()))
@@ -142,12 +149,12 @@ def _search_limits(samples: NamedPatterns, hard_core: float, scale: float | None
     return [limit]
 
 
-def _test(found: Pilot, trend: Any, weights: FloatArray, subjects: IntArray | None, seed: int) -> FloatArray:
+def _test(found: Pilot, settings: Any, subjects: IntArray | None, seed: int) -> FloatArray:
     """One type that does not interact needs no border, and so all its points are used."""
     likelihood, spec = found.likelihood, found.spec
     if spec.data.types:
-        return p_values(likelihood, found.solution.estimate, weights, subjects)
+        return p_values(likelihood, found.solution.estimate, bool(settings.reach), subjects)
     core = spec.basis.hard_core
-    whole = Specification.of(spec.data.samples, trend, core, spec.basis.reach, core, scale=spec.scale)
+    whole = Specification.of(spec.data.samples, settings.trend, core, spec.basis.reach, core, scale=spec.scale)
     likelihood = ContrastLikelihood(whole, seed, _TEST_PLACES, likelihood.cell)
-    return p_values(likelihood, whole.no_interaction(), weights, subjects)
+    return p_values(likelihood, whole.no_interaction(), bool(settings.reach), subjects)

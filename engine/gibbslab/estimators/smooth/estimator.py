@@ -23,6 +23,7 @@ from ...notes import Keyword, Note
 from ...progress import Progress, Report, stage
 from ...results.activity import common_fields
 from ...results.curve_fit import CurveFit
+from ...results.finding import rounded
 from ...results.fit import Deferred
 from ...saved_names import saved_as
 from ..estimator import BROKE_DOWN, NOT_CONVERGED, Estimator
@@ -120,7 +121,8 @@ class Smooth(Estimator[CurveFit]):
         start = carried_over(choices.pilot, spec)
         start = contrasts.rough_fit(start).estimate if len(start.trend) else start
         solution = by_contrasts(contrasts, start, weights, stage(report, 0.1, 0.2 if budget else 1))
-        p = p_values(contrasts, solution.estimate, weights, tested_by) if choices.p_values is None else choices.p_values
+        if (p := choices.p_values) is None:
+            p = p_values(contrasts, solution.estimate, bool(self.reach), tested_by)
         notes, method, states = [_PREVIEW] * (self.method != "likelihood"), "pseudolikelihood", {}
         if budget:
             chains = MonteCarloLikelihood(solution.profiles, rng, executor)
@@ -164,9 +166,10 @@ class Smooth(Estimator[CurveFit]):
             return []
         text = (
             f"The interaction may go beyond {choices.spec.basis.reach:.3g}, which is as far as this window and density "
-            "let the search go. To look further, give a larger "
+            "let the search go. To look further, give "
         )
-        return [Note(text, Keyword("reach"), ".", code="reach_at_limit", severity="caution")]
+        further = Keyword("reach", float(rounded(1.3 * choices.limit)))
+        return [Note(text, further, ".", code="reach_at_limit", severity="caution")]
 
 
 def fit(data: Data, rng: Seed = 0, progress: Progress = None, executor: Executor = None, **settings: Any) -> CurveFit:

@@ -11,11 +11,13 @@ from ...inference.distances import radius_for
 from ...progress import Report
 from .contrasts import ContrastLikelihood
 from .iteration import Solution, by_contrasts
+from .posterior import Posterior
 from .priors import BINS
 from .specification import Estimate, Specification
 
 _PLACES = 20_000  # of all the contrasts together
 _SATURATIONS = (2, 4, 8, 16)
+_HARMLESS = slice(2, None)  # those of them that change little but a clump
 _CLEAR_GAIN = 3.0  # in log likelihood, that a saturation must bring. Chance gives the best of four so much 1 time in 30
 _TIE = 1.0  # in log likelihood, within which the smaller saturation is taken, as its simulations are the more stable
 _LEAST_DOUBT, _HALVINGS = 0.25, 5  # with less chance on the other places, contrasts say little
@@ -47,7 +49,7 @@ def saturated(pairwise: Pilot, end_weights: FloatArray, seed: int, report: Repor
     """The pilot with the best saturation, if that clearly fits better; or, where the pairwise model could collapse,
     unless it clearly fits worse."""
     spec, start = pairwise.spec, pairwise.solution.estimate
-    if not any((one.mean > np.sqrt(one.cov.diagonal())).any() for one in pairwise.solution.posteriors):
+    if not any(_attracts(one, spec) for one in pairwise.solution.posteriors):
         return pairwise
     # Each starts from the pairwise curve. From none, a saturation would gain by making up for the rough fit's errors.
     trials = []
@@ -55,12 +57,23 @@ def saturated(pairwise: Pilot, end_weights: FloatArray, seed: int, report: Repor
         other = dataclasses.replace(spec, saturation=saturation)
         likelihood = ContrastLikelihood(other, seed, _PLACES, pairwise.likelihood.cell, report=report)
         trials.append((likelihood, likelihood.rough_fit(start)))
+    plain = pairwise.likelihood.rough_fit(start).value
+    if max(fit.value for _, fit in trials) < plain + _CLEAR_GAIN:
+        trials = [trial for trial in trials[_HARMLESS] if trial[1].value > plain - _CLEAR_GAIN]
+        # On patchy ground the fullest patches could clump, whatever the mean density says.
+        if not (trials and (spec.scale or may_clump(spec.data, spec.basis, start.curves))):
+            return pairwise
     best = max(fit.value for _, fit in trials)
-    gain = best - pairwise.likelihood.rough_fit(start).value
-    if gain < (-_CLEAR_GAIN if may_clump(spec.data, spec.basis, start.curves) else _CLEAR_GAIN):
-        return pairwise
     likelihood, fit = next(trial for trial in trials if trial[1].value >= best - _TIE)
     return Pilot(likelihood, by_contrasts(likelihood, fit.estimate, end_weights))
+
+
+def _attracts(found: Posterior, spec: Specification) -> bool:
+    """Whether, out to some distance, neighbours attract on balance by over a standard error. A repulsion that is
+    followed by a faint shell of attraction, as in a mosaic, does not."""
+    within = np.tri(BINS) * spec.shells
+    errors = np.sqrt(((within @ found.cov) * within).sum(axis=1))
+    return bool((within @ np.expm1(found.mean.clip(max=30)) > errors).any())
 
 
 def carried_over(found: Pilot, spec: Specification) -> Estimate:

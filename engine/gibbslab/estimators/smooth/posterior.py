@@ -15,7 +15,7 @@ from .profile import Profile, Profiles
 _NOTHING, _SMOOTH, _STEPS, _STEPS_ON_A_SLOPE = 0.05, 0.6, 0.3, 0.05
 _JUMP_SIZES = np.array([0.3, 0.9, 2.7])
 _MOST_JUMPS, _ONE_MORE_JUMP = 7, 0.6
-_FLOOR = 0.3  # the least variance, as a share of that of short ripples
+_RIPPLES = 0.3  # of the ripples' covariance, which gives 95% coverage on average over fifteen trial shapes
 
 
 class Posterior(NamedTuple):
@@ -85,18 +85,14 @@ def posterior(profile: Profile, end_weights: FloatArray) -> Posterior:
     return Posterior(mean, cov + np.diag(np.square(breaks / 2) + 1e-10), float(shares[0]))
 
 
-def with_misfit(profile: Profile, found: Posterior) -> FloatArray:
-    """The covariance, allowing for shapes that no prior suits. Short ripples are fitted on top of the mean.
-
-    What they find is added. Their own uncertainty sets a floor, or a band would close up wherever most priors end.
-    """
+def with_ripples(profile: Profile, found: Posterior) -> FloatArray:
+    """The covariance, allowing that the truth is none of the priors' curves: it may differ by short ripples, as far as
+    the data cannot rule them out. Without them a band would close up wherever most priors end."""
     ripples, change = family().ripples, profile.image(found.mean - profile.anchor)
     images, fitted = profile.image(ripples), profile.expected * np.exp(np.minimum(change, 50))
-    spread = np.linalg.solve((images * fitted) @ images.T + np.eye(len(ripples)), ripples)
-    misfit = (ripples @ profile.score + images @ (profile.expected - fitted)) @ spread
-    cov, unsure = found.cov + np.outer(misfit, misfit), ripples.T @ spread
-    lacking = np.sqrt((_FLOOR - cov.diagonal() / unsure.diagonal()).clip(0))
-    return cov + unsure * np.outer(lacking, lacking)
+    return found.cov + _RIPPLES * ripples.T @ np.linalg.solve(
+        (images * fitted) @ images.T + np.eye(len(ripples)), ripples
+    )
 
 
 def _normalised(logs: FloatArray) -> tuple[float, FloatArray]:
@@ -105,10 +101,8 @@ def _normalised(logs: FloatArray) -> tuple[float, FloatArray]:
 
 
 def _moments(curves: FloatArray, shares: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The mean, and the spread about it with the evidence counted by half. The truth is none of these curves, so
-    evidence is too sure of the best; and a normal band would miss a jump that has a small chance of lying elsewhere."""
-    mean, doubts = shares @ curves, np.sqrt(shares)
-    return mean, ((curves - mean).T * doubts / doubts.sum()) @ (curves - mean)
+    mean = shares @ curves
+    return mean, ((curves - mean).T * shares) @ (curves - mean)
 
 
 def _smooth(solver: _Solver, end_weights: FloatArray) -> _Part:

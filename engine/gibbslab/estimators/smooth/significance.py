@@ -12,29 +12,57 @@ from scipy.special import logsumexp, ndtr, ndtri, stdtr, xlogy
 from ...arrays import FloatArray, IntArray
 from ...geometry import ball_volume
 from ...inference.observations import Observations
+from ...inference.samples import NamedPatterns
+from ...sampling.chain import pair_columns
 from .contrasts import ContrastLikelihood
 from .priors import BINS
 from .profile import Profiles
-from .specification import Estimate
+from .specification import Estimate, Specification
 
 _ENDS = np.unique(np.round(np.geomspace(4, BINS, 24))).astype(int)  # in bins
-_ANY_END = 0.15  # of the weight is shared evenly between the ends, for interactions much shorter than the spacing
+_LIKELIEST = (
+    2  # neighbours within the most likely end. A weak interaction that goes further is hard to tell from patches
+)
+_ANY_END = 0.15  # of the weight is shared evenly between the ends
 _SIGNAL = 0.9  # the share of a standardised score's variance that is signal, when the effect is just detectable
 _DRAWS, _FEWEST_HITS = 8000, 10
 _CORE_SHARE = 0.1  # of the test's size, spent on the hard core
+_RING, _RING_PLACES = (
+    2.5,
+    8000,
+)  # how many times further the ring goes than the near pairs, and the places to measure it
+# In standard errors, patches give the ring more than the near pairs, and an attraction gives it under half as much.
+_RING_EXCESS, _RING_SHARE = 1.3, 0.5
 
 
 def p_values(
-    likelihood: ContrastLikelihood, fitted: Estimate, end_weights: FloatArray, subjects: IntArray | None = None
+    likelihood: ContrastLikelihood, fitted: Estimate, reach_given: bool, subjects: IntArray | None = None
 ) -> FloatArray:
     """For each pair of types, with the others and the trend as fitted. With `subjects`, those must agree as well."""
-    found = []
+    found, end_weights = [], likelihood.spec.end_weights(None if reach_given else _LIKELIEST)
     for pair in range(len(fitted.curves)):
         null = fitted._replace(curves=fitted.curves * (np.arange(len(fitted.curves)) != pair)[:, None])
         if len(null.curves) > 1 or len(null.trend):
             null = likelihood.rough_fit(null, held=pair).estimate
         found.append(_p_value(likelihood.profiles(null, measured=False), pair, end_weights, subjects))
     return np.array(found)
+
+
+def looks_like_patches(samples: NamedPatterns, side: float, seed: int) -> bool:
+    """Whether pairs within `side` are in excess, and pairs well beyond it nearly as much so.
+
+    Patches too faint for counts in cells to show can still pass for an attraction, but an attraction fades sooner.
+    """
+    reach = min(_RING * side, *(pattern.window.inradius for pattern in samples.values()))
+    if reach <= side or all(all(pattern.window.periodic) for pattern in samples.values()):
+        return False
+    spec = Specification.of(samples, None, 0.0, reach, 0.0)
+    profiles = ContrastLikelihood(spec, seed, _RING_PLACES).profiles(spec.no_interaction(), measured=False)
+    alike = [profiles.each[pair] for pair in pair_columns(spec.data.type_count).diagonal()]
+    shapes = np.array([inside := spec.basis.midpoints(BINS) < side, ~inside], float)
+    variances = sum(one.image(shapes) ** 2 @ one.expected for one in alike)
+    near, ring = shapes @ sum(one.score for one in alike) / np.sqrt(variances + 1e-12)
+    return bool(near > 1 and ring > max(_RING_EXCESS, _RING_SHARE * near))
 
 
 def with_hard_core(p: FloatArray, data: Observations, hard_core: float) -> FloatArray:

@@ -9,10 +9,11 @@ from ...arrays import FloatArray, IntArray
 from ...caching import cached_property
 from ...geometry import ball_volume
 from ...inference.coefficients import CoefficientLayout
+from ...inference.distances import radius_for
 from ...inference.samples import NamedPatterns
 from ...interactions.basis import Basis
 from ...interactions.broken_line import BrokenLine
-from .priors import BINS, triangles
+from .priors import BINS, end_weights, triangles
 
 
 class Estimate(NamedTuple):
@@ -72,6 +73,11 @@ class Specification:
         """The volume of each bin, in a unit of one reach."""
         edges = np.linspace(self.basis.hard_core, self.basis.reach, BINS + 1) / self.basis.reach
         return np.diff(ball_volume(edges, self.basis.dim))
+
+    def end_weights(self, neighbours: float | None) -> FloatArray:
+        """The prior chance that the interaction stops with each bin: most likely where a point has so many `neighbours`
+        or, with None, at the reach."""
+        return end_weights(neighbours and radius_for(self.data.samples, neighbours) / self.basis.length * BINS)
 
     def no_interaction(self) -> Estimate:
         return Estimate(np.zeros(len(self.trend_precision)), np.zeros((self.data.pair_count, BINS)))

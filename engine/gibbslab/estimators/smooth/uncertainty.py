@@ -8,7 +8,7 @@ from ...inference.subjects import by_subject
 from ...results.bands import critical_value
 from ...results.curve_fit import Uncertainty
 from .iteration import Solution
-from .posterior import with_misfit
+from .posterior import with_ripples
 from .priors import triangles
 from .profile import Profiles
 
@@ -19,7 +19,7 @@ _FEWEST_DOF = 3  # two or three samples would otherwise make any excess tens of 
 def uncertainty(solution: Solution, subjects: IntArray) -> Uncertainty:
     """`subjects` has each sample's code. Whatever the subjects' disagreement shows beyond the model is added."""
     profiles, data = solution.profiles, solution.profiles.spec.data
-    covs = [with_misfit(*one) for one in zip(profiles.each, solution.posteriors, strict=True)]
+    covs = [with_ripples(*one) for one in zip(profiles.each, solution.posteriors, strict=True)]
     trend, pulls = profiles.trend_cov()
     if subjects.any():
         covs = [cov + _between_subjects(profiles, pair, subjects) for pair, cov in enumerate(covs)]

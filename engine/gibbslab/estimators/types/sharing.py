@@ -17,18 +17,21 @@ _LEVEL = 1.0  # the variance of a curve's level, beside that of its changes
 _FOLLOWING = 0.5  # the share of the reach over which a pair's part in the common curve changes
 _FAINT = 0.05  # what is left of a faded curve
 _IMAGINED_PAIRS = 10.0  # spread over the mixture, so that a few quiet pairs do not rule out a strong one
+_ALLOWED_FOR = 0.5  # the share of a curve's move from its own estimate that counts as a standard error
 _ROUNDS = 25
 
 
 def shared(
     estimates: FloatArray, response: FloatArray, noise: FloatArray, like: BoolArray, basis: Basis
 ) -> tuple[FloatArray, FloatArray]:
-    """Each pair's posterior mean and covariance, where its estimate is `response` @ curve plus normal `noise`."""
+    """Each pair's posterior mean and its covariance, where its estimate is `response` @ curve plus normal `noise`."""
     priors = _priors(basis)
     curves, covs = np.empty_like(estimates), np.empty_like(noise)
     for chosen in filter(np.any, (like, ~like)):
         curves[chosen], covs[chosen] = _posterior(estimates[chosen], response[chosen], noise[chosen], priors)
-    return curves, covs
+    # The prior suits pairs on average. The bands must also hold for the odd one out, which it has moved the furthest.
+    moved = _ALLOWED_FOR * (estimates - (response @ curves[..., None])[..., 0])
+    return curves, covs + moved[:, :, None] * moved[:, None]
 
 
 def _priors(basis: Basis) -> FloatArray:

@@ -8,6 +8,7 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 
 import numba
+import numpy as np
 import pytest
 
 import gibbslab as gl
@@ -51,6 +52,15 @@ def compile_afresh(tmp_path, monkeypatch):
         return double(21), bool(double.stats.cache_hits)
 
     return run
+
+
+def test_a_part_of_a_kernel_is_compiled_once_and_also_runs_as_python():
+    @compiling.inlined
+    def double(index):
+        return 2 * index
+
+    assert numba.njit(lambda index: double(1) + double(2) + double(index))(np.int32(3)) == 12
+    assert len(double.signatures) == 1 and double(4) == 8
 
 
 def test_compiling_leaves_the_garbage_collector_as_it_was(compile_afresh):

@@ -66,8 +66,9 @@ class _Part(CPUDispatcher):
         return self.py_func(*arguments)
 
     def get_call_template(self, arguments: Any, keywords: Any) -> Any:
-        """One copy serves every constant, such as an axis, where numba would compile one for each."""
-        return super().get_call_template([numba.types.unliteral(one) for one in arguments], keywords)
+        """One copy serves every constant and both sizes of index, where numba would compile one for each."""
+        plain = map(numba.types.unliteral, arguments)
+        return super().get_call_template([numba.int64 if one == numba.int32 else one for one in plain], keywords)
 
 
 class _OptionalCache(FunctionCache):

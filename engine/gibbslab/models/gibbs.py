@@ -74,8 +74,22 @@ class GibbsModel(Model):
     ) -> Pattern:
         """A pattern in `window`, with exactly `n` points, about `intensity` per unit area, or as many as β gives.
 
-        `edges` are "stationary" (a view of a larger pattern; the default without `n`), "periodic" (the default with
-        `n` in a box) or "free". The chain runs until it has settled, or for `sweeps` steps a point.
+        Parameters
+        ----------
+        window : Box or shapely polygon
+            Where the points lie.
+        rng : int or numpy.random.Generator, optional
+            The seed.
+        n : int, optional
+            The exact number of points. By default it is random.
+        progress : bool or callable, optional
+            Whether to show a bar, or a function of the fraction done and a label.
+        edges : {"stationary", "periodic", "free"}, optional
+            "stationary", a view of a larger pattern, is the default without `n`, and "periodic" with `n` in a box.
+        intensity : float, optional
+            The points wanted for each unit of area, in place of β.
+        sweeps : int, optional
+            The chain's length, in steps a point. By default it runs until it has settled.
         """
         window, rng = as_window(window), generator(rng)
         if intensity is not None and n is not None:
@@ -87,13 +101,35 @@ class GibbsModel(Model):
             return Simulation(model, window, rng, checked_count(n), edges).settled(sweeps, report)
 
     def chain(self, window: WindowLike, rng: Seed = None, n: int | None = None) -> Simulation:
-        """A simulation to run a few sweeps at a time."""
+        """A simulation to run a few sweeps at a time.
+
+        Parameters
+        ----------
+        window : Box or shapely polygon
+            Where the points lie.
+        rng : int or numpy.random.Generator, optional
+            The seed.
+        n : int, optional
+            The exact number of points. By default it is random.
+        """
         return Simulation(self, as_window(window), generator(rng), checked_count(n))
 
     def conditional_intensity(
         self, places: FloatArray, pattern: Pattern, skip: IntArray | None = None, types: ArrayLike | None = None
     ) -> FloatArray:
-        """λ(u, x) at n × d places (of the given `types`), leaving point `skip[i]` out of x for place i."""
+        """λ(u, x): the chance of a point at u, for each unit of area, given the others.
+
+        Parameters
+        ----------
+        places : ndarray
+            The n × d places u.
+        pattern : Pattern
+            The other points x.
+        skip : ndarray, optional
+            For each place, a point to leave out of x, or −1 for none.
+        types : array_like, optional
+            The type of a point at each place, for a model with types.
+        """
         places = np.asarray(places, float).reshape(-1, pattern.dim)
         codes = self._codes(types, len(places))
         result = np.empty(len(places))
@@ -105,7 +141,17 @@ class GibbsModel(Model):
         return result * np.exp(np.where(np.isnan(logs), -np.inf, logs))
 
     def with_intensity(self, intensity: float, dim: int = 2, rng: Seed = 0) -> Self:
-        """This model with the β that gives `intensity` points per unit area (where the trend is 0)."""
+        """This model with the β that gives `intensity` points per unit area (where the trend is 0).
+
+        Parameters
+        ----------
+        intensity : float
+            The points wanted for each unit of length, area or volume.
+        dim : int
+            The number of dimensions.
+        rng : int or numpy.random.Generator
+            The seed of the simulation that finds β.
+        """
         if not 0 < intensity < math.inf:
             raise InputError(f"intensity must be above 0, not {intensity}.")
         # By the Georgii–Nguyen–Zessin identity the intensity is the mean of λ, which a fixed count lets us measure.

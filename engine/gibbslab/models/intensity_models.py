@@ -29,7 +29,17 @@ class GaussianField(Settings):
     covariance = param.Selector(default="exponential", objects=["exponential", "gaussian"], doc="Rough or smooth.")
 
     def simulate(self, window: WindowLike, rng: Seed = None, cells: int | None = None) -> Raster:
-        """One surface over the window's bounding box, on about `cells` cells: by default, 64 to a square `scale`."""
+        """One surface over the window's bounding box.
+
+        Parameters
+        ----------
+        window : Box or shapely polygon
+            What the surface must cover.
+        rng : int or numpy.random.Generator, optional
+            The seed.
+        cells : int, optional
+            About how many cells it has. By default, 64 to a square `scale`.
+        """
         window = as_window(window)
         if cells is None:
             patches = math.prod(max(side / self.scale, 0.5) for side in window.sides.tolist())

@@ -20,7 +20,19 @@ class Model(Settings):
     def simulate(
         self, window: WindowLike, rng: Seed = None, n: int | None = None, progress: Progress = None
     ) -> Pattern:
-        """A view of the process through `window`. `n` fixes the count."""
+        """A view of the process through `window`.
+
+        Parameters
+        ----------
+        window : Box or shapely polygon
+            Where the points lie.
+        rng : int or numpy.random.Generator, optional
+            The seed.
+        n : int, optional
+            The exact number of points. By default it is random.
+        progress : bool or callable, optional
+            Whether to show a bar, or a function of the fraction done and a label.
+        """
         with reporting(progress, "Simulating") as report:
             return self._simulate(as_window(window), generator(rng), checked_count(n), report)
 

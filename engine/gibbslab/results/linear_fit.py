@@ -213,7 +213,7 @@ def _uncertainty(
 ) -> Uncertainty:
     cov, dof = known or (_simulated(fit, layout, solution, seed, grids), _SIMULATIONS - 1.0)
     source = "block subsampling of the score" if known else "refitting simulations, as the window holds too few blocks"
-    text = f"{flaw}, so the intervals come from {source}. It is still there as raw_cov."
+    text = f"{flaw}, so the intervals come from {source}."
     notes = [Note(text, code="sandwich_replaced")] if flaw else []
     if grids:
         notes += _grid_notes(layout, solution, grids, cov)
@@ -256,10 +256,12 @@ def _grid_notes(layout: CoefficientLayout, solution: Solution, grids: list[int],
     likelihood = Pseudolikelihood(layout, solution.basis, 0, finer)
     change = maximise(likelihood, solution.coef, solution.penalty).coef - solution.coef
     shift = np.abs(change[: layout.counts.size]).max()
-    if shift < _GRID_SHIFT and (np.abs(change) < _GRID_SHIFT * np.sqrt(np.diag(cov))).all():
+    errors = np.max(np.abs(change) / np.sqrt(np.diag(cov)))
+    if max(shift, errors) < _GRID_SHIFT:
         return []
+    moved = f"log β by {shift:.2g}" if shift >= _GRID_SHIFT else f"a coefficient by {errors:.2g} standard errors"
     text = (
-        f"The answer depends on the quadrature grid: going from {grids[0]} to {finer[0]} tiles a side moves log β by "
-        f"{shift:.2g}. Pseudolikelihood is unreliable on very regular patterns, and Smooth does not have this problem."
+        f"The answer depends on the quadrature grid: going from {grids[0]} to {finer[0]} tiles a side moves "
+        f"{moved}. Very regular or clustered points do that. The default estimator needs no grid."
     )
     return [Note(text, code="grid_dependence", severity="caution")]

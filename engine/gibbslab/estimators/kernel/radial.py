@@ -36,7 +36,7 @@ _AT_LIMIT = Note(
     "That search ran to the longest reach that this method can use here. If the points interact over longer distances, "
     "the estimate is biased: give ",
     Keyword("reach"),
-    ", or use Smooth.",
+    ", or use the default estimator.",
     code="reach_at_limit",
     severity="caution",
 )
@@ -236,9 +236,9 @@ def _starvation(isolation: Isolation, curve: KernelCurve, axes: int) -> Iterator
     if count < _FEWEST_PAIRS and clear > _NEARLY_ALL * isolation.core.volume * isolation.intensity:
         found += " Hardly any points come that close: the reach is very short, or lies within a hard core."
     if unknown.all() or count < _ENOUGH_PAIRS * axes or clear < _ENOUGH_PAIRS / 2:
-        why = "for an estimate, so φ is NaN" if unknown.all() else "to trust the estimate"
-        text = f"{found} That is too few {why}. Smooth uses every pair: use it instead."
+        why = "for an estimate" if unknown.all() else "to trust the estimate"
+        text = f"{found} That is too few {why}. Use the default estimator, Smooth, which counts every pair."
         yield warned(Note(text, code="few_clear_pairs", severity="doubt", voids=True))
     if unknown.any() and not unknown.all():
-        text = "φ is NaN where no clear point has clear space at that offset (F̂ = 0)."
+        text = "There is no estimate (NaN) at offsets where no clear point has clear space."
         yield Note(text, code="no_clear_space", severity="caution")

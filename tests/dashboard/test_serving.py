@@ -140,9 +140,9 @@ def test_nothing_is_lost_in_silence_and_the_keyboard_reaches_help(browser, tmp_p
         refusal = "element => getComputedStyle(element, '::after').content"
         tab.until(lambda: "above the limit of" in tab.find(".upload .filepond--root").evaluate(refusal))
         tab.upload(cells)
-        tab.until(tab.asks_before_leaving)
         tab.root.get_by_text("Pool the types as one").click()
         tab.sees(re.compile(r"cells.csv: 294 points(?! of)"))
+        assert tab.asks_before_leaving()
         assert tab.problems == []
     expect(tab.root.get_by_text("The connection to gibbslab is lost")).to_be_visible()
     tab.close()

@@ -3,14 +3,17 @@
 state.listeners = new AbortController()
 const listen = (type, listener) => window.addEventListener(type, listener, {capture: true, signal: state.listeners.signal})
 
-listen("beforeunload", event => {
-    if (data.unsaved && !gone.open) {
-        event.preventDefault()
-        event.stopImmediatePropagation()  // the visitor may stay, but Bokeh would never report a lost connection again
-    }
-})
+listen("beforeunload", event => data.unsaved && !gone.open && event.preventDefault())
+
+// Bokeh stops reporting a lost connection once a reload has been tried, even if the visitor stayed. So watch its
+// socket, which shows itself with the next message. The delay keeps the banner off a page that is being left.
 if (data.served) {
-    model.document.on_event("connection_lost", (_, event) => event.timeout == null && gone.show())
+    const send = WebSocket.prototype.send
+    WebSocket.prototype.send = function (message) {
+        WebSocket.prototype.send = send
+        this.addEventListener("close", () => setTimeout(() => gone.show(), 500))
+        this.send(message)
+    }
 }
 
 // A checkbox's label is plain text beside it. A notebook can hold several dashboards, of which one must act.

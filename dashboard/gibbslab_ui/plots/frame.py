@@ -29,8 +29,8 @@ _styling = threading.Lock()  # HoloViews numbers each new style as the highest s
 
 
 def colour(index: int) -> str:
-    """Past the palette come Glasbey's colours, each as far as can be from all before it."""
-    more = colorcet.b_glasbey_category10[len(PALETTE) :]
+    """Past the palette come Glasbey's darker colours, each as far as can be from all before it."""
+    more = colorcet.b_glasbey_bw_minc_20_maxl_70
     return PALETTE[index] if index < len(PALETTE) else str(more[(index - len(PALETTE)) % len(more)])
 
 
@@ -124,7 +124,7 @@ def _dress(plot: Any, element: Plot) -> None:
         if legend in figure.center:  # below the axis, it hides no data
             figure.center.remove(legend)
             figure.add_layout(legend, "below")
-    figure.title.update(text_font=FONT, text_color=INK, text_font_size="13px", align="center")
+    figure.title.update(text_font=FONT, text_color=INK, text_font_size="13px")
     if not _first_time(plot, "dressed"):
         return
     # WebGL draws nothing once a browser has taken its context away, which it does under load or with many tabs.

@@ -120,7 +120,7 @@ def test_anndata_needs_no_options(shell, cells):
 
 def test_the_advice_on_a_trajectory_works_as_typed(shell):
     pytest.importorskip("ase")
-    steps = np.cumsum(RANDOM.normal(0, 0.16, (40, 100, 3)), axis=0) + RANDOM.uniform(0, 5, (100, 3))
+    steps = np.cumsum(RANDOM.normal(0, 0.3, (200, 100, 3)), axis=0) + RANDOM.uniform(0, 5, (100, 3))
     head = '100\nLattice="5 0 0 0 5 0 0 0 5" Properties=species:S:1:pos:R:3 pbc="T T T"\n'
     with open("run.xyz", "w") as file:
         file.writelines(head + "".join(f"Ar {x} {y} {z}\n" for x, y, z in frame % 5) for frame in steps)
@@ -128,8 +128,6 @@ def test_the_advice_on_a_trajectory_works_as_typed(shell):
         f"points run.xyz --where frame=1: --show samples {re.search(r'--by [a-z]+', shell('points run.xyz', 2).err)[0]}"
     )
     doubted = shell(line)
-    assert (
-        len(doubted.table()) == 39 and "not independent" in doubted.err and "--subject independent_run" in doubted.err
-    )
+    assert len(doubted.table()) == 199 and "too narrow" in doubted.err and "--subject independent_run" in doubted.err
     thinned = shell(f"{line} {re.search(r'--where [a-z]+=[0-9:]+', doubted.err)[0]}")
-    assert 5 < len(thinned.table()) < 20 and "not independent" not in thinned.err
+    assert 5 < len(thinned.table()) < 100 and "too narrow" not in thinned.err

@@ -12,7 +12,7 @@ from scipy.stats import false_discovery_control
 import gibbslab as gl
 import naive
 from gibbslab.estimators.types import Design, Likelihood, information, likelihood, matching, rows
-from gibbslab.estimators.types.evidence import combined
+from gibbslab.estimators.types.evidence import combined, p_values
 from gibbslab.estimators.types.hard_cores import supported_hard_cores
 from gibbslab.inference.subjects import at_least, capped_weights, sandwich
 from gibbslab.interactions.broken_line import BrokenLine
@@ -125,12 +125,16 @@ def test_only_types_with_a_size_get_a_hard_core():
 
 
 @given(st.lists(st.floats(0, 1), min_size=1, max_size=30))
-def test_q_values_are_benjamini_and_hochbergs(p_values):
-    assert q_values(np.array(p_values)) == pytest.approx(false_discovery_control(p_values))
+def test_q_values_are_benjamini_and_hochbergs(chances):
+    assert q_values(np.array(chances)) == pytest.approx(false_discovery_control(chances))
 
 
 def test_combined_p_values_keep_their_size():
     assert np.mean(combined(np.random.default_rng(0).random((20_000, 5))) < 0.01) == pytest.approx(0.01, abs=0.003)
+
+
+def test_rounding_error_is_no_evidence():
+    assert p_values(np.full((1, 4), 1e-16), np.ones((1, 5, 4)), np.zeros((1, 5)), np.array([20.0])) > 0.5
 
 
 def test_the_sandwich_of_a_mean_is_its_usual_variance_by_subject():

@@ -139,6 +139,12 @@ def test_p_values_keep_their_size_with_few_points_a_type_and_with_no_scale(types
     assert not table.interacts.any() and (table.p_value < 0.05).mean() < 0.1 and (table.p_value < 0.5).mean() > 0.25
 
 
+def test_rare_types_are_not_found_on_the_evidence_of_a_common_one():
+    cells = simulated(Tissue({("A", "A"): 1.5}, shares={"A": 0.5, "B": 0.5}))
+    table = GIVEN.fit(gl.Pattern(cells.points, SQUARE, [*"cdefghij", *cells.types[8:]])).overview()
+    assert table.interacts.any() and not table.interacts[table.second.str.islower()].any()
+
+
 def test_more_types_than_the_limit_are_refused():
     with pytest.raises(gl.InputError, match="limit of 100"):
         gl.fit(gl.Pattern(np.random.default_rng(0).random((202, 2)), gl.Box((0, 0), (1, 1)), np.arange(202) // 2))

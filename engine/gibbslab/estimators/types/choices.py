@@ -14,7 +14,7 @@ from ...inference.subjects import subject_codes
 from ...interactions.broken_line import BrokenLine
 from ...interactions.graded_line import GradedLine
 from ...notes import Keyword
-from ...statistics.dispersion import chosen_scale
+from ...statistics.dispersion import REACH_IN_SCALE, chosen_scale
 from .design import COLUMNS, KNOTS, Design
 from .hard_cores import supported_hard_cores
 from .pilot import chosen_saturation
@@ -36,7 +36,7 @@ def designed(estimator: Any, samples: NamedPatterns, rng: np.random.Generator) -
             ".",
         )
     patterns, hard_core = list(samples.values()), given_hard_core(estimator.hard_core, samples)
-    reach = float(estimator.reach or max(_usual_reach(samples, swaps), 1.5 * (hard_core or 0)))
+    reach, scale = _reach_and_scale(estimator, samples, hard_core or 0.0)
     check_reach(reach, hard_core or 0.0)
     for pattern in patterns:
         check_neighbours(pattern, reach)
@@ -45,14 +45,25 @@ def designed(estimator: Any, samples: NamedPatterns, rng: np.random.Generator) -
     line = BrokenLine if swaps else GradedLine
     basis = line(int(np.clip(COLUMNS // count, *KNOTS)), float(cores.min()), reach, patterns[0].dim)
     design = Design.of(samples, estimator.trend, subject_codes(estimator.subject, samples)[0], basis, cores, swaps)
-    scale, saturation = estimator.scale, estimator.saturation
-    # With the positions given the finest scale costs almost nothing, and nothing can collapse.
-    if scale == "auto":
-        scale = None if estimator.trend else reach if swaps else chosen_scale(patterns, reach)
+    saturation = estimator.saturation
     design = dataclasses.replace(design, scale=scale)
     if saturation == "auto":
-        saturation = None if swaps else chosen_saturation(design, rng)
+        saturation = None if swaps else chosen_saturation(design, rng)  # among given positions nothing can collapse
     return dataclasses.replace(design, saturation=saturation)
+
+
+def _reach_and_scale(estimator: Any, samples: NamedPatterns, hard_core: float) -> tuple[float, float | None]:
+    """With the positions given, the finest scale costs almost nothing. Otherwise a chosen scale limits the reach."""
+    swaps, scale = (
+        estimator.given == "positions",
+        None if estimator.trend and estimator.scale == "auto" else estimator.scale,
+    )
+    longest = np.inf
+    if scale == "auto" and not swaps:
+        scale = chosen_scale(samples.values(), estimator.reach)
+        longest = REACH_IN_SCALE * (scale or np.inf)
+    reach = float(estimator.reach or max(min(_usual_reach(samples, swaps), longest), 1.5 * hard_core))
+    return reach, reach if scale == "auto" else scale
 
 
 def _usual_reach(samples: NamedPatterns, swaps: bool) -> float:

@@ -15,6 +15,7 @@ from .likelihood import Estimate
 
 _MODEL_DOF = 20  # the degrees of freedom that the model's own variance counts for, beside the blocks'
 _FEWEST_SAMPLE_DOF = 3  # for what samples add to the blocks' variance, as two samples would otherwise hide anything
+_ROUNDING = 1e-10  # a variance of log φ below this is rounding error, in a pair of which the data say nothing
 _CONES = 1, 0.5, 0.2  # the shares of the range over which a tested log φ fades to 0
 LIU_AND_XIE = (
     'Liu, Y. and Xie, J. (2020). "Cauchy combination test: a powerful test with analytic p-value calculation under '
@@ -50,7 +51,7 @@ def noise_of(estimate: Estimate, by_subjects: bool) -> Noise:
     subjects, between = sandwich(estimate.pulls, estimate.shares, estimate.subjects)
     blocks /= estimate.within
     # Contrasts share points, so the model's variance is off by a factor, which the well-measured sets show.
-    ratios = blocks.sum(axis=(1, 2)) / estimate.model.sum(axis=(1, 2)).clip(1e-300)
+    ratios = blocks.sum(axis=(1, 2)) / estimate.model.sum(axis=(1, 2)).clip(_ROUNDING)
     weights = dof * np.trace(estimate.response, axis1=1, axis2=2) / estimate.coef.shape[1]
     model = estimate.model * (weights @ ratios + _MODEL_DOF) / (weights.sum() + _MODEL_DOF)
     if by_subjects and len(np.unique(estimate.subjects)) > 1:
@@ -95,7 +96,7 @@ def tested_sums(basis: Basis, information: FloatArray) -> FloatArray:
 
 def p_values(coef: FloatArray, sums: FloatArray, variances: FloatArray, dof: FloatArray) -> FloatArray:
     """For each curve, the chance of so clear a departure from 0 in its `tested_sums` if there were none."""
-    t = (sums @ coef[..., None])[..., 0] / np.sqrt(variances + 1e-300)
+    t = (sums @ coef[..., None])[..., 0] / np.sqrt(variances.clip(_ROUNDING * np.square(sums).sum(axis=-1)) + 1e-300)
     return combined(2 * stdtr(dof[:, None], -np.abs(t)))
 
 

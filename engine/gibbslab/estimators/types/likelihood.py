@@ -232,7 +232,10 @@ def _hidden_noise(design: Design, information: Information) -> FloatArray:
 
 
 def _relate_to_mixing(estimate: Estimate, information: Information, abundance: FloatArray) -> None:
-    """Swaps cannot see a curve common to all pairs, so take off the pairs' mean, weighted by their `abundance`."""
+    """Swaps cannot see a curve common to all pairs, so take off the pairs' mean, weighted by their `abundance`.
+
+    An estimate holds that mean only as far as it follows the truth. A rare pair's stays at the prior's centre.
+    """
     (sets, terms), pairs = estimate.coef.shape, len(abundance)
     mean = np.zeros((sets, terms, terms))
     mean[:pairs] = abundance[:, None, None] * np.eye(terms)
@@ -241,9 +244,11 @@ def _relate_to_mixing(estimate: Estimate, information: Information, abundance: F
         return information.solve_by_panel(values.reshape(-1, terms)).reshape(mean.shape)
 
     with_mean = ((first := solved(mean)) - solved(information.precision @ first))[:pairs]  # each curve's covariance
-    estimate.coef[:pairs] -= abundance @ estimate.coef[:pairs]
-    estimate.model[:pairs] += np.tensordot(abundance, with_mean, 1) - with_mean - with_mean.swapaxes(1, 2)
-    estimate.pulls[:, :pairs] -= (abundance @ estimate.pulls[:, :pairs])[:, None]
+    response = estimate.response[:pairs]
+    across = response @ (np.tensordot(abundance, with_mean, 1) @ response.swapaxes(1, 2) / 2 - with_mean.swapaxes(1, 2))
+    estimate.coef[:pairs] -= response @ (abundance @ estimate.coef[:pairs])
+    estimate.model[:pairs] += across + across.swapaxes(1, 2)
+    estimate.pulls[:, :pairs] -= np.einsum("pij,bj->bpi", response, abundance @ estimate.pulls[:, :pairs])
 
 
 @kernel

@@ -113,17 +113,36 @@ def test_the_cell_list_finds_the_pairs_that_brute_force_does(sides, periodic, sa
     assert chain.tally()[0].sum() == len(list(counted(chain.points, chain.codes, box, 0.1, saturation))) / 2
 
 
+@pytest.mark.parametrize("ties", [False, True])
 @pytest.mark.parametrize("move", ["births", "shifts", "swaps"])
-def test_the_nearest_neighbours_are_kept_up_to_date(move):
+def test_the_nearest_neighbours_are_kept_up_to_date(move, ties):
     rng, box = np.random.default_rng(2), gl.Box((0, 0), (1, 1), (True, False))
     target = CLUSTERED_TYPES._scaled(3)._target(box)
-    chain = Chain(target, box, box.uniform(400, rng), rng.integers(2, size=400), swaps=move == "swaps")
-    chain.advance(20_000, rng, move == "births")
+    points = rng.integers(16, size=(1500, 2)) / 16 if ties else box.uniform(400, rng)
+    chain = Chain(target, box, points, rng.integers(2, size=len(points)), swaps=move == "swaps")
+    chain.advance(3000 if ties else 20_000, rng, move == "births")
     apart = distances(chain.points, chain.points, box) + np.diag(np.full(len(chain), np.inf))
     for code in range(2):
         nearest = np.sort(np.where(apart <= 0.09, apart, np.inf)[:, chain.codes == code])[:, :3]
-        listed = np.arange(3) < chain._ranks.listed[: len(chain), code, None]
-        assert np.sqrt(np.where(listed, chain._ranks.squares[: len(chain), code, :3], np.inf)) == pytest.approx(nearest)
+        assert np.sqrt(chain._ranks.squares[: len(chain), code, :3]) == pytest.approx(nearest)
+
+
+@pytest.mark.parametrize("open_count", [False, True])
+@pytest.mark.parametrize("name", ["strauss", "triplets", "trend", "control_points", "lennard_jones"])
+def test_accepting_early_changes_no_step(name, open_count, monkeypatch):
+    box = WINDOWS["2d"]
+    target = MODELS[name]._target(box)
+    assert target.repulsive == (name not in ("control_points", "lennard_jones"))
+
+    def run():
+        rng = np.random.default_rng(5)
+        chain = Chain(target, box, box.uniform(60, rng), np.zeros(60))
+        chain.advance(5000, rng, open_count)
+        return chain.points
+
+    early = run()
+    monkeypatch.setattr(type(target), "repulsive", False)
+    assert np.array_equal(early, run())
 
 
 @pytest.mark.parametrize("saturation", [None, 1])

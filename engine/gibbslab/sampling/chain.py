@@ -3,8 +3,10 @@
 import copy
 import functools
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..arrays import BoolArray, FloatArray, IntArray
 from ..geometry import TIE, Box, Raster, Region, Window
@@ -12,7 +14,7 @@ from ..geometry.distance_table import DistanceTable
 from .metropolis import Ranks, Rules, Space, State, advance, swap, tally
 
 _BATCH = 500_000  # steps between returns to Python
-_SPARE_RANKS = 4  # listed beyond the saturation
+_SPARE_RANKS = 5  # listed beyond the saturation
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +32,13 @@ class Target:
     def extent(self) -> float:
         """The longest offset with any interaction."""
         return self.reach if self.metric is None else self.reach / float(np.linalg.norm(self.metric, -2))
+
+    @property
+    def repulsive(self) -> bool:
+        """Whether φ and the triplet factor are nowhere above 1."""
+        lines, ends = self.table.lines, np.minimum(self.table.ends, self.reach)[:, None]
+        peaks = lines[:, 0] + lines[:, 1] * np.where(lines[:, 1] > 0, ends, np.vstack([[0], ends[:-1]]))
+        return bool(peaks.max() <= 1 and self.triplet <= 1)
 
 
 @functools.cache
@@ -80,7 +89,7 @@ class Chain:
 
     @property
     def codes(self) -> IntArray:
-        return self._state.codes[: len(self)].copy()
+        return self._state.codes[: len(self)].astype(np.int64)
 
     def aim(self, target: Target) -> None:
         """Carry on from the same points towards another distribution."""
@@ -90,7 +99,8 @@ class Chain:
     def copy(self) -> "Chain":
         """A chain that carries on from the same points, independently of this one."""
         other = copy.copy(self)
-        other._state, other._ranks = copy.deepcopy((self._state, self._ranks))
+        other._state = State._make(array.copy() for array in self._state)
+        other._ranks = self._ranks and Ranks._make(map(copy.copy, self._ranks))
         other._count = other._state.count
         return other
 
@@ -139,15 +149,13 @@ class Chain:
         self._planned = max(count, births // 30)
         self._space, self._rules = self._lay_out(self._planned), self._tabulated(self._planned)
         room = count + births + (count // 2 if births else 0) + 1
-        points, codes = np.zeros((room, 3)), np.zeros(room, np.int64)
+        points, codes = np.zeros((room, 3)), np.zeros(room, np.uint32)
         points[:count], codes[:count] = self._state.points[:count], self._state.codes[:count]
-        self._state = State(points, codes, self._count, *_scratch(room, (self._space.cells + 1).prod()))
+        self._state = State(points, codes, self._count, *_scratch(room, np.add(self._space.cells, 1).prod()))
         self._ranks = None
         if saturation := self.target.saturation:
-            shape = room + 1, len(self.target.activity)
-            listed, within = np.zeros((2, *shape), np.int64)
-            squares = np.empty((*shape, min(saturation, room) + _SPARE_RANKS))
-            self._ranks = Ranks(min(saturation, room), squares, listed, within, np.empty(room + 1, np.int32))
+            squares = np.empty((room + 1, len(self.target.activity), min(saturation, room) + _SPARE_RANKS))
+            self._ranks = Ranks(min(saturation, room), squares, np.empty(room + 1, np.uint32))
 
     def _lay_out(self, count: int) -> Space:
         region, sides = self.region, _padded(self._sides)
@@ -157,10 +165,21 @@ class Chain:
         cells = np.maximum(sides // side, 1).astype(np.int64)
         wraps = _padded(region.period) > 0
         cells[cells < 3] = 1
-        density, turns = np.divide([cells, wraps], sides, out=np.zeros((2, 3)), where=sides > 0)
-        low, span = _padded(region.low - self._low), _padded(region.sides)
-        patches, outline = np.array((1,) * (3 - region.dim) + self._patches), _strips(region, self._low)
-        return Space(sides, cells, density, turns, _offsets(cells, wraps), low, span, region.volume, patches, *outline)
+        edges, strips = _strips(region, self._low)
+        return Space(
+            cells=_three(cells),
+            density=_three(np.divide(cells, sides, out=np.zeros(3), where=sides > 0)),
+            periodic=bool(wraps.any()),
+            periods=_three(sides * wraps),
+            offsets=_offsets(cells, wraps),
+            low=_three(region.low - self._low),
+            span=_three(region.sides),
+            volume=region.volume,
+            patches=_three(self._patches, 1),
+            patch_sides=_three(region.sides / self._patches),
+            edges=edges,
+            strips=strips,
+        )
 
     def _tabulated(self, count: int) -> Rules:
         target, dim = self.target, self.region.dim
@@ -171,15 +190,16 @@ class Chain:
         spacing = (self.region.volume / max(count - self._count[0], 1)) ** (1 / dim)
         return Rules(
             activity=np.array([raster.values.ravel() for raster in target.activity]),
-            pixels=np.array((1,) * (3 - dim) + grid.values.shape),
-            corner=_padded(grid.box.low - self._low),
-            resolution=_padded(grid.values.shape / grid.box.sides),
+            pixels=_three(grid.values.shape, 1),
+            corner=_three(grid.box.low - self._low),
+            resolution=_three(grid.values.shape / grid.box.sides),
             table=target.table,
             column=pair_columns(len(target.activity)),
             reach=target.reach * (1 + TIE),
             stretched=target.metric is not None,
             metric=metric,
             triplet=float(target.triplet),
+            repulsive=target.repulsive,
             stride=float(min(spacing, 2 * target.extent, (self.region.sides / self._patches).min())),
         )
 
@@ -190,9 +210,14 @@ def _padded(coordinates: FloatArray) -> FloatArray:
     return padded
 
 
-def _scratch(room: int, cells: int) -> tuple[IntArray, IntArray, IntArray, IntArray, FloatArray]:
-    head, link, queue, near = (np.empty(size, np.int32) for size in (cells, room, room + 1, room + 1))
-    return head, link, queue, near, np.empty(room + 1)
+def _three(values: ArrayLike, unused: float = 0.0) -> Any:
+    """A number for each of the three axes. Compiled code reads a tuple sooner than an array."""
+    return (unused, unused, *np.asarray(values).tolist())[-3:]
+
+
+def _scratch(room: int, cells: int) -> tuple[IntArray, IntArray, IntArray, IntArray, IntArray, FloatArray]:
+    head, link, queue = (np.empty(size, np.int32) for size in (cells, room, room + 1))
+    return head, link, np.empty(room, np.uint32), queue, np.empty((2, room + 1), np.uint32), np.empty((2, room + 1))
 
 
 def _offsets(cells: IntArray, wraps: BoolArray) -> IntArray:

@@ -1,37 +1,44 @@
 """The compiled Gibbs chain: birth, death and move Metropolis–Hastings on a cell list.
 
 Coordinates are always three, measured from the region's corner. An unused axis has length 0.
+Indices in the inner loops are unsigned, which spares the test for negative ones.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import FloatArray, IntArray
-from ..compiling import inlined, kernel, subroutine
+from ..compiling import filling_kernel, inlined, subroutine
 from ..geometry.distance_table import DistanceTable
 
 # A point with this many neighbours, which together multiply its chance by this much, will never leave.
 _CROWD, _TRAP = 30, 3e6
 _THRONG = 1000  # neighbours: a saturated count is finite, but past this it is too large to simulate
 _TRIES = 4  # at a place in a patch, which may lie mostly outside the region
+_NEW, _OLD = 0, 1  # the scratch rows for the neighbours of a proposed place, and of the present one
 _u = np.uint64
+_int: Any = np.int64  # a function is compiled once for each kind of integer that it is given, so all get this one
+
+Lengths = tuple[float, float, float]
+Counts = tuple[int, int, int]
 
 
 class Space(NamedTuple):
     """The box that the cells cover, and the region within it where points may go."""
 
-    sides: FloatArray
-    cells: IntArray  # along each axis
-    density: FloatArray  # cells per unit length
-    turns: FloatArray  # 1 / side for a periodic axis, and otherwise 0
+    cells: Counts  # along each axis
+    density: Lengths  # cells per unit length
+    periodic: bool  # along any axis
+    periods: Lengths  # the side of a periodic axis, and otherwise 0
     offsets: (
         IntArray  # axis × (cell + 1): its part of the flat index, which past an edge wraps round or is always empty
     )
-    low: FloatArray  # the region's bounding box
-    span: FloatArray
+    low: Lengths  # the region's bounding box
+    span: Lengths
     volume: float
-    patches: IntArray  # along each axis of that box. A point never leaves its patch
+    patches: Counts  # along each axis of that box. A point never leaves its patch
+    patch_sides: Lengths
     edges: FloatArray  # a polygon's segments (x0, y0, x1, y1), listed for each horizontal strip; none for a box
     strips: IntArray
 
@@ -40,15 +47,16 @@ class Rules(NamedTuple):
     """λ(u, x) = activity(u) × ∏ φ(‖metric (v − u)‖) × triplet^(triangles completed)."""
 
     activity: FloatArray  # type × pixel
-    pixels: IntArray  # the activity raster's shape, corner and pixels per unit length
-    corner: FloatArray
-    resolution: FloatArray
+    pixels: Counts  # the activity raster's shape, corner and pixels per unit length
+    corner: Lengths
+    resolution: Lengths
     table: DistanceTable  # a column of φ for each pair of types
     column: IntArray  # type × type
     reach: float
     stretched: bool
     metric: FloatArray
     triplet: float
+    repulsive: bool  # no neighbour ever raises λ
     stride: float  # the largest shift along an axis
 
 
@@ -60,21 +68,21 @@ class State(NamedTuple):
     count: IntArray  # type: ignore[assignment]
     head: IntArray
     link: IntArray
+    home: IntArray  # each point's cell
     queue: IntArray  # scratch: the points to look at, and then the neighbours among them with their squared distances
     near: IntArray
     squares: FloatArray
 
 
 class Ranks(NamedTuple):
-    """For saturation: each point's nearest neighbours of each type. The last row is scratch.
+    """For saturation: the squared distances to each point's nearest neighbours of each type. The last row is scratch.
 
-    A list holds a few more than it needs, so that it seldom has to be found again when a neighbour leaves.
+    A list is sorted, and holds every neighbour that is nearer than its last entry, which is infinite if that is all of
+    them. It has a few more than it needs, so that it seldom has to be found again when a neighbour leaves.
     """
 
     saturation: int
     squares: FloatArray  # point × type × rank
-    listed: IntArray  # point × type
-    within: IntArray  # how many are within the reach, listed or not
     stale: IntArray  # scratch: the points whose lists have run short
 
 
@@ -84,11 +92,11 @@ def _random(seed: IntArray) -> float:
     seed[0] += _u(0x9E3779B97F4A7C15)
     bits = (seed[0] ^ (seed[0] >> _u(30))) * _u(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> _u(27))) * _u(0x94D049BB133111EB)
-    return np.int64((bits ^ (bits >> _u(31))) >> _u(11)) * 2.0**-53
+    return _int((bits ^ (bits >> _u(31))) >> _u(11)) * 2.0**-53
 
 
 @inlined
-def _cell(space: Space, x: float, y: float, z: float) -> tuple[int, int, int]:
+def _cell(space: Space, x: float, y: float, z: float) -> Counts:
     cells, density = space.cells, space.density
     return (
         min(int(x * density[0]), cells[0] - 1),
@@ -98,37 +106,36 @@ def _cell(space: Space, x: float, y: float, z: float) -> tuple[int, int, int]:
 
 
 @inlined
-def _home(space: Space, state: State, i: int) -> int:
-    a, b, c = _cell(space, state.points[i, 0], state.points[i, 1], state.points[i, 2])
-    return space.offsets[0, a + 1] + space.offsets[1, b + 1] + space.offsets[2, c + 1]
-
-
-@inlined
 def _insert(space: Space, state: State, i: int, x: float, y: float, z: float, code: int) -> None:
-    state.points[i, 0], state.points[i, 1], state.points[i, 2], state.codes[i] = x, y, z, code
-    home = _home(space, state, i)
-    state.link[i], state.head[home] = state.head[home], i
+    a, b, c = _cell(space, x, y, z)
+    k, home = _u(i), _u(space.offsets[0, _u(a + 1)] + space.offsets[1, _u(b + 1)] + c)
+    state.points[k, 0], state.points[k, 1], state.points[k, 2], state.codes[k] = x, y, z, code
+    state.home[k], state.link[k], state.head[home] = home, state.head[home], i
 
 
 @inlined
-def _unlink(space: Space, state: State, i: int) -> None:
-    home = _home(space, state, i)
+def _unlink(state: State, i: int) -> None:
+    home, after = state.home[_u(i)], state.link[_u(i)]
     j = state.head[home]
     if j == i:
-        state.head[home] = state.link[i]
+        state.head[home] = after
     else:
-        while state.link[j] != i:
-            j = state.link[j]
-        state.link[j] = state.link[i]
+        while state.link[_u(j)] != i:
+            j = state.link[_u(j)]
+        state.link[_u(j)] = after
+
+
+@inlined
+def _shortest(gap: float, period: float) -> float:
+    return gap - np.copysign(period if abs(gap) > period / 2 else 0.0, gap)
 
 
 @inlined
 def _square(space: Space, rules: Rules, dx: float, dy: float, dz: float) -> float:
     """The squared length of an offset, by the shortest way round a periodic box."""
-    sides, turns, metric = space.sides, space.turns, rules.metric
-    dx -= sides[0] * np.rint(dx * turns[0])
-    dy -= sides[1] * np.rint(dy * turns[1])
-    dz -= sides[2] * np.rint(dz * turns[2])
+    periods, metric = space.periods, rules.metric
+    if space.periodic:
+        dx, dy, dz = _shortest(dx, periods[0]), _shortest(dy, periods[1]), _shortest(dz, periods[2])
     if rules.stretched:
         dx, dy, dz = (
             metric[0, 0] * dx + metric[0, 1] * dy + metric[0, 2] * dz,
@@ -139,11 +146,10 @@ def _square(space: Space, rules: Rules, dx: float, dy: float, dz: float) -> floa
 
 
 @inlined
-def _gather(space: Space, rules: Rules, state: State, x: float, y: float, z: float, skip: int) -> int:
-    """List the points within reach of a place in the scratch arrays, and count them.
+def _gather(space: Space, rules: Rules, state: State, x: float, y: float, z: float, skip: int, side: int) -> int:
+    """List the points within reach of a place in row `side` of the scratch arrays, and count them.
 
     The cells' lists are walked together through one queue, as a branch for each would mostly be mispredicted.
-    Indices are unsigned, which spares the test for negative ones.
     """
     points, queue, offsets = state.points, state.queue, space.offsets
     a, b, c = _cell(space, x, y, z)
@@ -163,15 +169,15 @@ def _gather(space: Space, rules: Rules, state: State, x: float, y: float, z: flo
         queue[waiting] = after
         waiting += _u(after >= 0)
         square = _square(space, rules, points[k, 0] - x, points[k, 1] - y, points[k, 2] - z)
-        state.near[found], state.squares[found] = j, square
+        state.near[side, found], state.squares[side, found] = j, square
         found += _u((square <= limit) & (j != skip))
         at += _u(1)
-    return np.int64(found)  # type: ignore[return-value]
+    return _int(found)
 
 
 @inlined
 def _piece(table: DistanceTable, r: float) -> int:
-    piece = _u(table.guess[_u(r * table.scale)])
+    piece = _u(table.guess[_u(int(r * table.scale))])
     piece += _u(r > table.ends[piece])
     while r > table.ends[piece]:
         piece += _u(1)
@@ -187,112 +193,128 @@ def _phi(rules: Rules, code: int, other: int, square: float) -> float:
 
 @inlined
 def _between(space: Space, rules: Rules, state: State, i: int, j: int) -> float:
-    points = state.points
-    return _square(space, rules, points[i, 0] - points[j, 0], points[i, 1] - points[j, 1], points[i, 2] - points[j, 2])
+    points, k, m = state.points, _u(i), _u(j)
+    return _square(space, rules, points[k, 0] - points[m, 0], points[k, 1] - points[m, 1], points[k, 2] - points[m, 2])
+
+
+@inlined
+def _neighbour(state: State, side: int, k: int) -> tuple[int, int, float]:
+    """The k-th of the gathered points, its type and its squared distance."""
+    j = state.near[side, k]
+    return _int(j), _int(state.codes[j]), state.squares[side, k]
 
 
 @inlined
 def _rank(ranks: Ranks, i: int, code: int, square: float) -> None:
-    """Tell point i of a new neighbour."""
-    squares, at = ranks.squares, ranks.listed[i, code]
-    room = at == ranks.within[i, code] and at < squares.shape[2]
-    ranks.within[i, code] += 1
-    if room or (at > 0 and square < squares[i, code, at - 1]):
-        at = min(at, squares.shape[2] - 1)
-        ranks.listed[i, code] = at + 1
-        while at > 0 and squares[i, code, at - 1] > square:
-            squares[i, code, at] = squares[i, code, at - 1]
-            at -= 1
-        squares[i, code, at] = square
+    """Tell point i of a new neighbour. To pass over the whole list is quicker than to guess where to stop."""
+    nearest, before = ranks.squares[_u(i), _u(code)], square
+    if square < nearest[-1]:
+        for rank in range(len(nearest)):
+            entry = nearest[rank]
+            nearest[rank] = entry if entry < before else before
+            before = entry if entry > square else square
 
 
 @inlined
 def _unrank(ranks: Ranks, i: int, code: int, square: float) -> bool:
     """Tell point i that a neighbour has gone. Returns whether its list is now too short."""
-    squares, listed = ranks.squares, ranks.listed[i, code]
-    ranks.within[i, code] -= 1
-    if square <= squares[i, code, listed - 1]:
-        ranks.listed[i, code] = listed = listed - 1
-        for at in range(listed):
-            if squares[i, code, at] >= square:
-                squares[i, code, at] = squares[i, code, at + 1]
-    return listed <= ranks.saturation and listed < ranks.within[i, code]
+    nearest = ranks.squares[_u(i), _u(code)]
+    if square < nearest[-1]:
+        for rank in range(len(nearest) - 1):
+            entry, after = nearest[rank], nearest[rank + 1]
+            kept = entry if entry < square else np.inf
+            nearest[rank] = kept if kept < after else after
+    return nearest[_u(ranks.saturation)] == nearest[-1] < np.inf
 
 
 @inlined
 def _list(state: State, ranks: Ranks, i: int, found: int) -> None:
-    """Make the lists of row i from the gathered neighbours."""
-    for code in range(ranks.listed.shape[1]):
-        ranks.listed[i, code] = ranks.within[i, code] = 0
+    """Make the lists of row i from the neighbours of the new place."""
+    for code in range(ranks.squares.shape[1]):
+        for rank in range(ranks.squares.shape[2]):
+            ranks.squares[_u(i), code, rank] = np.inf
     for k in range(found):
-        _rank(ranks, i, state.codes[state.near[k]], state.squares[k])
+        _, other, square = _neighbour(state, _NEW, k)
+        _rank(ranks, i, other, square)
+
+
+@inlined
+def _copy_lists(ranks: Ranks, source: int, i: int) -> None:
+    for code in range(ranks.squares.shape[1]):
+        for rank in range(ranks.squares.shape[2]):
+            ranks.squares[_u(i), code, rank] = ranks.squares[_u(source), code, rank]
 
 
 @subroutine
-def _relist(space: Space, rules: Rules, state: State, ranks: Ranks, i: int) -> int:
-    found = _gather(space, rules, state, state.points[i, 0], state.points[i, 1], state.points[i, 2], i)
-    _list(state, ranks, i, found)
-    return found
+def _relist(space: Space, rules: Rules, state: State, ranks: Ranks, i: int) -> None:
+    x, y, z = state.points[i, 0], state.points[i, 1], state.points[i, 2]
+    _list(state, ranks, i, _gather(space, rules, state, x, y, z, i, _NEW))
 
 
 @inlined
-def _arrive(space: Space, rules: Rules, state: State, ranks: Ranks, i: int) -> None:
-    """Bring the lists up to date with point i, which has just been inserted."""
-    for k in range(_relist(space, rules, state, ranks, i)):
-        _rank(ranks, state.near[k], state.codes[i], state.squares[k])
+def _arrive(state: State, ranks: Ranks, code: int, found: int) -> None:
+    """Tell the neighbours of the new place that a point of this type has come."""
+    for k in range(found):
+        j, _, square = _neighbour(state, _NEW, k)
+        _rank(ranks, j, code, square)
 
 
 @inlined
-def _depart(space: Space, rules: Rules, state: State, ranks: Ranks, i: int, found: int) -> None:
-    """Bring the lists up to date without point i, which has just been unlinked and whose neighbours are gathered."""
+def _depart(space: Space, rules: Rules, state: State, ranks: Ranks, code: int, found: int) -> None:
+    """Tell the neighbours of the old place that a point of this type has gone. The cells must be up to date."""
     short = 0
     for k in range(found):
-        ranks.stale[short] = state.near[k]
-        short += _unrank(ranks, state.near[k], state.codes[i], state.squares[k])
+        j, _, square = _neighbour(state, _OLD, k)
+        ranks.stale[_u(short)] = j
+        short += _unrank(ranks, j, code, square)
     for k in range(short):
-        _relist(space, rules, state, ranks, ranks.stale[k])
+        _relist(space, rules, state, ranks, _int(ranks.stale[k]))
 
 
 @inlined
-def _ranked(ranks: Ranks, i: int, code: int, rank: int) -> float:
-    return ranks.squares[i, code, rank] if rank < ranks.listed[i, code] else np.inf
-
-
-@subroutine
-def _saturated(space: Space, rules: Rules, state: State, ranks: Ranks, code: int, found: int, gone: int) -> float:
-    """`_interaction` under saturation, which geometry/saturation.py explains, as if point `gone` were not there."""
-    gained, lost, last, scratch = 1.0, 1.0, ranks.saturation - 1, len(ranks.listed) - 1
-    _list(state, ranks, scratch, found)
-    for other in range(ranks.listed.shape[1]):
-        for rank in range(min(ranks.listed[scratch, other], ranks.saturation)):
-            gained *= _phi(rules, code, other, ranks.squares[scratch, other, rank])
+def _saturated(
+    space: Space, rules: Rules, state: State, ranks: Ranks, code: int, found: int, i: int, side: int
+) -> float:
+    """`_interaction` under saturation, which geometry/saturation.py explains. A new place takes the scratch lists."""
+    gained, lost, lists, own = 1.0, 1.0, ranks.squares, i
+    if side == _NEW:
+        own = len(lists) - 1
+        _list(state, ranks, own, found)
+    for other in range(lists.shape[1]):
+        for rank in range(ranks.saturation):
+            if lists[_u(own), other, rank] == np.inf:
+                break
+            gained *= _phi(rules, code, other, lists[_u(own), other, rank])
+    listed = i < state.count[1] and state.codes[_u(i)] == code  # whether i can be on the lists that are read below
     for k in range(found):
-        j, square = state.near[k], state.squares[k]
-        limit, beyond = _ranked(ranks, j, code, last), _ranked(ranks, j, code, last + 1)
-        may_rise = limit < np.inf and square < beyond and gone >= 0 and state.codes[gone] == code
-        if may_rise and _between(space, rules, state, j, gone) <= limit:
-            limit = beyond
-        if square < limit:
-            gained *= _phi(rules, code, state.codes[j], square)
-            if limit < np.inf:
-                lost *= _phi(rules, code, state.codes[j], limit)
+        j, other, square = _neighbour(state, side, k)
+        limit, beyond = lists[j, _u(code), _u(ranks.saturation - 1)], lists[j, _u(code), _u(ranks.saturation)]
+        if square < beyond:
+            if side == _OLD or (listed and _between(space, rules, state, j, i) <= limit):
+                limit = beyond  # without point i, the next one moves up
+            if square < limit:
+                gained *= _phi(rules, code, other, square)
+                if limit < np.inf:
+                    lost *= _phi(rules, code, other, limit)
     return np.sqrt(gained / lost)
 
 
 @inlined
 def _interaction(
-    space: Space, rules: Rules, state: State, ranks: Ranks | None, code: int, found: int, gone: int
+    space: Space, rules: Rules, state: State, ranks: Ranks | None, code: int, found: int, i: int, side: int
 ) -> float:
-    """The factor by which the gathered neighbours multiply the chance of a point of this type."""
+    """The factor by which the gathered neighbours multiply the chance of a point of this type, without point i."""
     if ranks is not None:
-        return _saturated(space, rules, state, ranks, code, found, gone)
-    near, factor = state.near, 1.0
+        return _saturated(space, rules, state, ranks, code, found, i, side)
+    factor = 1.0
     for k in range(found):
-        factor *= _phi(rules, code, state.codes[_u(near[k])], state.squares[k])
+        _, other, square = _neighbour(state, side, k)
+        factor *= _phi(rules, code, other, square)
     if rules.triplet != 1.0:
         for k in range(found):
             for m in range(k):
-                if _between(space, rules, state, near[k], near[m]) <= rules.reach * rules.reach:
+                one, another = _int(state.near[side, k]), _int(state.near[side, m])
+                if _between(space, rules, state, one, another) <= rules.reach * rules.reach:
                     factor *= rules.triplet
     return factor
 
@@ -327,15 +349,14 @@ def _allowed(space: Space, x: float, y: float, z: float) -> bool:
 
 @inlined
 def _shifted(space: Space, axis: int, coordinate: float, shift: float) -> float:
-    side = space.sides[axis]
-    moved = coordinate + shift * (side > 0)
-    return moved + (space.turns[axis] > 0) * side * ((moved < 0) - (moved > side))
+    moved, period = coordinate + shift, space.periods[axis]
+    return moved + period * ((moved < 0) - (moved > period))
 
 
 @inlined
 def _patch(space: Space, axis: int, coordinate: float) -> int:
     count = space.patches[axis]
-    return min(int((coordinate - space.low[axis]) / space.span[axis] * count), count - 1) if count > 1 else 0
+    return min(int((coordinate - space.low[axis]) / space.patch_sides[axis]), count - 1) if count > 1 else 0
 
 
 @inlined
@@ -343,7 +364,7 @@ def _anywhere(space: Space, axis: int, coordinate: float, seed: IntArray) -> flo
     """A uniform coordinate in the same patch."""
     if not space.span[axis]:
         return 0.0
-    return space.low[axis] + space.span[axis] * (_patch(space, axis, coordinate) + _random(seed)) / space.patches[axis]
+    return space.low[axis] + space.patch_sides[axis] * (_patch(space, axis, coordinate) + _random(seed))
 
 
 @subroutine
@@ -352,13 +373,13 @@ def _prepare(space: Space, rules: Rules, state: State, ranks: Ranks | None) -> N
     for cell in range(len(state.head)):
         state.head[cell] = -1
     for i in range(state.count[1]):
-        _insert(space, state, i, points[i, 0], points[i, 1], points[i, 2], state.codes[i])
+        _insert(space, state, i, points[i, 0], points[i, 1], points[i, 2], _int(state.codes[i]))
     if ranks is not None:
         for i in range(state.count[1]):
             _relist(space, rules, state, ranks, i)
 
 
-@kernel
+@filling_kernel
 def advance(
     space: Space,
     rules: Rules,
@@ -384,8 +405,8 @@ def advance(
         if free == 0 and not birth:
             continue
         i = count[1] if birth else count[0] + int(_random(seed) * free)
-        u, v, w, code = points[i, 0], points[i, 1], points[i, 2], codes[i]
-        x, y, z, allowed, tries = u, v, w, death, 0
+        u, v, w, old = points[_u(i), 0], points[_u(i), 1], points[_u(i), 2], _int(codes[_u(i)])
+        x, y, z, code, allowed, tries = u, v, w, old, death, 0
         if afar:
             while not allowed and (tries < _TRIES or not patchy):
                 x, y, z = _anywhere(space, 0, u, seed), _anywhere(space, 1, v, seed), _anywhere(space, 2, w, seed)
@@ -408,38 +429,39 @@ def advance(
         gain = loss = (free + birth) / (space.volume * type_count)
         found, left, factor = 0, 0, 1.0
         if not death:
-            found = _gather(space, rules, state, x, y, z, i)
-            factor = _interaction(space, rules, state, ranks, code, found, -1 if birth else i)
-            gain = factor * rules.activity[code, _pixel(rules, x, y, z)]
+            found = _gather(space, rules, state, x, y, z, i, _NEW)
+            factor = _interaction(space, rules, state, ranks, code, found, i, _NEW)
+            gain = factor * rules.activity[_u(code), _u(_pixel(rules, x, y, z))]
             if gain == 0.0:
                 continue
+        threshold = _random(seed)
         if not birth:
-            left = _gather(space, rules, state, u, v, w, i)
-            loss = _interaction(space, rules, state, ranks, codes[i], left, i)
-            loss *= rules.activity[codes[i], _pixel(rules, u, v, w)]
-        if not _random(seed) * loss < gain:
+            loss = rules.activity[_u(old), _u(_pixel(rules, u, v, w))]
+            # Neighbours that can only lower the loss need not be found, if the step is accepted without them.
+            if ranks is not None or not (rules.repulsive and threshold * loss < gain):
+                left = _gather(space, rules, state, u, v, w, i, _OLD)
+                loss *= _interaction(space, rules, state, ranks, old, left, i, _OLD)
+        if not threshold * loss < gain:
             continue
 
         if not birth:
-            _unlink(space, state, i)
-            if ranks is not None:
-                _depart(space, rules, state, ranks, i, left)
+            _unlink(state, i)
+        if not death:
+            _insert(space, state, i, x, y, z, code)
+        if ranks is not None:
+            if not death:
+                _copy_lists(ranks, len(ranks.squares) - 1, i)
+                _arrive(state, ranks, code, found)
+            _depart(space, rules, state, ranks, old, left)
         count[1] += birth - death
-        if death:  # the last point takes its row
-            last = count[1]
-            if i == last:
-                continue
-            _unlink(space, state, last)
-            x, y, z, code = points[last, 0], points[last, 1], points[last, 2], codes[last]
-        _insert(space, state, i, x, y, z, code)
+        last = count[1]
+        if death and i != last:  # the last point takes its row
+            _unlink(state, last)
+            _insert(space, state, i, points[last, 0], points[last, 1], points[last, 2], _int(codes[last]))
+            if ranks is not None:
+                _copy_lists(ranks, last, i)
         renewed += afar
-        if ranks is None:
-            trapped |= found > _CROWD and factor > _TRAP
-        elif death:
-            _relist(space, rules, state, ranks, i)
-        else:
-            _arrive(space, rules, state, ranks, i)
-            trapped |= open_count and found > _THRONG
+        trapped |= (found > _CROWD and factor > _TRAP) if ranks is None else (open_count and found > _THRONG)
         if trapped and open_count:
             break
     return renewed, trapped
@@ -448,20 +470,20 @@ def advance(
 @subroutine
 def _retype(space: Space, rules: Rules, state: State, ranks: Ranks | None, i: int, code: int) -> float:
     """Give point i another type, and return the factor by which that multiplies the pattern's chance."""
-    x, y, z, old = state.points[i, 0], state.points[i, 1], state.points[i, 2], state.codes[i]
-    found, pixel = _gather(space, rules, state, x, y, z, i), _pixel(rules, x, y, z)
-    gain = _interaction(space, rules, state, ranks, code, found, i) * rules.activity[code, pixel]
-    loss = _interaction(space, rules, state, ranks, old, found, i) * rules.activity[old, pixel]
-    if ranks is not None:
-        _unlink(space, state, i)
-        _depart(space, rules, state, ranks, i, found)
-        _insert(space, state, i, x, y, z, code)
-        _arrive(space, rules, state, ranks, i)
+    x, y, z, old = state.points[i, 0], state.points[i, 1], state.points[i, 2], _int(state.codes[i])
+    found, pixel = _gather(space, rules, state, x, y, z, i, _NEW), _pixel(rules, x, y, z)
+    for k in range(found):
+        state.near[_OLD, k], state.squares[_OLD, k] = state.near[_NEW, k], state.squares[_NEW, k]
+    gain = _interaction(space, rules, state, ranks, code, found, i, _NEW) * rules.activity[code, pixel]
+    loss = _interaction(space, rules, state, ranks, old, found, i, _OLD) * rules.activity[old, pixel]
     state.codes[i] = code
+    if ranks is not None:
+        _arrive(state, ranks, code, found)
+        _depart(space, rules, state, ranks, old, found)
     return gain / loss
 
 
-@kernel
+@filling_kernel
 def swap(
     space: Space,
     rules: Rules,
@@ -481,7 +503,7 @@ def swap(
     for _ in range(steps):
         k = int(_random(seed) * len(order))
         i, j = order[k], order[runs[k, 0] + int(_random(seed) * (runs[k, 1] - runs[k, 0]))]
-        a, b = state.codes[i], state.codes[j]
+        a, b = _int(state.codes[i]), _int(state.codes[j])
         if a == b or _random(seed) < _retype(space, rules, state, ranks, i, b) * _retype(
             space, rules, state, ranks, j, a
         ):
@@ -494,7 +516,7 @@ def swap(
     return swapped
 
 
-@kernel
+@filling_kernel
 def tally(space: Space, rules: Rules, state: State, ranks: Ranks | None, pairs: FloatArray, pixels: IntArray) -> None:
     """Count the terms of the log density by column and piece of the φ table, and note each free point's pixel.
 
@@ -508,10 +530,11 @@ def tally(space: Space, rules: Rules, state: State, ranks: Ranks | None, pairs: 
             pixels[i - held] = _pixel(rules, x, y, z)
         if ranks is not None:
             for other in range(len(columns)):
-                for rank in range(min(ranks.listed[i, other], ranks.saturation)):
-                    piece = _piece(rules.table, np.sqrt(ranks.squares[i, other, rank]))
-                    pairs[int(i < held), columns[other], piece] += 0.5
+                for rank in range(ranks.saturation):
+                    r = np.sqrt(ranks.squares[i, other, rank])
+                    if r < np.inf:
+                        pairs[int(i < held), columns[other], _piece(rules.table, r)] += 0.5
         elif i >= held:
-            for k in range(_gather(space, rules, state, x, y, z, i)):
-                j = state.near[k]
-                pairs[0, columns[state.codes[j]], _piece(rules.table, np.sqrt(state.squares[k]))] += j < i
+            for k in range(_gather(space, rules, state, x, y, z, i, _NEW)):
+                j, other, square = _neighbour(state, _NEW, k)
+                pairs[0, columns[other], _piece(rules.table, np.sqrt(square))] += j < i

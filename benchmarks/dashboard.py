@@ -67,11 +67,11 @@ _REFIT = """async () => {
         await new Promise(requestAnimationFrame)
         return (performance.now() - start) / 1000
     }
-    const isCurve = model => model.yaxis?.[0]?.axis_label === "Interaction φ"
+    const isCurve = model => model.left?.some?.(axis => axis.axis_label === "Interaction φ")
     const start = performance.now()
     models().find(model => model.title === "Method").value = "Smooth"
     const first = await painted(() => [...Bokeh.index.all_views()].some(v => isCurve(v.model) && v.has_finished()))
-    return [first, await painted(() => !models().some(model => model.text?.includes?.("quick preview")))]
+    return [first, await painted(() => !models().some(model => model.text?.includes?.("(a quick preview)")))]
 }"""
 
 

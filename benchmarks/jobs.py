@@ -148,7 +148,9 @@ JOBS = {
     "bdspots": functools.partial(real_pattern, "bdspots", 15),
     **{model.lower(): functools.partial(step_fit, model) for model in STEPS},
     **{job.__name__: job for job in (sampler, envelope, million, cores, types, waits, ten_million)},
+    "classics": functools.partial(script, "classics"),
+    "sizes": functools.partial(script, "sizes"),
     "reading": functools.partial(script, "reading"),
     "dashboard": functools.partial(script, "dashboard"),
 }
-ONLY_WHEN_NAMED = {"ten_million"}
+ONLY_WHEN_NAMED = {"longleaf", "bdspots", "ten_million"}

@@ -99,12 +99,18 @@ def test_a_covariates_effect_is_estimated_with_the_curve(estimator):
     assert fit.simulate(rng=6).points[:, 0].mean() == pytest.approx(fit.pattern.points[:, 0].mean(), abs=0.07)
 
 
-def test_a_mask_with_fine_detail_keeps_its_whole_effect():
-    mask = gl.Raster(np.random.default_rng(0).integers(2, size=(100, 100)).repeat(7, 0).repeat(7, 1) * 1.0, SQUARE)
-    pattern = gl.Poisson(beta=1500, trend=gl.Raster(1.5 * mask.values, SQUARE)).simulate(SQUARE, rng=1)
-    assert mask(pattern.points).mean() == pytest.approx(1 / (1 + np.exp(-1.5)), abs=0.02)
-    fit = gl.fit(pattern, reach=0.015, trend={"mask": mask})
-    assert fit.method == "likelihood" and fit.trend.estimate["mask"] == pytest.approx(1.5, abs=0.12)
+@pytest.mark.parametrize("pixels", [100, 700])
+def test_a_mask_with_fine_detail_keeps_its_whole_effect(pixels):
+    rng, effects = np.random.default_rng(pixels), []
+    for _ in range(3):
+        mask, places = gl.Raster(rng.integers(2, size=(pixels, pixels)) * 1.0, SQUARE), SQUARE.uniform(3000, rng)
+        pattern = gl.Pattern(places[rng.random(3000) < np.exp(2 * mask(places) - 2)], SQUARE)
+        fit = gl.fit(pattern, reach=0.015, trend={"mask": mask})
+        inner = mask(pattern.points[SQUARE.boundary_distance(pattern.points) >= fit.border])
+        exact = np.log(inner.mean() / (1 - inner.mean()) / mask.values.mean() * (1 - mask.values.mean()))
+        assert fit.method == "likelihood" and fit.trend.estimate["mask"] == pytest.approx(exact, abs=0.06)
+        effects.append(fit.trend.estimate["mask"])
+    assert np.mean(effects) == pytest.approx(2, abs=0.13)  # three standard errors
 
 
 @pytest.mark.parametrize("trend", ["linear", "quadratic", "smooth"])

@@ -66,7 +66,11 @@ def doubts(fit: "CurveFit") -> Iterator[Note]:
             code="long_repulsion",
             severity="doubt",
         )
-    if may_explode(fit) and any(stretch.kind == "attraction" for pair in pairs for stretch in fit._ranges(pair)):
+    if (
+        may_explode(fit)
+        and not fit.basis.attracts_by_form
+        and any(stretch.kind == "attraction" for pair in pairs for stretch in fit._ranges(pair))
+    ):
         way_out = ("A saturation prevents that: try ", Keyword("saturation", 8), ".")
         yield Note(
             "On balance the fitted φ attracts, so its simulations may collapse into one clump. ",

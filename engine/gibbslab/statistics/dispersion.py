@@ -54,7 +54,7 @@ def unevenness(patterns: Iterable[Pattern], side: float) -> Unevenness:
             overall[:, level] += _pearson(counts, sizes, np.zeros_like(parents))
             nested[:, level] += _pearson(counts, sizes, parents)
     if not (nested[1, 0] and overall[1, 1]):
-        return Unevenness(1.0, np.inf)
+        return Unevenness(1.0, side)
     finest, filled = max(nested[0, 0] / nested[1, 0], 0.01), 1 - 0.5 ** np.arange(1, _LEVELS)
     expected = 1 + _KNOCK_ON * filled * (finest - 1) if finest > 1 else finest ** (1 + _EVENING * filled)
     magnified = _KNOCK_ON * filled * finest / expected if finest > 1 else 1.0  # the finest level's noise, in `expected`
@@ -70,16 +70,17 @@ def unevenness(patterns: Iterable[Pattern], side: float) -> Unevenness:
     return Unevenness(p_value, side * 2 ** (1 + int(np.argmax([*rough, True]))), crowding)
 
 
-def chosen_scale(patterns: Collection[Pattern], reach: float | None) -> float | None:
-    """None on even ground. Otherwise half of the widest cell that seems flat, as a test misses faint slopes.
+def chosen_scale(patterns: Collection[Pattern], reach: float | None, uneven: bool = False) -> float | None:
+    """None on even ground, unless it is known to be `uneven`. Otherwise a quarter of the widest cell that seems flat,
+    as a test misses faint slopes, but no less than about a spacing.
 
     The slope within a cell passes for attraction, most of all where the points crowd, so there the cells are finer.
     """
     least, dim = (reach or 0) / REACH_IN_SCALE, next(iter(patterns)).dim
     found = unevenness(patterns, max(spacing(patterns), reach or 0))
-    if found.p_value >= _UNEVEN_LEVEL:
+    if found.p_value >= _UNEVEN_LEVEL and not uneven:
         return None
-    return max(found.flat / 2 * (_COMPANY / found.crowding) ** (1 / dim), least)
+    return max(max(found.flat / 4, spacing(patterns)) * (_COMPANY / found.crowding) ** (1 / dim), least)
 
 
 def _pyramid(pattern: Pattern, side: float) -> Iterator[tuple[FloatArray, FloatArray, np.ndarray]]:

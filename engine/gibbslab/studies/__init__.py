@@ -1,7 +1,17 @@
 """The papers' experiments, and a user's own."""
 
 from ..io import datasets
-from . import coverage, default_estimator, envelopes, field_data, kernel_theory, series_paper, tissue, verdicts
+from . import (
+    coverage,
+    default_estimator,
+    envelopes,
+    field_data,
+    findings,
+    kernel_theory,
+    series_paper,
+    tissue,
+    verdicts,
+)
 from .detectability import detectability
 from .measures import Trial as Trial
 from .measures import accuracy as accuracy
@@ -18,6 +28,9 @@ NAMED: dict[str, Study] = {
     "envelope_size": envelopes.SIZE,
     "smooth": default_estimator.PAPER_CELLS,
     "smooth_shapes": default_estimator.OTHER_SHAPES,
+    "smooth_bands": default_estimator.BANDS,
+    "smooth_findings": findings.FINDINGS,
+    "smooth_patches": findings.LARGER_FINDINGS,
     "smooth_reach": default_estimator.UNKNOWN_REACH,
     "smooth_poisson": default_estimator.NO_INTERACTION,
     "types": field_data.TYPES,

@@ -38,6 +38,24 @@ SHAPES = {
 }
 
 
+def _yukawa(r: FloatArray) -> FloatArray:
+    return np.exp(-0.04 * np.exp(-r / 0.05) / (r + 0.01))
+
+
+def _shoulder(r: FloatArray) -> FloatArray:
+    return np.exp(-1.2 * np.exp(-((r / 0.05) ** 4)))
+
+
+# None of these had any part in the choice of the priors, or of the band's allowance for ripples.
+HELD_OUT = {
+    "yukawa": Pairwise(phi=_yukawa, reach=0.09),
+    "shoulder": Pairwise(phi=_shoulder, reach=0.08),
+    "ramp": Pairwise(phi=[(0, 0.15), (0.02, 0.15), (0.06, 1.0)]),
+    "step": PiecewiseStrauss(radii=[0.063], gammas=[0.55]),
+    "stairs": PiecewiseStrauss(radii=[0.025, 0.05, 0.075], gammas=[0.2, 0.5, 0.8]),
+}
+
+
 def _loss_or_accuracy(trial: Trial) -> dict[str, Any]:
     """The series' intervals are costly, and not compared."""
     if isinstance(trial.estimator, Smooth):
@@ -88,6 +106,14 @@ OTHER_SHAPES = Study(
     measure=_loss_or_accuracy,
     summarise=_beside_the_series,
     title="Smooth beside the series on other shapes",
+)
+BANDS = Study(
+    HELD_OUT,
+    _SMALLER_WINDOWS,
+    {"given": _SMOOTH, "found": Smooth()},
+    runs=20,
+    intensity=200,
+    title="Smooth's coverage on held-out shapes",
 )
 UNKNOWN_REACH = Study(
     MODELS,

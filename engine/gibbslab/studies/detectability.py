@@ -13,7 +13,7 @@ from ..execution import Executor, Seed, spawn
 from ..geometry import Box, WindowLike
 from ..progress import Progress
 from ..results.fit import InteractionFit
-from .measures import Trial, claims_interaction, has_range
+from .measures import Trial, has_range
 from .result import StudyResult
 from .study import Study
 
@@ -101,7 +101,7 @@ def _intensity(model: Any, dim: int, rng: np.random.Generator) -> float:
 
 
 def _detection(trial: Trial) -> dict[str, bool]:
-    return {"detected": claims_interaction(trial.fit)}
+    return {"detected": trial.fit.verdict == "found"}
 
 
 def _rates(result: StudyResult) -> pd.DataFrame:

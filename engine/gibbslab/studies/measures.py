@@ -38,7 +38,7 @@ class Trial:
 def accuracy(trial: Trial) -> dict[str, Any]:
     """The default measures. With types, each is the mean over the pairs, but the band must cover all of them.
 
-    - `detected`: whether the fit claims an interaction; `reach` and `hard_core`: those it chose.
+    - `detected`: whether the verdict is "found"; `reach` and `hard_core`: those it chose.
     - `loss`: ∫(log φ̂ − log φ)² / ∫(log φ)² from the true hard core to the true reach.
     - `squared_error`: ∫(log φ̂ − log φ)² up to the larger of the true and the fitted reach.
     - `phi_error`: ∫(φ̂ − φ)² over the same range, which stays finite where an estimate touches 0.
@@ -50,7 +50,7 @@ def accuracy(trial: Trial) -> dict[str, Any]:
     fit = trial.fit
     if not isinstance(fit, InteractionFit):
         return {}
-    measures = {"detected": claims_interaction(fit), "reach": fit.reach, "hard_core": fit.hard_core}
+    measures = {"detected": fit.verdict == "found", "reach": fit.reach, "hard_core": fit.hard_core}
     truths = {pair: _truth(trial.model, pair) for pair in fit.pairs}
     if None in truths.values():
         return measures
@@ -58,13 +58,6 @@ def accuracy(trial: Trial) -> dict[str, Any]:
     names = dict.fromkeys(name for of_pair in errors for name in of_pair)
     values = {name: [of_pair[name] for of_pair in errors if name in of_pair] for name in names}
     return {name: (np.min if name == "band_coverage" else np.mean)(v) for name, v in values.items()} | measures
-
-
-def claims_interaction(fit: InteractionFit) -> bool:
-    """Whether the simultaneous band is clear of 1 anywhere, or `Smooth` found a hard core. Other estimators' automatic
-    hard core is just the smallest distance, which every pattern has."""
-    found_core = fit.hard_core > 0 and fit.estimator.key() == "smooth" and fit.estimator.hard_core == "auto"
-    return bool(found_core or fit.overview().interacts.any())
 
 
 def has_range(model: Any) -> bool:

@@ -67,7 +67,8 @@ def choose(
     reach, scale, part = settings.reach, settings.scale, excerpt(samples, _PILOT_POINTS)
     longest = np.inf
     if scale == "auto":
-        scale = None if settings.trend else chosen_scale(samples.values(), reach) or _faint_scale(part, reach, seed)
+        side = max(spacing(part.values()), reach or 0)
+        scale = None if settings.trend else chosen_scale(samples.values(), reach, looks_like_patches(part, side, seed))
         longest = REACH_IN_SCALE * (scale or np.inf)
     limits = [float(reach)] if reach else _search_limits(part, hard_core, longest)
     found = p = end = None
@@ -130,12 +131,6 @@ def tolerated_change(samples: NamedPatterns, reach: float) -> float:
     """The score's bias grows with the points near an edge, and its noise with the root of all the points."""
     count = sum(map(len, samples.values()))
     return min(_UNSEEN * count**0.5 / max(count * np.mean(edge_depths(samples) < reach), 1), 0.5)
-
-
-def _faint_scale(samples: NamedPatterns, reach: float | None, seed: int) -> float | None:
-    """Faint patches slope so little that wide cells will do, which keep the power to see a real attraction."""
-    side = max(spacing(samples.values()), reach or 0)
-    return 2 * side if looks_like_patches(samples, side, seed) else None
 
 
 def _search_limits(samples: NamedPatterns, hard_core: float, longest: float) -> list[float]:

@@ -69,11 +69,11 @@ def saturated(pairwise: Pilot, end_weights: FloatArray, seed: int, report: Repor
 
 
 def _attracts(found: Posterior, spec: Specification) -> bool:
-    """Whether, out to some distance, neighbours attract on balance by over a standard error. A repulsion that is
+    """Whether, out to some distance, neighbours attract on balance by over two standard errors. A repulsion that is
     followed by a faint shell of attraction, as in a mosaic, does not."""
     within = np.tri(BINS) * spec.shells
     errors = np.sqrt(((within @ found.cov) * within).sum(axis=1))
-    return bool((within @ np.expm1(found.mean.clip(max=30)) > errors).any())
+    return bool((within @ np.expm1(found.mean.clip(max=30)) > 2 * errors).any())
 
 
 def carried_over(found: Pilot, spec: Specification) -> Estimate:

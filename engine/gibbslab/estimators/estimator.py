@@ -7,20 +7,12 @@ import numpy as np
 from ..errors import InputError
 from ..execution import Executor, Seed, generator, serial_blas
 from ..inference.samples import Data, NamedPatterns, as_samples
-from ..notes import Keyword, Note
+from ..notes import Note
 from ..progress import Progress, Report, reporting
 from ..results.fit import Fit
 from ..settings import Settings
 
 BROKE_DOWN = "The fit broke down on this pattern. Try another reach, or a trend if its density is uneven."
-NOT_CONVERGED = Note(
-    "The fit did not converge, so its curve is not to be relied on. Try a smaller ",
-    Keyword("reach"),
-    ".",
-    code="not_converged",
-    severity="doubt",
-    voids=True,
-)
 
 ItsFit = TypeVar("ItsFit", bound=Fit)
 

@@ -10,7 +10,8 @@ from ..arrays import FloatArray
 from ..notes import Note
 
 NOT_CONVERGED = Note(
-    "The search for the best fit did not converge, so its estimates cannot be trusted. Try a simpler model.",
+    "The search for the best fit did not converge, so its estimates cannot be trusted. Try a smaller reach, or a "
+    "simpler trend.",
     code="not_converged",
     severity="doubt",
     voids=True,

@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
+
 from ..geometry import Label, Pattern
 from ..geometry.rounding import is_planted, rounding
 from ..inference.samples import NamedPatterns
@@ -10,14 +12,15 @@ from ..inference.subjects import ENOUGH_SUBJECTS, labels_of
 from ..notes import Keyword, Note
 from ..statistics.dispersion import spacing, unevenness
 
-_PLAINLY_UNEVEN = 1e-3  # the p-value below which uneven ground is worth a doubt
+_PLAINLY_UNEVEN = 0.01  # the p-value below which uneven ground is worth a doubt
 _COARSE = 0.05  # of the reach: a wider rounding step hides detail that a plot of φ would show
 
 
 def cautions(samples: NamedPatterns, reach: float, estimator: Any, even: bool = True) -> Iterator[Note]:
     """For a fit by this `estimator`, which may have taken the ground to be `even`."""
     patterns = list(samples.values())
-    if even and unevenness(patterns, max(reach, spacing(patterns) / 4)).p_value < _PLAINLY_UNEVEN:
+    side = float(np.clip(reach, (apart := spacing(patterns)) / 4, apart))  # a longer attraction looks just like patches
+    if even and unevenness(patterns, side).p_value < _PLAINLY_UNEVEN:
         yield Note(
             "The density is uneven, and this fit assumes even ground. So it will mistake patches, or a window that is "
             "too large, for attraction. ",

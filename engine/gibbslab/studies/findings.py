@@ -1,9 +1,11 @@
 """How often the default fit finds an interaction that is not there, and one that is, beside an L envelope."""
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..arrays import FloatArray
 from ..checks.envelopes import rank
 from ..estimators.smooth import Smooth
 from ..geometry import Box, Pattern, Window
@@ -13,7 +15,7 @@ from ..statistics.summaries import summary_function
 from .measures import Trial
 from .study import Study
 
-_ENVELOPE = 99  # simulations
+_ENVELOPE, _POOL = 199, 2000  # simulations in an envelope, and those from which each envelope draws them
 
 
 class Patches(NamedTuple):
@@ -34,11 +36,17 @@ def _verdict(trial: Trial) -> dict[str, Any]:
     return {"found": trial.fit.verdict == "found", "scale_chosen": trial.fit.scale is not None}
 
 
+@functools.cache
+def _uniform_curves(window: Window) -> FloatArray:
+    rng = np.random.default_rng(0)
+    patterns = (Pattern(window.uniform(round(window.volume), rng), window) for _ in range(_POOL))
+    return np.array([summary_function(one, "L").values[1:] for one in patterns])
+
+
 def _found(trial: Trial) -> dict[str, Any]:
     """The envelope is the global one of complete randomness, by extreme rank length, at the usual distances."""
-    data, window = trial.data, trial.window
-    uniform = [Pattern._checked(window.uniform(len(data), trial.rng), window, None) for _ in range(_ENVELOPE)]
-    curves = np.array([summary_function(one, "L").values[1:] for one in (data, *uniform)])
+    others = trial.rng.permutation(_uniform_curves(trial.window))[:_ENVELOPE]
+    curves = np.vstack([summary_function(trial.data, "L").values[1:], others])
     return _verdict(trial) | {"envelope_rejects": rank(curves, "erl").standing[0] <= 0.05}
 
 

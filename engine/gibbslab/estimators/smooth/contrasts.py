@@ -161,10 +161,14 @@ class ContrastLikelihood:
         report: Report = silent,
     ) -> None:
         self.spec, self.cell, self._report = spec, cell or spec.scale, report
+        self._draws, self._executor = (seed, places), executor
         self.others = int(np.clip(places // spec.count, *_OTHER_PLACES))
         self.repeats = (2 * self.others + 1) / (self.others + 1)
         self._tiles = Resident(_build, list(self._plans(np.random.default_rng(seed))), executor, lambda _: report(0.0))
         self.doubt = 1.0  # the mean chance of the other places, at the last estimate
+
+    def with_cell(self, cell: float) -> "ContrastLikelihood":
+        return ContrastLikelihood(self.spec, *self._draws, cell, self._executor, self._report)
 
     def profiles(self, at: Estimate, measured: bool = True) -> Profiles:
         """The score's variance is `measured` from blocks, or else taken to be what a weak interaction would give."""

@@ -16,6 +16,7 @@ from ...inference.distances import (
     hard_core_parameter,
     reach_parameter,
 )
+from ...inference.newton import NOT_CONVERGED
 from ...inference.samples import Data, NamedPatterns
 from ...inference.subjects import subject_codes, subject_parameter
 from ...inference.trend import trend_parameter
@@ -26,7 +27,7 @@ from ...results.curve_fit import CurveFit
 from ...results.finding import rounded
 from ...results.fit import Deferred
 from ...saved_names import saved_as
-from ..estimator import BROKE_DOWN, NOT_CONVERGED, Estimator
+from ..estimator import BROKE_DOWN, Estimator
 from ..types import fit_types, takes_this_route
 from .choices import Choices, choose, ends_for, last_distance, supported_hard_core
 from .contrasts import ContrastLikelihood

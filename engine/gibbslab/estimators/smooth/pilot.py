@@ -40,7 +40,7 @@ def pilot(spec: Specification, end_weights: FloatArray, seed: int, report: Repor
         if likelihood.doubt >= _LEAST_DOUBT or at.curves[:, 0].min() > 0:
             break
         cell = min(likelihood.cell or np.inf, radius_for(spec.data.samples, 4 * np.pi)) / 2
-        likelihood = ContrastLikelihood(spec, seed, _PLACES, cell, report=report)
+        likelihood = likelihood.with_cell(cell)
         at = likelihood.rough_fit(spec.no_interaction()).estimate
     return Pilot(likelihood, by_contrasts(likelihood, at, end_weights))
 
@@ -65,7 +65,8 @@ def saturated(pairwise: Pilot, end_weights: FloatArray, seed: int, report: Repor
             return pairwise
     best = max(fit.value for _, fit in trials)
     likelihood, fit = next(trial for trial in trials if trial[1].value >= best - _TIE)
-    return Pilot(likelihood, by_contrasts(likelihood, fit.estimate, end_weights))
+    solution = by_contrasts(likelihood, fit.estimate, end_weights)
+    return Pilot(likelihood, solution) if any(_attracts(one, spec) for one in solution.posteriors) else pairwise
 
 
 def _attracts(found: Posterior, spec: Specification) -> bool:

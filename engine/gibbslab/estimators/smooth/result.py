@@ -52,5 +52,6 @@ class SmoothFit(CurveFit):
             "The logarithm of φ was estimated in 100 bins of distance, as the posterior mean over Matérn and stepped "
             "priors weighted by their evidence.",
             _DESCRIBED[self.method],
-            "The hypothesis of no interaction was tested by a likelihood ratio, averaged over steps and cones of every range.",
+            "The hypothesis of no interaction was tested by a likelihood ratio, averaged over steps and cones of "
+            "every range.",
         ]

@@ -40,11 +40,14 @@ def p_values(
 ) -> FloatArray:
     """For each pair of types, with the others and the trend as fitted. With `subjects`, those must agree as well."""
     found, end_weights = [], likelihood.spec.end_weights(None if reach_given else _LIKELIEST)
+    wider = likelihood.with_cell(2 * likelihood.cell) if likelihood.spec.scale and likelihood.cell else None
     for pair in range(len(fitted.curves)):
         null = fitted._replace(curves=fitted.curves * (np.arange(len(fitted.curves)) != pair)[:, None])
         if len(null.curves) > 1 or len(null.trend):
             null = likelihood.rough_fit(null, held=pair).estimate
-        found.append(_p_value(likelihood.profiles(null, measured=False), pair, end_weights, subjects))
+        # The ground's slope within a cell passes for attraction, and for four times as much in cells twice as wide.
+        slopes = wider.profiles(null, measured=False).each[pair].score / 4 if wider else np.zeros(BINS)
+        found.append(_p_value(likelihood.profiles(null, measured=False), pair, slopes, end_weights, subjects))
     return np.array(found)
 
 
@@ -73,14 +76,19 @@ def with_hard_core(p: FloatArray, data: Observations, hard_core: float) -> Float
     return np.minimum(p, np.exp(-missing) / _CORE_SHARE)
 
 
-def _p_value(profiles: Profiles, pair: int, end_weights: FloatArray, subjects: IntArray | None) -> float:
+def _p_value(
+    profiles: Profiles, pair: int, slopes: FloatArray, end_weights: FloatArray, subjects: IntArray | None
+) -> float:
+    """An attraction counts only as far as its score exceeds that which `slopes` would give."""
     profile, shapes = profiles.each[pair], _shapes()
     chances = np.diff(np.cumsum(end_weights)[_ENDS - 1], prepend=0)
     weights = np.tile((1 - _ANY_END) * chances + _ANY_END / len(_ENDS), 2) / 2
     images = profile.image(shapes)
     cov, skew = (images * profile.expected) @ images.T + 1e-12, np.abs(images) ** 3 @ profile.expected + 1e-12
     spread = np.sqrt(cov.diagonal())
-    z = _signed_root(shapes @ profile.score / spread, spread**6 / skew**2)
+    scores = shapes @ profile.score
+    scores -= np.minimum(shapes @ slopes, scores).clip(0)
+    z = _signed_root(scores / spread, spread**6 / skew**2)
     if subjects is not None:
         z = np.sign(z) * np.minimum(np.abs(z), _between(profiles.sample_scores(pair) @ shapes.T, subjects))
     values, vectors = np.linalg.eigh(cov / np.outer(spread, spread))

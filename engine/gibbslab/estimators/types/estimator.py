@@ -9,13 +9,13 @@ from scipy.special import logsumexp
 from ...arrays import FloatArray
 from ...execution import Executor
 from ...inference.clumping import may_clump
+from ...inference.newton import NOT_CONVERGED
 from ...inference.observations import shared_types
 from ...inference.samples import NamedPatterns
 from ...progress import Report, stage
 from ...results.activity import common_fields
 from ...results.curve_fit import Uncertainty
 from ...results.fit import Deferred
-from ..estimator import NOT_CONVERGED
 from .choices import designed
 from .design import Design
 from .evidence import noise_of, p_values, tested_sums

@@ -80,10 +80,11 @@ def test_it_beats_the_papers_best_basis_and_its_intervals_hold():
 
 def test_poisson_data_seldom_show_an_interaction_or_a_hard_core():
     rng = np.random.default_rng(2)
-    fits = [gl.fit(gl.Pattern(SQUARE.uniform(150, rng), SQUARE), rng=k) for k in range(30)]
-    assert sum(bool(fit.stretches() or fit.hard_core) for fit in fits) <= 3
-    assert sum(bool(fit.scale or fit.saturation) for fit in fits) <= 3
-    assert sum("No interaction can be seen" in fit.summary() for fit in fits) >= 27
+    fits = [gl.fit(gl.Pattern(SQUARE.uniform(150, rng), SQUARE), k, method="pseudolikelihood") for k in range(120)]
+    assert np.mean([fit.verdict == "found" for fit in fits]) <= 0.07
+    assert np.mean([fit.hard_core > 0 for fit in fits]) <= 0.03
+    assert np.mean([bool(fit.scale or fit.saturation) for fit in fits]) <= 0.1
+    assert all(("No interaction can be seen" in fit.summary()) == (fit.verdict == "none seen") for fit in fits)
 
 
 def test_a_step_and_its_reach_are_found():

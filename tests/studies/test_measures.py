@@ -70,7 +70,7 @@ def test_types_are_measured_pair_by_pair():
 
 
 def test_detection_rises_with_area():
-    rates = gl.detectability(TRUTH.replace(gamma=0.3, reach=0.05), runs=12).summary()
+    rates = gl.detectability(TRUTH.replace(reach=0.05), runs=12).summary()
     assert rates.volume.is_monotonic_increasing and rates.detected.iloc[0] < 0.6 and rates.detected.iloc[-1] > 0.9
 
 

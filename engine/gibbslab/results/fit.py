@@ -232,12 +232,13 @@ class InteractionFit(Fit):
     def _effects(self, level: float) -> tuple[FloatArray, FloatArray]:
         """Each pair's mean of log φ, and the half width of its interval.
 
-        With no covariance at hand, errors at all distances are taken to go together, which can only widen it.
+        With no covariance at hand, errors at all distances are taken to go together, which can only widen it. A
+        lopsided interval is measured on the side of no interaction.
         """
         r, weights = effect_weights(self.hard_core, self.reach, self.pattern.dim)
         curves = np.array([[self.phi(r, pair), *self.interval(r, level, between=pair)] for pair in self.pairs])
         middle, low, high = (np.log(np.nan_to_num(curves, nan=1.0).clip(1e-3, 1e3)) @ weights).T
-        return middle, np.maximum(high - middle, middle - low)
+        return middle, np.where(middle < 0, high - middle, middle - low)
 
     def _checked_pairs(self) -> list[Between]:
         """The pairs of types whose cross summaries a check compares."""

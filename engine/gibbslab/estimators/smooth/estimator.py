@@ -39,8 +39,8 @@ from .result import SmoothFit
 from .significance import p_values, with_hard_core
 from .uncertainty import uncertainty
 
-_PLACES = 100_000  # of all the contrasts together, where they give the estimate
-_START_PLACES = 20_000  # and where they only start the chains
+_PLACES = 500_000  # of all the contrasts together, where they give the final estimate
+_QUICK_PLACES = 20_000  # and where they give a preview, or start the chains
 _STUCK = 0.02  # jumps of a point in one chain, below which the points only tremble about their places
 _CLEAR, _AT_THE_LIMIT = 4, 0.85  # a tail of so many squared standard errors, beyond this share of the search
 
@@ -115,7 +115,7 @@ class Smooth(Estimator[CurveFit]):
         choices = choose(self, working, hard_core, tested_by, seed, stage(report, 0, 0))
         spec, weights = choices.spec, ends_for(choices.spec, bool(self.reach))
         budget = affordable_chains(spec) if self.method == "likelihood" else 0
-        places = _START_PLACES if budget else _PLACES
+        places = _QUICK_PLACES if budget or self.method != "likelihood" else _PLACES
         contrasts = ContrastLikelihood(
             spec, seed, places, choices.pilot.likelihood.cell, executor, stage(report, 0.1, 0.1)
         )

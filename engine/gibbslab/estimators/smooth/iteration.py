@@ -17,8 +17,8 @@ from .specification import Estimate, Specification
 _SMALL_STEP, _LAST_STEP = 10, 1
 _CONTRAST_ROUNDS, _CHAIN_ROUNDS = 15, 12
 _FEW_CHAINS, _MANY_CHAINS = 24, 96
-_CHAIN_BUDGET = 24e6  # steps of a point that has no neighbours, for all the chains of a fit
-_LEAST_CHAINS = 48  # that the budget must pay for: two rounds to get near, and one to finish
+_CHAIN_BUDGET = 14e6  # steps of a point that has no neighbours, for all the chains of a fit
+_LEAST_CHAINS = 60  # that the budget must pay for: two rounds to get near, and one to finish
 _SET_UP = 60  # points' worth of work for each sample's chain
 _COLLAPSED = 0.1  # of the chains, beyond which they say nothing of the steady state
 

@@ -63,7 +63,7 @@ FINDINGS = Study(
         "attraction, 1.5": Strauss(gamma=1.5, reach=0.65, saturation=4),
     },
     {"169 points": Box((0, 0), (13, 13))},
-    {"smooth": Smooth(method="pseudolikelihood")},  # the verdict is the same for either method
+    {"smooth": Smooth(method="pseudolikelihood")},  # the chains seldom change the verdict
     runs=200,
     simulate=_one_to_a_unit,
     measure=_found,

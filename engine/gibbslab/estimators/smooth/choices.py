@@ -23,12 +23,15 @@ from ...sampling.chain import pair_columns
 from ...statistics.dispersion import REACH_IN_SCALE, chosen_scale, spacing
 from .contrasts import ContrastLikelihood
 from .iteration import Solution
+from .monte_carlo import MonteCarloLikelihood
 from .pilot import Pilot, pilot, saturated
 from .priors import BINS
 from .significance import looks_like_patches, p_values
 from .specification import Specification
 
 _CLOSEST, _CORE_LEVEL = 16, 0.02  # the pairs that the test of a hard core looks at, and its size
+_FAR = 4 * np.pi  # neighbours within two spacings in a plane, where patches begin to show
+_EXCESS = 2.4  # standard deviations, which even ground passes 1 time in 100
 _PILOT_POINTS = 10_000
 _TEST_PLACES = 40_000
 _SEARCHED, _FURTHER = 25, 4  # neighbours within which the reach is sought, and how many times more if it is not found
@@ -65,11 +68,12 @@ def choose(
 ) -> Choices:
     """The specification for the `settings` of a `Smooth`."""
     reach, scale, part = settings.reach, settings.scale, excerpt(samples, _PILOT_POINTS)
-    longest = np.inf
     if scale == "auto":
         side = max(spacing(part.values()), reach or 0)
         scale = None if settings.trend else chosen_scale(samples.values(), reach, looks_like_patches(part, side, seed))
-        longest = REACH_IN_SCALE * (scale or np.inf)
+    # A scale far below the spacing is for a liquid's contrasts, and says nothing of the reach.
+    patches = scale and (settings.scale == "auto" or scale > spacing(part.values()) / 2)
+    longest = REACH_IN_SCALE * scale if patches else np.inf
     limits = [float(reach)] if reach else _search_limits(part, hard_core, longest)
     found = p = end = None
     for limit in limits:
@@ -93,6 +97,18 @@ def choose(
     model = {"saturation": found.spec.saturation, "scale": scale}
     spec = Specification.of(samples, settings.trend, hard_core, float(reach), min(margin, reach), **model)
     return Choices(spec, found, p if part is samples else None, limit)
+
+
+def missed_scale(settings: Any, chains: MonteCarloLikelihood) -> float | None:
+    """A scale after all, if simulations of a fit on even ground have too few pairs at long range.
+
+    Repulsion evens out the counts in cells by an amount that only the fit can tell, and that hides faint patches.
+    """
+    patterns = chains.spec.data.patterns
+    if settings.scale != "auto" or settings.trend or chains.spec.scale or all(patterns[0].window.periodic):
+        return None
+    distance = min(radius_for(chains.spec.data.samples, _FAR), *(one.window.inradius for one in patterns))
+    return chosen_scale(patterns, settings.reach, uneven=True) if chains.excess_of_pairs(distance) > _EXCESS else None
 
 
 def ends_for(spec: Specification, given: bool) -> FloatArray:

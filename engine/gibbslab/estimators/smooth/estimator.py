@@ -1,5 +1,6 @@
 """`Smooth`: its settings, and the steps of a fit."""
 
+import dataclasses
 import numbers
 from typing import Any
 
@@ -29,7 +30,7 @@ from ...results.fit import Deferred
 from ...saved_names import saved_as
 from ..estimator import BROKE_DOWN, Estimator
 from ..types import fit_types, takes_this_route
-from .choices import Choices, choose, ends_for, last_distance, supported_hard_core
+from .choices import Choices, choose, ends_for, last_distance, missed_scale, supported_hard_core
 from .contrasts import ContrastLikelihood
 from .iteration import Solution, affordable_chains, by_chains, by_contrasts
 from .levels import log_betas
@@ -128,6 +129,9 @@ class Smooth(Estimator[CurveFit]):
         if budget:
             chains = MonteCarloLikelihood(solution.profiles, rng, executor)
             refined = by_chains(chains, solution.estimate, weights, budget, stage(report, 0.2, 1))
+            if refined.settled and (scale := missed_scale(self, chains)):
+                again = self.replace(scale=scale)._fit(samples, rng, stage(report, 1, 1), executor)
+                return dataclasses.replace(again, estimator=self)
             if refined.settled:
                 solution, method, states = refined, "likelihood", chains.states
             notes += [_PACKED] * (chains.renewals < _STUCK) if refined.settled else [_FELL_BACK] * solution.settled

@@ -13,7 +13,7 @@ from .priors import BINS
 from .specification import Estimate, Specification
 
 _PLACES = 4000, 100_000  # the fewest and the most at which λ is averaged, in all samples together
-_FEWEST_IN_A_SAMPLE = 200
+_FEWEST_IN_A_SAMPLE, _STATES = 200, 8
 
 
 def log_betas(
@@ -32,7 +32,7 @@ def log_betas(
             continue
         size = max(int(np.clip(spec.count, *_PLACES) * counts.sum() / spec.count), _FEWEST_IN_A_SAMPLE)
         factors = [np.zeros((data.type_count, 1))]  # one place of no interaction keeps β finite where there is no room
-        for points, codes in [(pattern.points, data.type_codes[sample]), *states.get(sample, ())]:
+        for points, codes in [(pattern.points, data.type_codes[sample]), *states.get(sample, [])[:_STATES]]:
             near = Neighbourhoods.of(points, spec.basis.reach, pattern.window, codes, data.type_count, spec.saturation)
             places = interior.uniform(size, rng)
             trend = at.trend[spec.trend_columns(sample)] @ data.trends[sample](places).T

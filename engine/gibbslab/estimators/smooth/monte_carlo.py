@@ -12,7 +12,7 @@ import numpy as np
 
 from ...arrays import FloatArray, IntArray
 from ...execution import Executor, run_pieces
-from ...geometry import Box, Raster, Window
+from ...geometry import Box, Neighbours, Raster, Window
 from ...geometry.distance_table import tabulate
 from ...progress import Report
 from ...sampling.chain import Chain, Target
@@ -23,6 +23,7 @@ from .specification import Estimate
 BATCH = 12  # chains in one piece of work
 SWEEPS = 15  # of a chain: enough to forget the data's close pairs, and too few for an unstable φ to collapse
 _LOOKS = (9, 3, 3)  # sweeps before each look at a chain
+_STATES = 36  # of the last round's chains are kept
 _INDEPENDENT_LOOKS = 2.0  # what those three are worth
 _PIXELS_A_POINT, _FEWEST_PIXELS = 40, 96**2  # sampling a covariate so finely adds 1/40 to its effect's variance
 
@@ -61,12 +62,12 @@ class _Batch(NamedTuple):
     sums: FloatArray  # chain × look × statistic
     renewed: int
     collapsed: int
-    last: FloatArray  # the points at the end of the last chain
+    ends: list[FloatArray]  # the points at the end of each chain
 
 
 def _run(piece: tuple[_Start, Target, np.random.Generator]) -> _Batch:
     start, target, rng = piece
-    chain, looks, renewed, collapsed = start.chain(target), [], 0, 0
+    chain, looks, ends, renewed, collapsed = start.chain(target), [], [], 0, 0
     for _ in range(BATCH):
         chain.restart()
         for sweeps in _LOOKS:
@@ -74,8 +75,9 @@ def _run(piece: tuple[_Start, Target, np.random.Generator]) -> _Batch:
             looks.append(start.look(chain))
             renewed += moved
         collapsed += trapped
+        ends.append(chain.points)
     pairs, sums = map(np.array, zip(*looks, strict=True))
-    return _Batch(pairs.mean(axis=0), sums.reshape(BATCH, len(_LOOKS), -1), renewed, collapsed, chain.points)
+    return _Batch(pairs.mean(axis=0), sums.reshape(BATCH, len(_LOOKS), -1), renewed, collapsed, ends)
 
 
 class MonteCarloLikelihood:
@@ -105,12 +107,21 @@ class MonteCarloLikelihood:
             scores[sample, columns] = statistics - sums.mean(axis=(0, 1))
             spread = (sums - sums.mean(axis=0)).reshape(-1, len(columns))
             information[np.ix_(columns, columns)] += spread.T @ spread / (len(spread) - len(_LOOKS))
-            self.states[sample] = [(batch.last, start.codes) for batch in own]
+            self.states[sample] = [(points, start.codes) for batch in own for points in batch.ends][:_STATES]
         self.renewals = sum(batch.renewed for batch in batches) / (chains * spec.count)
         self.collapsed = sum(batch.collapsed for batch in batches) / (len(batches) * BATCH)
         draws, total = _INDEPENDENT_LOOKS * chains, expected.sum(axis=0)
         information = self._pooled(information, total, draws)
         return Profiles(spec, at, Scores(residuals, expected, total, scores[:, : len(at.trend)], information, draws))
+
+    def excess_of_pairs(self, distance: float) -> float:
+        """By how many standard deviations the data have more pairs within a distance than the last round's chains."""
+        counts = np.zeros(1 + len(next(iter(self.states.values()))))
+        for sample, states in self.states.items():
+            pattern = self.spec.data.patterns[sample]
+            every = pattern.points, *(points for points, _ in states)
+            counts += np.array([len(Neighbours(one, distance, pattern.window).around(one).index) for one in every])
+        return float((counts[0] - counts[1:].mean()) / (counts[1:].std(ddof=1) + 1))
 
     def _data_trend(self, sample: int) -> FloatArray:
         start = self._starts[sample]

@@ -64,7 +64,10 @@ def saturated(pairwise: Pilot, end_weights: FloatArray, seed: int, report: Repor
         if not (trials and (spec.scale or may_clump(spec.data, spec.basis, start.curves))):
             return pairwise
     best = max(fit.value for _, fit in trials)
-    likelihood, fit = next(trial for trial in trials if trial[1].value >= best - _TIE)
+    if spec.scale:  # the fullest patches hold most of the pairs, and a small saturation leaves theirs unexplained
+        likelihood, fit = next(trial for trial in trials[::-1] if trial[1].value >= best - _CLEAR_GAIN)
+    else:
+        likelihood, fit = next(trial for trial in trials if trial[1].value >= best - _TIE)
     solution = by_contrasts(likelihood, fit.estimate, end_weights)
     return Pilot(likelihood, solution) if any(_attracts(one, spec) for one in solution.posteriors) else pairwise
 

@@ -73,7 +73,7 @@ def with_hard_core(p: FloatArray, data: Observations, hard_core: float) -> Float
     first, second = np.triu_indices(data.type_count)
     ball = ball_volume(hard_core, data.patterns[0].dim)
     missing = (ball / data.volumes) @ (data.counts[:, first] * data.counts[:, second]) / (1 + (first == second))
-    return np.minimum(p, np.exp(-missing) / _CORE_SHARE)
+    return np.minimum(p / (1 - _CORE_SHARE), np.exp(-missing) / _CORE_SHARE).clip(max=1)
 
 
 def _p_value(

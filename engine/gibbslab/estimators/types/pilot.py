@@ -19,15 +19,19 @@ _CLEAR_GAIN = 2.0  # standard errors by which saturation must raise the likeliho
 
 
 def chosen_saturation(design: Design, rng: np.random.Generator) -> int | None:
-    """None, unless like types attract and some saturation fits the same contrasts clearly better."""
+    """None, unless like types attract and some saturation fits the same contrasts clearly better.
+
+    On patchy ground the fullest patches could collapse, so there it is enough that like types attract at short range.
+    """
     seed = int(rng.integers(2**63))
     plain, like = _fitted(design, seed)
-    if effect_mean(design.basis) @ like <= 0:
+    may_collapse = bool(design.scale) and like[0] > 0
+    if effect_mean(design.basis) @ like <= 0 and not may_collapse:
         return None
     gains = {n: _fitted(dataclasses.replace(design, saturation=n), seed)[0] - plain for n in _SATURATIONS}
     best = max(gains, key=lambda n: gains[n].sum())
     error = np.sqrt(np.square(gains[best] - gains[best].mean()).sum() + 1)  # 1 stands for so few blocks as to agree
-    return best if gains[best].sum() > _CLEAR_GAIN * error else None
+    return best if may_collapse or gains[best].sum() > _CLEAR_GAIN * error else None
 
 
 def _fitted(design: Design, seed: int) -> tuple[FloatArray, FloatArray]:

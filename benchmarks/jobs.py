@@ -70,13 +70,6 @@ def envelope(folder, small):
     ours("example", folder, "swedishpines")
     settings = folder, 0.7, 19 if small else 199
     yield race("L envelope, 199 simulations of 71 points", ours("envelope", *settings), spatstat("envelope", *settings))
-    chains = ours("chain_length", folder, 0.7, 100 if small else 2000, 1500)
-    yield Row(
-        "Its chains beside chains of 1,500 sweeps",
-        f"mean L differs by at most {chains.shift:.3f} of its spread, over {chains.distances:.0f} distances",
-        f"{chains.error:.3f} is one Monte Carlo error",
-        f"spread {chains.narrowest:.2f} to {chains.widest:.2f} times as large",
-    )
 
 
 def million(folder, small):
@@ -150,6 +143,7 @@ JOBS = {
     **{job.__name__: job for job in (sampler, envelope, million, cores, types, waits, ten_million)},
     "classics": functools.partial(script, "classics"),
     "sizes": functools.partial(script, "sizes"),
+    "many_types": functools.partial(script, "many_types"),
     "reading": functools.partial(script, "reading"),
     "dashboard": functools.partial(script, "dashboard"),
 }

@@ -113,23 +113,6 @@ def envelope(folder, reach, simulations):
     return {"seconds": best_of(3, lambda: gl.check(fit, "L", simulations))}
 
 
-def chain_length(folder, reach, simulations, sweeps):
-    """L from the chains that a check runs, beside L from far longer ones."""
-    fit = gl.Parametric(family="strauss", reach=reach).fit(read(folder))
-    data, rng = fit.pattern, np.random.default_rng(1)
-    r = gl.summary_function(data, "L").r[16::8]
-
-    def curves(simulate):
-        return np.array([gl.summary_function(simulate(), "L", r).values for _ in range(simulations)])
-
-    usual = curves(lambda: fit.simulate(rng))
-    longer = curves(lambda: fit.model.simulate(data.window, rng, n=len(data), sweeps=sweeps))
-    shift = (usual.mean(axis=0) - longer.mean(axis=0)) / longer.std(axis=0)
-    spread = usual.std(axis=0) / longer.std(axis=0)
-    figures = {"shift": np.abs(shift).max(), "error": (2 / simulations) ** 0.5, "distances": len(r)}
-    return figures | {"narrowest": spread.min(), "widest": spread.max()}
-
-
 def large(folder, count, given):
     settings = {"reach": CROWDED.reach if given else None}
     with_band(gl.fit(CROWDED.simulate(square(150), 1, n=150**2), method="pseudolikelihood", **settings))

@@ -7,6 +7,7 @@ import pytest
 
 import gibbslab as gl
 from gibbslab.estimators.smooth import estimator, iteration
+from gibbslab.statistics.dispersion import chosen_scale
 
 PLOT = gl.Box((0, 0), (24, 24))
 
@@ -62,6 +63,11 @@ def test_patches_alone_are_seldom_found_to_interact_unless_the_ground_is_said_to
     even = gl.fit(patterns[0], saturation=None, scale=None, method="pseudolikelihood")
     assert (even.verdict, even.saturation, even.scale) == ("found", None, None)
     assert next(note for note in even.notes if note.code == "uneven_density").remedy["scale"] == "auto"
+
+
+def test_patches_that_counts_in_cells_miss_get_the_finest_scale():
+    even = gl.Pattern(PLOT.uniform(576, np.random.default_rng(1)), PLOT)
+    assert chosen_scale([even], None) is None and 1 < chosen_scale([even], None, uneven=True) < 1.35
 
 
 def test_a_thomas_process_converges():

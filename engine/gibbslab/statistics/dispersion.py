@@ -65,7 +65,7 @@ def unevenness(patterns: Iterable[Pattern], side: float) -> Unevenness:
 
     uneven = p_values(overall, expected, nested[1, 0] / magnified**2)
     p_value = min(float(uneven.min() * np.count_nonzero(overall[1, 1:])), 1.0)
-    rough = p_values(nested, np.minimum(expected, finest), nested[1, 0]) < _ROUGH
+    rough = (p_values(nested, np.minimum(expected, finest), nested[1, 0]) < _ROUGH) | (nested[1, 1:] == 0)
     crowding = 1 + max(overall[0, 1] - overall[1, 1], 0) / count
     return Unevenness(p_value, side * 2 ** (1 + int(np.argmax([*rough, True]))), crowding)
 
@@ -80,7 +80,8 @@ def chosen_scale(patterns: Collection[Pattern], reach: float | None, uneven: boo
     found = unevenness(patterns, max(spacing(patterns), reach or 0))
     if found.p_value >= _UNEVEN_LEVEL and not uneven:
         return None
-    return max(max(found.flat / 4, spacing(patterns)) * (_COMPANY / found.crowding) ** (1 / dim), least)
+    flat = found.flat if found.p_value < _UNEVEN_LEVEL else 0.0  # counts that miss the patches cannot size them
+    return max(max(flat / 4, spacing(patterns)) * (_COMPANY / found.crowding) ** (1 / dim), least)
 
 
 def _pyramid(pattern: Pattern, side: float) -> Iterator[tuple[FloatArray, FloatArray, np.ndarray]]:

@@ -33,18 +33,20 @@ class Solution(NamedTuple):
 def by_contrasts(
     likelihood: ContrastLikelihood, at: Estimate, end_weights: FloatArray, report: Report = silent
 ) -> Solution:
-    """Steps are halved whenever one fails to shrink the next."""
-    share, distance = 1.0, np.inf
+    """Steps are halved whenever one fails to shrink the next. If they never settle, the start is the safest guess."""
+    share, distance, first = 1.0, np.inf, None
     for attempt in range(_CONTRAST_ROUNDS):
         profiles = likelihood.profiles(at)
         found, curves = posteriors(profiles, end_weights)
         report(1 - 0.5 ** (attempt + 1))
         before, distance = distance, profiles.distance(curves)
         if distance < _SMALL_STEP:
-            break
+            return Solution(profiles, found, profiles.towards(curves, share), True)
+        first = first or Solution(profiles, found, at, False)
         share = max(share / 2, 0.25) if distance > before else share
         at = profiles.towards(curves, share, most=3)
-    return Solution(profiles, found, profiles.towards(curves, share), distance < _SMALL_STEP)
+    assert first
+    return first
 
 
 def affordable_chains(spec: Specification) -> int:

@@ -20,6 +20,7 @@ _FULL = 0.5  # of a finest cell, which must be inside the window for it to count
 _ROUGH = 0.2  # the p-value below which a level's cells are not flat. A wrong guess only makes the scale finer
 _KNOCK_ON = 4.5  # attraction within the finest cells can add this many times as much dispersion to very wide ones
 _EVENING = 0.4  # repulsion lowers the log of their dispersion by at least this share more
+_ROOM = 1.25  # reaches across a finest cell. A narrower one splits so many pairs that attraction passes for patches
 _UNEVEN_LEVEL = 0.05  # of the test for a scale: a needless one costs far less than a missed one
 _COMPANY = 1.7  # other points in a typical point's finest cell. With fewer, little is left to show an interaction
 REACH_IN_SCALE = 1.5  # moves within a cell say little about distances beyond so many of its sides
@@ -38,6 +39,11 @@ def spacing(patterns: Iterable[Pattern]) -> float:
         counts = np.bincount(pattern.type_codes())
         crowding, total = crowding + np.square(counts, dtype=float).sum() / pattern.window.volume, total + len(pattern)
     return float(ball_radius(np.pi * total / crowding, pattern.dim))
+
+
+def finest_side(patterns: Iterable[Pattern], reach: float | None) -> float:
+    """The distance up to which an excess of pairs counts as interaction, and beyond which as patches."""
+    return max(spacing(patterns), _ROOM * (reach or 0))
 
 
 def unevenness(patterns: Iterable[Pattern], side: float) -> Unevenness:
@@ -77,7 +83,7 @@ def chosen_scale(patterns: Collection[Pattern], reach: float | None, uneven: boo
     The slope within a cell passes for attraction, most of all where the points crowd, so there the cells are finer.
     """
     least, dim = (reach or 0) / REACH_IN_SCALE, next(iter(patterns)).dim
-    found = unevenness(patterns, max(spacing(patterns), reach or 0))
+    found = unevenness(patterns, finest_side(patterns, reach))
     if found.p_value >= _UNEVEN_LEVEL and not uneven:
         return None
     flat = found.flat if found.p_value < _UNEVEN_LEVEL else 0.0  # counts that miss the patches cannot size them

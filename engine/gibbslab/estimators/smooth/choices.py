@@ -20,7 +20,7 @@ from ...inference.samples import NamedPatterns
 from ...interactions.basis import Curve
 from ...progress import Report
 from ...sampling.chain import pair_columns
-from ...statistics.dispersion import REACH_IN_SCALE, chosen_scale, spacing
+from ...statistics.dispersion import REACH_IN_SCALE, chosen_scale, finest_side, spacing
 from .contrasts import ContrastLikelihood
 from .iteration import Solution
 from .monte_carlo import MonteCarloLikelihood
@@ -37,7 +37,7 @@ _TEST_PLACES = 40_000
 _SEARCHED, _FURTHER = 25, 4  # neighbours within which the reach is sought, and how many times more if it is not found
 _LIKELIEST = 4  # neighbours within the most likely reach
 _FAINT = 0.5  # the squared standard errors below which a curve's tail counts as nothing
-_ROOM = 1.1  # by which the reach exceeds the last distance that counts
+_ROOM = 1.35  # by which the reach exceeds the last distance that counts, so that the band can hold an unseen tail
 _NEAR_THE_LIMIT = 0.8  # of the distance searched: an interaction that gets so far may go further
 _UNSEEN = 0.8  # keeps the bias from points outside the window to a fraction of a standard error
 
@@ -69,7 +69,7 @@ def choose(
     """The specification for the `settings` of a `Smooth`."""
     reach, scale, part = settings.reach, settings.scale, excerpt(samples, _PILOT_POINTS)
     if scale == "auto":
-        side = max(spacing(part.values()), reach or 0)
+        side = finest_side(part.values(), reach)
         scale = None if settings.trend else chosen_scale(samples.values(), reach, looks_like_patches(part, side, seed))
     # A scale far below the spacing is for a liquid's contrasts, and says nothing of the reach.
     patches = scale and (settings.scale == "auto" or scale > spacing(part.values()) / 2)

@@ -15,7 +15,7 @@ from .profile import Profile, Profiles
 _NOTHING, _SMOOTH, _STEPS, _STEPS_ON_A_SLOPE = 0.05, 0.6, 0.3, 0.05
 _JUMP_SIZES = np.array([0.3, 0.9, 2.7])
 _MOST_JUMPS, _ONE_MORE_JUMP = 7, 0.6
-_RIPPLES = 0.3  # of the ripples' covariance, which gives 95% coverage on average over fifteen trial shapes
+_RIPPLES = 0.4  # of the ripples' covariance, set for a mean coverage near 95% on trial shapes
 
 
 class Posterior(NamedTuple):

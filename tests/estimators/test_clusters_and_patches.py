@@ -124,3 +124,32 @@ def test_many_samples_that_differ_give_a_smooth_band():
     fit = gl.fit(gl.datasets.load("pyramidal"))
     widths = np.diff(np.log(fit.interval(fit.distances(100))), axis=0)[0]
     assert np.abs(np.diff(widths)).sum() < 3 * widths.max() and np.median(widths) < 1
+
+
+def test_a_dense_liquids_well_comes_back_with_its_tail():
+    def potential(r):
+        return 4 * (r.clip(0.5) ** -12 - r.clip(0.5) ** -6)
+
+    box = gl.Box((0, 0), (16, 16), periodic=True)
+    liquid = gl.Pairwise(phi=lambda r: np.exp(-potential(r)), reach=2.5)
+    frames = [liquid.simulate(box, rng=k, n=200, sweeps=400) for k in range(24)]
+    table = gl.fit(frames, reach=2.5, method="pseudolikelihood").to_frame(np.linspace(1.0, 1.8, 9))
+    truth = potential(table.r.to_numpy())
+    assert (table.potential - truth).std() < 0.15
+    assert (table.potential_low < truth).all() and (truth < table.potential_high).all()
+
+
+def test_points_merged_by_rounding_do_not_pass_for_repulsion():
+    rng, box = np.random.default_rng(0), gl.Box((0, 0), (80, 80))
+    places = np.floor(box.uniform(2000, rng)) + 0.5
+    with pytest.warns(gl.DataWarning, match="coincident"):
+        fit = gl.fit(gl.Pattern(places, box))
+    assert fit.verdict == "cannot tell" and "rounding" in fit.finding()
+    advised = gl.fit(gl.Pattern(places + rng.uniform(-0.5, 0.5, places.shape), box))
+    assert fit.phi(0.3) < 0.5 and advised.phi(0.3) == pytest.approx(1, abs=0.2) and not advised.notes
+
+
+def test_attraction_that_fills_a_given_reach_is_seldom_taken_for_patches():
+    box = gl.Box((0, 0), (3, 3))
+    patterns = [gl.PIF3().simulate(box, rng=k) for k in range(20)]
+    assert sum(chosen_scale([pattern], 0.08) is not None for pattern in patterns) <= 3

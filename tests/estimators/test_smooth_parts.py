@@ -141,3 +141,21 @@ def test_ranges_are_few_ordered_and_on_their_own_side_of_one(knots, spread):
     assert len(found) <= 3 and (found or np.abs(logs).max() < 1e-12)
     assert all(one.end <= following.start for one, following in itertools.pairwise(found))
     assert all(one.start <= one.r <= one.end and (one.phi > 1) == (one.kind == "attraction") for one in found)
+
+
+def test_short_moves_see_a_sloping_curve_exactly(monkeypatch):
+    rng, box = np.random.default_rng(0), gl.Box((0, 0), (1, 1), periodic=True)
+    points, move = box.uniform(30, rng), np.array([0.003, 0.001])
+    spec = Specification.of({0: gl.Pattern(points, box)}, None, 0.0, 0.4, 0.0)
+    monkeypatch.setattr(
+        contrasts, "other_places", lambda own, *_: (box.wrap(own + move)[:, None].repeat(2, 1), np.ones((30, 2), bool))
+    )
+    likelihood = ContrastLikelihood(spec, 0, 1, cell=0.01)
+    likelihood.profiles(Estimate(np.zeros(0), 200 * (spec.basis.midpoints(100)[None] - 0.4)))
+
+    def log_lambda(place, i):
+        apart = np.linalg.norm(box.shortest(np.delete(points, i, 0) - place), axis=1)
+        return 200 * (apart[apart <= 0.4] - 0.4).sum()
+
+    odds = np.array([2 * np.exp(log_lambda(points[i] + move, i) - log_lambda(points[i], i)) for i in range(30)])
+    assert likelihood.doubt == pytest.approx(np.mean(odds / (1 + odds)))

@@ -7,9 +7,10 @@ import numpy as np
 
 from ..arrays import FloatArray
 from ..geometry import ball_volume
+from ..geometry.rounding import rounding
 from ..inference.trend import SHAPES, surface_bias
 from ..notes import Keyword, Note
-from .finding import rounded
+from .finding import length, rounded
 from .fit import Between
 
 if TYPE_CHECKING:
@@ -31,6 +32,7 @@ def doubts(fit: "CurveFit") -> Iterator[Note]:
                 code="trend_bias",
                 severity="doubt",
             )
+    yield from _merged_by_rounding(fit)
     if not fit.scale and any(_attracts_to_the_end(fit, pair) for pair in pairs):
         which = "that the trend does not follow " if fit.surfaces else ""
         yield Note(
@@ -77,6 +79,22 @@ def doubts(fit: "CurveFit") -> Iterator[Note]:
             *way_out * ("saturation" in fit.estimator.param),
             code="may_collapse",
             severity="caution",
+        )
+
+
+def _merged_by_rounding(fit: "CurveFit") -> Iterator[Note]:
+    """Points that rounding put at one place are fitted as one, which leaves no pairs within a step."""
+    merged = [one for one in fit.samples.values() if any(Note.of(note).code == "coincident" for note in one.notes)]
+    if fit.given or not (step := max((np.linalg.norm(rounding(one)) for one in merged), default=0)):
+        return
+    false = [one.kind == "repulsion" and one.end <= step for pair in fit.pairs for one in fit._ranges(pair)]
+    if any(false):
+        yield Note(
+            f"The repulsion within {length(step, fit.unit)} may only come from rounding, as points that it put at one "
+            "place were fitted as one. To keep them all, add random noise of one rounding step to the coordinates.",
+            code="merged_by_rounding",
+            severity="doubt",
+            voids=all(false),
         )
 
 

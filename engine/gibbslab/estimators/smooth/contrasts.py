@@ -30,6 +30,7 @@ from .specification import Estimate, Specification
 _OTHER_PLACES = 2, 32
 _BLOCK = 6  # reaches across the blocks whose scores are taken as independent: few pairs then straddle two
 _BLOCKS = 400  # more would only cost time
+_SHORT_MOVE = 0.5  # of the reach. Shorter moves, as in a liquid, also feel the slope of log φ within a bin
 _NEAR_ENOUGH = 0.3  # squared standard errors, for a first curve
 
 
@@ -85,19 +86,22 @@ class _Rows:
 
     def __init__(self, plan: _Plan, near: Neighbourhoods, places: _Places) -> None:
         terms, basis = near.weigh(places.pairs, places.code, places.rows), plan.basis
-        slots = ((terms.distance - basis.hard_core) * (BINS / basis.length)).astype(np.int32).clip(0, BINS - 1)
+        position = (terms.distance - basis.hard_core) * (BINS / basis.length)
+        slots = position.astype(np.int32).clip(0, BINS - 1)
+        off_centre = position - slots - 0.5 if plan.cell and plan.cell < _SHORT_MOVE * basis.reach else None
         if plan.type_count > 1:
             slots += (BINS * plan.tile.type_codes).astype(np.int32)[terms.index]
         shape, start = (len(places.rows), plan.type_count * BINS), terms.start.astype(np.int32)
         self.terms = csr_array((terms.weight, slots, start), shape)
         self.sizes = [csr_array((abs(terms.weight) ** k, slots, start), shape) for k in (1, 2) if near.saturation]
-        broad = self.terms @ np.kron(np.eye(plan.type_count), plan.broad)
+        self.tilts = None if off_centre is None else csr_array((terms.weight * off_centre, slots, start), shape)
+        broad = self._summed(np.kron(np.eye(plan.type_count), plan.broad))
         self.dense = np.vstack([places.trend.T, broad.T], dtype=np.float32).reshape(-1, *places.barred.shape)
         self.sample, self.code, self.barred, self.block = plan.sample, places.code, places.barred, places.block
         self.blocks = int(np.prod(plan.blocks))
 
     def part(self, trend: FloatArray, curves: FloatArray, by_bin: bool) -> _Part:
-        logs = (self.terms @ curves.ravel()).reshape(self.barred.shape) + self.barred
+        logs = self._summed(curves.ravel()).reshape(self.barred.shape) + self.barred
         if len(trend):
             logs += np.tensordot(trend.astype(np.float32), self.dense[: len(trend)], 1)
         logs -= logs.max(axis=0)
@@ -111,6 +115,13 @@ class _Rows:
         value, doubt = float(logs[0].sum() - np.log(totals).sum()), float((1 - chances[0]).sum())
         bins, counts = self._by_bin(chances) if by_bin else np.empty(0), np.bincount(self.block, None, self.blocks)
         return _Part(self.sample, self.code, value, doubt, bins, flat @ flat.T, by_block, counts)
+
+    def _summed(self, curves: FloatArray) -> FloatArray:
+        """Over each row's pairs. The first axis of `curves` is type × bin."""
+        if self.tilts is None:
+            return self.terms @ curves
+        slopes = np.gradient(curves.reshape(-1, BINS, *curves.shape[1:]), axis=1)
+        return self.terms @ curves + self.tilts @ slopes.reshape(curves.shape)
 
     def _by_bin(self, chances: FloatArray) -> FloatArray:
         sizes, squares = self.sizes or (self.terms, self.terms)

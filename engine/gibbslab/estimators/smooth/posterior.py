@@ -7,12 +7,14 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ...arrays import FloatArray, IntArray
+from ...inference.observations import expected_pairs
 from .laplace import modes
 from .priors import BINS, Priors, family
 from .profile import Profile, Profiles
 
 # The prior chance of each kind of curve.
-_NOTHING, _SMOOTH, _STEPS, _STEPS_ON_A_SLOPE = 0.05, 0.6, 0.3, 0.05
+_NOTHING, _SMOOTH, _WALL, _STEPS, _STEPS_ON_A_SLOPE = 0.05, 0.55, 0.05, 0.3, 0.05
+_PAIRS_AT_A_WALL = 5  # that chance would put in the first bin. With fewer, nothing bounds so steep a curve there
 _JUMP_SIZES = np.array([0.3, 0.9, 2.7])
 _MOST_JUMPS, _ONE_MORE_JUMP = 7, 0.6
 _RIPPLES = 0.4  # of the ripples' covariance, set for a mean coverage near 95% on trial shapes
@@ -60,16 +62,23 @@ class _Solver:
 
 def posteriors(profiles: Profiles, end_weights: FloatArray) -> tuple[list[Posterior], FloatArray]:
     """Each pair of types' posterior, and their means as one array."""
-    found = [posterior(profile, end_weights) for profile in profiles.each]
+    data, basis = profiles.spec.data, profiles.spec.basis
+    inner, outer = (
+        expected_pairs(data.counts, data.interiors, basis.hard_core + k * basis.length / BINS) for k in (0, 1)
+    )
+    walls = outer - inner >= _PAIRS_AT_A_WALL
+    found = [posterior(profile, end_weights, wall) for profile, wall in zip(profiles.each, walls, strict=True)]
     return found, np.array([one.mean for one in found])
 
 
-def posterior(profile: Profile, end_weights: FloatArray) -> Posterior:
+def posterior(profile: Profile, end_weights: FloatArray, wall: bool) -> Posterior:
     solver = _Solver(profile)
     nothing = Priors(np.full((1, 1), -1), np.ones((1, 1)))
     flat = np.zeros((1, BINS))
     parts = [_Part(math.log(_NOTHING) + solver(nothing)[0][0], flat[0], 0.0, nothing, np.zeros(1), flat)]
-    parts.append(_smooth(solver, end_weights))
+    parts.append(_averaged(solver, family().smooth, _SMOOTH * _smooth_chances(end_weights)))
+    if wall:
+        parts.append(_averaged(solver, family().walls, _WALL / len(family().walls.rows)))
     rival = max(part.log_weight for part in parts)
     parts += _stepped(solver, end_weights, _STEPS, np.empty(0, int), rival)
     parts += _stepped(solver, end_weights, _STEPS_ON_A_SLOPE, family().gentle, max(p.log_weight for p in parts))
@@ -105,16 +114,18 @@ def _moments(curves: FloatArray, shares: FloatArray) -> tuple[FloatArray, FloatA
     return mean, ((curves - mean).T * shares) @ (curves - mean)
 
 
-def _smooth(solver: _Solver, end_weights: FloatArray) -> _Part:
+def _smooth_chances(end_weights: FloatArray) -> FloatArray:
     known = family()
     stops = np.unique(known.ends)
     chances = np.bincount(np.searchsorted(stops, np.arange(1, BINS + 1)), end_weights)
-    evidence, weights = solver(known.smooth)
-    total, shares = _normalised(
-        evidence + np.log(_SMOOTH * known.weights * chances[np.searchsorted(stops, known.ends)])
-    )
+    return known.weights * chances[np.searchsorted(stops, known.ends)]
+
+
+def _averaged(solver: _Solver, priors: Priors, chances: FloatArray | float) -> _Part:
+    evidence, weights = solver(priors)
+    total, shares = _normalised(evidence + np.log(chances))
     likely = np.flatnonzero(shares > 1e-4)
-    priors, shares = known.smooth.take(likely), shares[likely] / shares[likely].sum()
+    priors, shares = priors.take(likely), shares[likely] / shares[likely].sum()
     curves = solver.curves(priors, weights[likely])
     # Thirty priors, at even quantiles of the shares, stand for all in the covariance.
     picks = np.bincount(np.searchsorted(np.cumsum(shares), (np.arange(30) + 0.5) / 30), minlength=len(shares)) / 30

@@ -32,6 +32,9 @@ _AMPLITUDES = {0.15: 1.0, 0.35: 1.0, 0.8: 1.5, 1.8: 1.5, 4.0: 0.5}
 _EARLY_AMPLITUDES = {0.25: 1.0, 0.8: 1.0, 2.5: 1.0}
 # The bins at which a smooth curve may stop.
 _ENDS = (100, 93, 86, 80, 74, 68, 62, 56, 50, 45, 40, 35, 30, 26, 22, 18, 15, 12, 9, 6)
+# A wall is a sum of decays, each longer and weaker than the last. Its top is flat, as no pairs lie there to shape it.
+_WALL_TOPS, _WALL_DECAYS = (0, 5, 10, 16, 24), (2.5, 6.0)  # in bins: where it begins to fall, and its steepest decay
+_WALL_HEIGHTS, _WALL_FADINGS = (2.0, 6.0, 18.0), (0.4, 0.65)
 
 
 class Priors(NamedTuple):
@@ -51,6 +54,7 @@ class Family(NamedTuple):
     smooth: Priors
     ends: IntArray  # the bin at which each smooth prior stops
     weights: FloatArray  # of the smooth priors, adding up to 1 among those with the same end
+    walls: Priors  # steep at first, with a long and faint tail, as between atoms
     gentle: IntArray  # the rows of a slow drift, to lay under steps
     ripples: FloatArray  # shapes, each with a weight of variance 1, by which the truth may depart from any fit
 
@@ -99,11 +103,17 @@ def family() -> Family:
     padded = np.array([np.pad(own, (0, 48 - len(own)), constant_values=-1) for own in lists])
     smooth = Priors(padded, np.outer(sizes, np.ones(48)))
     gentle = added(np.inf, 0.4, "fading", BINS, 4)
+    order, walls = np.arange(7), []
+    for top, decay in itertools.product(_WALL_TOPS, _WALL_DECAYS):
+        rows = sum(map(len, bank)) + order
+        bank.append(np.exp(-(np.arange(BINS) - top).clip(0) / (decay * 1.7 ** order[:, None])))
+        walls += [(rows, height * fading**order) for height in _WALL_HEIGHTS for fading in _WALL_FADINGS]
     return Family(
         np.vstack(bank),
         smooth,
         np.array(ends),
         np.array(weights),
+        Priors(*map(np.array, zip(*walls, strict=True))),
         gentle,
         0.2 * _shapes(1.5, 0.15, "free", BINS, 20),
     )

@@ -10,8 +10,7 @@ import numpy as np
 from scipy.special import logsumexp, ndtr, ndtri, stdtr, xlogy
 
 from ...arrays import FloatArray, IntArray
-from ...geometry import ball_volume
-from ...inference.observations import Observations
+from ...inference.observations import Observations, expected_pairs
 from ...inference.samples import NamedPatterns
 from ...sampling.chain import pair_columns
 from .contrasts import ContrastLikelihood
@@ -70,9 +69,7 @@ def looks_like_patches(samples: NamedPatterns, side: float, seed: int) -> bool:
 
 def with_hard_core(p: FloatArray, data: Observations, hard_core: float) -> FloatArray:
     """The p-values when the empty hard core is itself evidence, as it is when the data chose it."""
-    first, second = np.triu_indices(data.type_count)
-    ball = ball_volume(hard_core, data.patterns[0].dim)
-    missing = (ball / data.volumes) @ (data.counts[:, first] * data.counts[:, second]) / (1 + (first == second))
+    missing = expected_pairs(data.counts, data.interiors, hard_core)
     return np.minimum(p / (1 - _CORE_SHARE), np.exp(-missing) / _CORE_SHARE).clip(max=1)
 
 

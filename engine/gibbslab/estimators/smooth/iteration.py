@@ -64,7 +64,7 @@ def by_chains(
     likelihood: MonteCarloLikelihood, at: Estimate, end_weights: FloatArray, budget: int, report: Report
 ) -> Solution:
     """A few chains a round until the steps are small, and then many. Steps are damped, as short chains overshoot."""
-    many = int(np.clip(budget // 3 // BATCH * BATCH, _FEW_CHAINS, _MANY_CHAINS))
+    many = int(np.clip(budget // 7 // BATCH * BATCH, _FEW_CHAINS, _MANY_CHAINS))
     chains = few = min(many // 2 // BATCH * BATCH, _FEW_CHAINS)
     for attempt in range(_CHAIN_ROUNDS):
         profiles = likelihood.profiles(at, chains, stage(report, 1 - 0.7**attempt, 1 - 0.7 ** (attempt + 1)))

@@ -16,7 +16,7 @@ from gibbslab.estimators.smooth.significance import p_values
 from gibbslab.estimators.smooth.specification import Estimate, Specification
 from gibbslab.inference import quadrature
 from gibbslab.progress import silent
-from gibbslab.results.finding import interacting_ranges
+from gibbslab.results.finding import interacting_ranges, ruled_out
 from gibbslab.statistics.dispersion import unevenness
 
 SQUARE = gl.Box((0, 0), (1, 1))
@@ -159,3 +159,9 @@ def test_short_moves_see_a_sloping_curve_exactly(monkeypatch):
 
     odds = np.array([2 * np.exp(log_lambda(points[i] + move, i) - log_lambda(points[i], i)) for i in range(30)])
     assert likelihood.doubt == pytest.approx(np.mean(odds / (1 + odds)))
+
+
+def test_none_seen_never_rules_out_no_interaction():
+    leaning, level = (ruled_out(np.full(9, low), np.full(9, 1.19)) for low in (1.02, 0.95))
+    assert "from 1.00 to 1.19" in leaning and "leans" in leaning
+    assert "from 0.95 to 1.19" in level and "leans" not in level

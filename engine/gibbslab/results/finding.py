@@ -96,9 +96,10 @@ def ruled_out(low: FloatArray, high: FloatArray) -> str:
     lower, upper = (float(np.median(np.nan_to_num(one, nan=blank))) for one, blank in ((low, 0), (high, np.inf)))
     if upper > 4 * lower:
         return "But the band is too wide to rule out a strong one."
+    lean = "" if lower <= 1 <= upper else " The curve leans to one side, but chance or patchy ground could do that."
     return (
-        f"At most distances, a neighbour is from {factor(lower)} to {factor(upper)} times as likely (95%), so any "
-        "stronger effect is ruled out."
+        f"At most distances, a neighbour is from {factor(min(lower, 1))} to {factor(max(upper, 1))} times as likely "
+        f"(95%), so any stronger effect is ruled out.{lean}"
     )
 
 
@@ -120,7 +121,7 @@ def rounded(number: float, digits: int = 2) -> str:
 
 def factor(phi: float) -> str:
     """Near 1, it is the distance from 1 that needs the digits."""
-    return f"{phi:.{3 if abs(phi - 1) < 0.01 else 2}f}" if 0.1 <= phi < 2 else rounded(max(phi, _TINY))
+    return f"{phi:.{3 if 0 < abs(phi - 1) < 0.01 else 2}f}" if 0.1 <= phi < 2 else rounded(max(phi, _TINY))
 
 
 def _runs(side: IntArray) -> Iterator[IntArray]:

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..arguments import check_pair
 from ..arrays import FloatArray
 from ..errors import InputError
 from ..geometry import Label, Pattern
@@ -33,8 +34,7 @@ class Summariser:
         """With the positions given, only the summaries between types can differ from the data's."""
         samples, pairs = fit.samples, [between]
         if between is not None:
-            if isinstance(between, str) or len(between) != 2:
-                raise InputError(f"between takes two types, as in between=(a, b), not {between!r}.")
+            check_pair(between)
             known = dict.fromkeys(label for pattern in samples.values() for label in pattern.type_names)
             pairs = [(find_label(between[0], known, "type"), find_label(between[1], known, "type"))]
         elif getattr(fit, "given", None):

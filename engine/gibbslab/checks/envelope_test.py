@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..arguments import checked_level
 from ..arrays import BoolArray, FloatArray, frozen
 from ..errors import InputError, UnstableModelError
 from ..execution import Executor, Seed, run_pieces, spawn
@@ -15,7 +16,6 @@ from ..notes import Keyword, Note
 from ..progress import Progress, Report, reporting, stage
 from ..results.finding import length
 from ..results.fit import Between, Fit
-from ..statistics.subsampling import checked_level
 from .curves import Summariser
 from .envelopes import ENVELOPES, rank
 from .result import Check

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..arrays import FloatArray
 from ..errors import InputError
-from ..geometry import Box, Label, Pattern, Raster
+from ..geometry import Label, Pattern, Raster
 from ..geometry.pattern import find_label
 from ..notes import Note
 from ..results.fit import Fit
@@ -92,7 +92,7 @@ def residuals(
     points = pattern.points if type is None else pattern.points[pattern.types == types[0]]
     points = points[inner.contains(points)]
 
-    box = Box(inner.low, inner.high)
+    box = inner.bounding_box
     shape = box.grid_shape(float(np.clip(32 * len(pattern), *_CELLS)))
     centres, cell = box.grid_centres(shape), box.volume / np.prod(shape)
     inside = inner.contains(centres)

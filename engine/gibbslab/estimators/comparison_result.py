@@ -8,19 +8,19 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from ..arguments import checked_level
 from ..arrays import FloatArray
 from ..execution import Executor, Seed
 from ..notes import Note
 from ..progress import Progress
 from ..results.curve_fit import CurveFit
-from ..results.finding import factor, length
+from ..results.finding import factor, length, summary
+from ..results.fit import Verdict
 from ..results.methods import methods
 from ..results.overview import q_values, strongest
-from ..statistics.subsampling import checked_level
+from ..results.significance import VERDICT_SIZE
 from .types.evidence import LIU_AND_XIE
 from .types.subject_effects import subject_effects
-
-_SIZE = 0.05  # of the test behind the verdict
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,11 +44,11 @@ class Comparison:
     _p_values: Any = None  # of each pair of types
 
     @property
-    def verdict(self) -> str:
+    def verdict(self) -> Verdict:
         """The answer: "found" if the groups differ, "none seen", or "cannot tell" if a note voids a group's fit."""
         if any(note.voids for note in self.notes):
             return "cannot tell"
-        return "found" if self.p_value <= _SIZE else "none seen"
+        return "found" if self.p_value <= VERDICT_SIZE else "none seen"
 
     @property
     def notes(self) -> tuple[Note, ...]:
@@ -131,7 +131,7 @@ class Comparison:
 
     def summary(self) -> str:
         """What was compared, the finding in plain words, and the notes."""
-        return "\n".join([repr(self)[1:-1], "", self.finding(), *(f"\nNote: {note}" for note in self.notes)])
+        return summary(repr(self)[1:-1], self.finding(), self.notes)
 
     def __repr__(self) -> str:
         if self.group is None:

@@ -27,7 +27,7 @@ from ..inference.linear import gains, grid_parameter, solve_family, solve_finite
 from ..inference.observations import shared_types
 from ..inference.profile import Profile, best_of
 from ..inference.pseudolikelihood import Pseudolikelihood
-from ..inference.samples import NamedPatterns
+from ..inference.samples import NamedPatterns, dimension
 from ..inference.trend import trend_parameter
 from ..interactions.basis import Basis
 from ..interactions.extended import Extended
@@ -139,7 +139,7 @@ class Parametric(Estimator[ParametricFit]):
 
     def _candidates(self, samples: NamedPatterns) -> list[Basis]:
         """The family with each hard core that is to be tried. The reach is infinite where it is yet to be chosen."""
-        given, dim = given_hard_core(self.hard_core, samples), next(iter(samples.values())).dim
+        given, dim = given_hard_core(self.hard_core, samples), dimension(samples)
         if self.radii:
             if self.family != "piecewise_strauss":
                 raise InputError(Keyword("radii"), " are the steps of ", Keyword("family", "piecewise_strauss"), ".")

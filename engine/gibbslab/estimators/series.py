@@ -27,7 +27,7 @@ from ..inference.newton import inverse
 from ..inference.profile import AT_LIMIT, SEARCHED_POINTS, Profile, best_of
 from ..inference.pseudolikelihood import Pseudolikelihood
 from ..inference.quadrature import paper_grid
-from ..inference.samples import FEWEST_POINTS, NamedPatterns
+from ..inference.samples import FEWEST_POINTS, NamedPatterns, dimension
 from ..inference.trend import trend_parameter
 from ..interactions.orthogonal import BASES, Cosine
 from ..models.pairwise import saturation_parameter
@@ -126,7 +126,7 @@ class Series(Estimator[SeriesFit]):
 
     def _fit(self, samples: NamedPatterns, rng: np.random.Generator, report: Report, executor: Executor) -> SeriesFit:
         notes: list[Note] = []
-        seed, dim = int(rng.integers(2**63)), next(iter(samples.values())).dim
+        seed, dim = int(rng.integers(2**63)), dimension(samples)
         given = given_hard_core(self.hard_core, samples)
         hard_core = estimated_hard_core(samples) if given is None else given
         reach, profile = self._reach(samples, hard_core, seed, notes, report)
@@ -158,7 +158,7 @@ class Series(Estimator[SeriesFit]):
             return float(self.reach), None
         if self.reach_rule == "profile":
             # Cosines may jump at the reach, so that the profile feels where the interaction stops.
-            flexible = Cosine(4, hard_core, np.inf, next(iter(samples.values())).dim)
+            flexible = Cosine(4, hard_core, np.inf, dimension(samples))
             profile = Profile(samples, self.trend, self.saturation, seed, report).over_reaches([flexible])
             best, found = best_of(profile)
             notes += found

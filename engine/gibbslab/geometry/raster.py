@@ -61,7 +61,7 @@ class Raster:
         inside = window.contains(centres)
         values = np.full(len(centres), np.nan)
         values[inside] = covariate_values(covariate, centres[inside], name, allow_missing=True)
-        return cls(values.reshape(shape), Box(window.low, window.high))
+        return cls(values.reshape(shape), window.bounding_box)
 
     @classmethod
     def from_xarray(cls, array: Any) -> Self:
@@ -124,7 +124,7 @@ def aligned(covariate: Covariate, window: Window, crs: str | None) -> Covariate:
     from scipy.interpolate import RectBivariateSpline
 
     # One projection varies smoothly with another, so a few places are transformed and the rest interpolated.
-    box, knots = Box(window.low, window.high), np.linspace(0, 1, _KNOTS)
+    box, knots = window.bounding_box, np.linspace(0, 1, _KNOTS)
     moved = np.array(transformer.transform(*np.meshgrid(*(box.low + knots[:, None] * box.sides).T, indexing="ij")))
     if not np.isfinite(moved).all():
         raise InputError(f"The points lie outside the raster's coordinate system, {raster.crs[:60]}.")

@@ -47,6 +47,11 @@ class Window(ABC):
         return (*self.low.tolist(), *self.high.tolist())
 
     @property
+    def bounding_box(self) -> "Box":
+        """The least box that holds the window, with no periodic axes."""
+        return Box(self.low, self.high)
+
+    @property
     def periodic(self) -> tuple[bool, ...]:
         """For each axis, whether its two ends are joined. Only a `Box` can have such axes."""
         return (False,) * self.dim

@@ -14,7 +14,7 @@ from ..notes import Keyword
 from .samples import NamedPatterns
 
 SHORTEST_REACH = 1.5  # hard cores, which leaves some distances to fit
-_WIDEST_BORDER = 0.8  # of the inradius, so that every sample keeps an interior
+WIDEST_BORDER = 0.8  # of the inradius, so that every sample keeps an interior
 _INNER_SHARE = 1 / 3  # of the points, that must stay clear of the border
 _CROWDING = 3  # times the neighbours on even ground, beyond which clusters make a search too slow
 _NEARLY_ALL = 0.8  # of the points: cutting out so much would save little
@@ -95,7 +95,7 @@ def edge_depths(samples: NamedPatterns) -> FloatArray:
 def search_limit(samples: NamedPatterns, neighbours: float, hard_core: float, margins: int = 1) -> float:
     """The distance that takes in so many neighbours, or less where that would leave too little interior."""
     patterns = list(samples.values())
-    widest = _WIDEST_BORDER * min(pattern.window.inradius for pattern in patterns) / margins
+    widest = WIDEST_BORDER * min(pattern.window.inradius for pattern in patterns) / margins
     limit = min(radius_for(samples, neighbours), widest)
     fullest, depths = max(patterns, key=len), edge_depths(samples)
     for _ in range(60):

@@ -9,7 +9,8 @@ import numpy as np
 from .. import limits
 from ..arrays import FloatArray, IntArray
 from ..errors import InputError
-from ..geometry import Label, Window, ball_volume
+from ..geometry import Box, Label, Window, ball_volume
+from .quadrature import Tile
 from .samples import NamedPatterns, check_neighbours
 from .trend import make_trends
 
@@ -58,6 +59,12 @@ class Observations:
     def volumes(self) -> FloatArray:
         """Of each sample's interior."""
         return np.array([interior.volume for interior in self.interiors])
+
+    def tile(self, sample: int) -> Tile:
+        """A whole sample, in the box around its interior."""
+        interior = self.interiors[sample]
+        box = Box(interior.low, interior.high, interior.periodic)
+        return Tile(box, self.patterns[sample].points, self.type_codes[sample], self.inner[sample])
 
     def trend_pixels(self, sample: int) -> FloatArray:
         """A sample's trend on the grid that simulations use."""

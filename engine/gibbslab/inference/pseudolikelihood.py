@@ -5,7 +5,6 @@ import numpy as np
 from ..arrays import FloatArray
 from ..caching import cached_property
 from ..execution import Executor, Resident
-from ..geometry import Box
 from ..interactions.basis import Basis
 from ..progress import Report, silent
 from ..statistics.blocks import Blocks
@@ -14,7 +13,7 @@ from .coefficients import CoefficientLayout, dependence
 from .design import Plan, build
 from .newton import Quadratic
 from .observations import expected_pairs
-from .quadrature import Tile, cut, nodes_per_point
+from .quadrature import HALO_SLACK, cut, nodes_per_point
 from .scoring import Share
 
 _FEWEST_NODES = 200  # for a type in a tile, so that a rare one still feels its neighbours
@@ -47,18 +46,12 @@ class Pseudolikelihood:
         self._range = dependence(layout.saturation) * basis.reach
         total, plans = int(layout.counts.sum()), []
         seeds = np.random.default_rng(seed)
-        for sample, (pattern, interior) in enumerate(zip(layout.patterns, layout.interiors, strict=True)):
-            counts = layout.counts[sample]
-            whole = Tile(
-                Box(interior.low, interior.high, interior.periodic),
-                pattern.points,
-                layout.type_codes[sample],
-                layout.inner[sample],
-            )
+        for sample, interior in enumerate(layout.interiors):
+            counts, whole = layout.counts[sample], layout.tile(sample)
             columns = {
                 code: layout.columns(sample, code, table.lines.shape[2]) for code in np.flatnonzero(counts).tolist()
             }
-            for tile in [] if not columns else [whole] if grids else cut(whole, 1.001 * self._range):
+            for tile in [] if not columns else [whole] if grids else cut(whole, HALO_SLACK * self._range):
                 # A rare type needs as many nodes as ever to feel the others, and an empty tile still needs some.
                 own = np.bincount(tile.type_codes[tile.own], minlength=layout.type_count)
                 own = np.maximum(own, counts * tile.box.volume / whole.box.volume / 4)

@@ -11,6 +11,7 @@ from ..arrays import BoolArray, FloatArray, IntArray
 from ..geometry import Box, Window
 
 TILE_POINTS = 50_000  # a pattern with more is cut up
+HALO_SLACK = 1.001  # a halo is a little wider than it need be, so that rounding loses no neighbour at the very reach
 
 
 @dataclass(frozen=True, eq=False)

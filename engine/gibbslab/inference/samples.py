@@ -36,12 +36,17 @@ def as_samples(data: Data) -> NamedPatterns:
     if len(units := {pattern.unit for pattern in samples.values() if pattern.unit}) > 1:
         raise InputError(f"The samples are in different units ({', '.join(sorted(units))}). Convert them to one.")
     if all(_is_flat(pattern) for pattern in samples.values()):
-        dim = next(iter(samples.values())).dim
+        dim = dimension(samples)
         raise InputError(
             f"The points all lie on a line{' or a plane' if dim == 3 else ''}, so they are no pattern in {dim} "
             "dimensions. Give their positions along it as a pattern of fewer dimensions."
         )
     return Samples(samples, data.table.set_axis(list(samples))) if isinstance(data, Samples) else samples
+
+
+def dimension(samples: NamedPatterns) -> int:
+    """The number of coordinates, which all the samples share."""
+    return next(iter(samples.values())).dim
 
 
 def sample_name(key: Any) -> Label:

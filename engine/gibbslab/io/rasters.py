@@ -72,7 +72,7 @@ def read_raster(source: Any, window: Any = None, *, value: Column = None, crs: A
     check_cells(pixels.values.size)
     extent = Box((0, 0), pixels.values.shape[::-1]) if window is None else as_window(window)
     warn_of(pixels.notes)
-    return Raster(_without_fill(pixels.values).T, pixels.box or Box(extent.low, extent.high), pixels.crs)
+    return Raster(_without_fill(pixels.values).T, pixels.box or extent.bounding_box, pixels.crs)
 
 
 def _without_fill(values: Any) -> FloatArray:

@@ -1,6 +1,5 @@
 """Gibbs models: processes given by the chance of a point at a place, given all the others."""
 
-import math
 from collections.abc import Callable
 from typing import Any, Self
 
@@ -8,6 +7,7 @@ import numpy as np
 import param
 from numpy.typing import ArrayLike
 
+from ..arguments import check_positive
 from ..arrays import FloatArray, IntArray
 from ..errors import InputError
 from ..execution import Seed, generator
@@ -152,8 +152,7 @@ class GibbsModel(Model):
         rng : int or numpy.random.Generator
             The seed of the simulation that finds β.
         """
-        if not 0 < intensity < math.inf:
-            raise InputError(f"intensity must be above 0, not {intensity}.")
+        check_positive(intensity, "intensity")
         # By the Georgii–Nguyen–Zessin identity the intensity is the mean of λ, which a fixed count lets us measure.
         rng, level = generator(rng), self.replace(trend=None)
         side = max((2000 / intensity) ** (1 / dim), 4 * self.reach)
@@ -213,7 +212,7 @@ class GibbsModel(Model):
         return []
 
     def _target(self, window: Window) -> Target:
-        box, activities = Box(window.low, window.high), self._activities()
+        box, activities = window.bounding_box, self._activities()
         level = all(trend is None for _, trend in activities)
         own = [t.values.size * box.volume / t.box.volume for _, t in activities if isinstance(t, Raster)]
         cells, rasters = min(max([256**2, *map(round, own)]), 2048**2), []

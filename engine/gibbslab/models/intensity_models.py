@@ -11,7 +11,7 @@ from .. import limits
 from ..arrays import FloatArray
 from ..errors import InputError, UnstableModelError
 from ..execution import Seed, generator
-from ..geometry import Box, Covariate, Pattern, Raster, Window, WindowLike, as_window, covariate_values
+from ..geometry import Covariate, Pattern, Raster, Window, WindowLike, as_window, covariate_values
 from ..geometry.grid import Grid
 from ..progress import Report
 from ..sampling.determinantal import gaussian_determinantal
@@ -49,7 +49,7 @@ class GaussianField(Settings):
         limits.enforce("GRID_NODES", cells, "cells in the field", "Use a larger scale, or a smaller window.")
         shape, power = window.grid_shape(cells), 1 if self.covariance == "exponential" else 2
         values = gaussian_field(shape, window.sides / shape / self.scale, power, generator(rng))
-        return Raster(math.sqrt(self.variance) * values, Box(window.low, window.high))
+        return Raster(math.sqrt(self.variance) * values, window.bounding_box)
 
 
 class IntensityModel(Model):

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..arrays import FloatArray
 from ..errors import InputError
-from ..geometry import Box, Raster
+from ..geometry import Raster
 from ..inference.observations import Observations
 from ..interactions.basis import Basis
 
@@ -51,7 +51,7 @@ def _effects(data: Observations, slopes: Sequence[FloatArray]) -> Iterator[dict[
 
 def _surfaces(data: Observations, levels: FloatArray, slopes: Sequence[FloatArray]) -> Iterator[Raster]:
     for sample, trend in enumerate(data.trends):
-        box, values = Box(trend.window.low, trend.window.high), data.trend_pixels(sample)
+        box, values = trend.window.bounding_box, data.trend_pixels(sample)
         for level, own in zip(levels[sample], slopes[sample], strict=True):
             if np.isnan(surface := level + values @ own).all():
                 raise InputError(f"The covariates {', '.join(trend.names)} have no values inside the window.")

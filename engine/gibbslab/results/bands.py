@@ -5,6 +5,8 @@ from scipy.special import ndtr, ndtri, owens_t, stdtrit
 
 from ..arrays import FloatArray
 
+FEWEST_SAMPLE_DOF = 3  # two or three samples would otherwise make what they add to a variance tens of times larger
+
 
 def turning(values: FloatArray, cov: FloatArray) -> FloatArray:
     """The angles between a curve's standardised errors at successive distances, given the basis `values` there."""
@@ -32,6 +34,11 @@ def critical_value(level: float, angles: FloatArray | None = None, dof: float = 
     return limit if np.isinf(dof) else float(-stdtrit(dof, ndtr(-limit)))
 
 
+def student_factor(dof: float) -> float:
+    """Enlarges a variance that is known from few samples, so that its normal 95% interval is that of Student's t."""
+    return (critical_value(0.95, dof=max(dof, FEWEST_SAMPLE_DOF)) / critical_value(0.95)) ** 2
+
+
 def widened(cov: FloatArray, influence: FloatArray, weights: FloatArray) -> FloatArray:
     """Add to `cov` whatever the samples' disagreement shows beyond it.
 
@@ -47,6 +54,4 @@ def widened(cov: FloatArray, influence: FloatArray, weights: FloatArray) -> Floa
     root = vectors[:, kept] * np.sqrt(values[kept])
     _, sizes, directions = np.linalg.svd((pulls / scale) @ (root / values[kept]), full_matrices=False)
     excess = (directions @ root.T * scale) * np.sqrt((sizes**2 - 1).clip(0))[:, None]
-    # The excess is known from few samples, so it counts as Student's t would have it.
-    dof = max(1 / np.square(weights).sum() - 1, 3)
-    return cov + excess.T @ excess * (critical_value(0.95, dof=dof) / critical_value(0.95)) ** 2
+    return cov + excess.T @ excess * student_factor(1 / np.square(weights).sum() - 1)

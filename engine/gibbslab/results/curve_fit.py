@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri, stdtr
 
+from ..arguments import checked_level
 from ..arrays import FloatArray
 from ..caching import cached_property
 from ..execution import Seed, serial_blas
-from ..geometry import Box, Label, Pattern, Raster, Samples
+from ..geometry import Label, Pattern, Raster, Samples
 from ..geometry.pattern import find_label
 from ..inference.samples import Data
 from ..interactions.basis import Basis, Curve
@@ -18,7 +19,6 @@ from ..models.gibbs import GibbsModel
 from ..models.simulation import ConditionalSimulation
 from ..notes import Note
 from ..saved_names import saved_as
-from ..statistics.subsampling import checked_level
 from .bands import critical_value, exceedance, turning
 from .cautions import cautions, few_subjects
 from .doubts import doubts
@@ -119,7 +119,7 @@ class CurveFit(InteractionFit):
             level = np.exp(self.log_beta[first, list(codes)]).sum()
             return Raster.of(lambda places: np.full(len(places), level), window, 64**2)
         layers = np.exp([self.surfaces[first * count + code].values for code in codes])
-        return Raster(layers.sum(axis=0), Box(window.low, window.high))
+        return Raster(layers.sum(axis=0), window.bounding_box)
 
     def simulate(self, rng: Seed = None, sample: Label | None = None) -> Pattern:
         """A pattern from the fitted model that keeps whatever the fit took as given.

@@ -85,7 +85,7 @@ def doubts(fit: "CurveFit") -> Iterator[Note]:
 def _merged_by_rounding(fit: "CurveFit") -> Iterator[Note]:
     """Points that rounding put at one place are fitted as one, which leaves no pairs within a step."""
     merged = [one for one in fit.samples.values() if any(Note.of(note).code == "coincident" for note in one.notes)]
-    if fit.given or not (step := max((np.linalg.norm(rounding(one)) for one in merged), default=0)):
+    if fit.given or not (step := max((float(np.linalg.norm(rounding(one))) for one in merged), default=0)):
         return
     false = [one.kind == "repulsion" and one.end <= step for pair in fit.pairs for one in fit._ranges(pair)]
     if any(false):

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
+from ..arguments import checked_level, is_pair
 from ..arrays import FloatArray
 from ..caching import cached_property
 from ..errors import InputError
@@ -17,10 +18,10 @@ from ..geometry import Label, Pattern, Samples
 from ..geometry.pattern import find_label
 from ..models.gibbs import evaluate_phi
 from ..notes import Note
-from ..statistics.subsampling import checked_level
 from .finding import Stretch, figures, headline, interacting_ranges, length, ruled_out, summary
 from .methods import BENJAMINI, methods
 from .overview import checked_pairs, describe_pairs, effect_weights, overview, q_values
+from .significance import VERDICT_SIZE
 
 Value = TypeVar("Value")
 Between = tuple[Label, Label] | None
@@ -125,7 +126,7 @@ class InteractionFit(Fit):
     def verdict(self) -> Verdict:
         """The answer: "found" if a test of the whole curve shows an interaction at the 5% level, in any pair of types;
         otherwise "none seen"; but "cannot tell" wherever a note voids the fit."""
-        return "cannot tell" if self._voided else "found" if (self._q_values <= 0.05).any() else "none seen"
+        return "cannot tell" if self._voided else "found" if (self._q_values <= VERDICT_SIZE).any() else "none seen"
 
     @property
     def pairs(self) -> list[Between]:
@@ -153,8 +154,7 @@ class InteractionFit(Fit):
         between : tuple, optional
             Two types, where the fit has several.
         """
-        if not 0 < level < 1:
-            raise InputError(f"level must be between 0 and 1, such as 0.95, not {level}.")
+        checked_level(level)
         pair = self._pair(between)
 
         def limits(inner: FloatArray) -> FloatArray:
@@ -292,7 +292,7 @@ class InteractionFit(Fit):
         """The position of a pair of types in `pairs`."""
         if between is None and not self.types:
             return 0
-        if between is None or isinstance(between, str) or len(between) != 2:
+        if between is None or not is_pair(between):
             raise InputError(f"Say which two types with between=. The pairs are: {', '.join(map(str, self.pairs))}.")
         known = self.types or self.pattern.type_names
         first, second = sorted((find_label(name, known, "type") for name in between), key=known.index)

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy.cluster import hierarchy
 
+from ..arguments import checked_level
 from ..arrays import FloatArray
 from ..geometry import Label
 from ..inference.distances import radius_for
 from ..notes import Keyword, Note
-from ..statistics.subsampling import checked_level
 from .finding import describe, factor, figures, headline, length
 
 if TYPE_CHECKING:

@@ -1,12 +1,13 @@
-"""The parts of a test of a whole curve, for the estimators that do not simulate one."""
+"""The parts of a test of a whole curve that estimators share."""
 
 import numpy as np
 from scipy.special import chdtrc, fdtrc
 
 from ..arrays import FloatArray
 
+VERDICT_SIZE = 0.05  # the chance of the verdict "found" where there is nothing to find
 SEARCH_TESTS = 15  # independent tests that a search for the reach is worth, as measured on Poisson points
-_CORE_SHARE = 0.1  # of a test's level, that goes to the hard core; the rest goes to the curve
+_CORE_SHARE = 0.1  # of a test's size, that goes to the hard core; the rest goes to the curve
 
 
 def wald_p(statistic: float, count: int, dof: float = np.inf) -> float:

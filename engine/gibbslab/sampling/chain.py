@@ -126,7 +126,7 @@ class Chain:
         return renewed, trapped
 
     def _swap(self, steps: int, rng: np.random.Generator) -> int:
-        held, box = self._count[0], Box(self.region.low, self.region.high)
+        held, box = self._count[0], self.region.bounding_box
         patch = Raster(np.zeros(self._patches), box).cells(self.points[held:])
         order = np.argsort(patch, kind="stable")
         runs = np.column_stack([np.searchsorted(patch[order], patch[order], side) for side in ("left", "right")])

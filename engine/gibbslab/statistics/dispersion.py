@@ -102,7 +102,7 @@ def _pyramid(pattern: Pattern, side: float) -> Iterator[tuple[FloatArray, FloatA
         sizes = np.mean([window.contains(centres + step * (window.sides / shape)) for step in offsets], 0).reshape(
             shape
         )
-    cells = Raster(sizes, Box(window.low, window.high)).cells(pattern.points)
+    cells = Raster(sizes, window.bounding_box).cells(pattern.points)
     counts = np.bincount(pattern.type_codes() * sizes.size + cells, minlength=types * sizes.size).reshape(-1, *shape)
     table = np.concatenate([sizes[None], counts]) * (sizes >= _FULL)
     for _ in range(_LEVELS):

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
+from ..arguments import checked_level
 from ..arrays import FloatArray, frozen
 from ..errors import InputError
 from ..geometry import Pattern
@@ -295,12 +296,6 @@ def _notes(blocks: Blocks, names: Sequence[str], cov: FloatArray, reach: float) 
     if blocks.block < 2 * reach:
         text = f"The blocks are small beside the reach of {reach:.3g}, so the intervals cannot be relied on."
         yield Note(text, " Give a larger ", Keyword("block"), ".", code="blocks_within_reach", severity="doubt")
-
-
-def checked_level(level: float) -> float:
-    if not 0 < level < 1:
-        raise InputError(f"level must be between 0 and 1, such as 0.95, not {level}.")
-    return level
 
 
 def _check_pattern(pattern: Any) -> None:

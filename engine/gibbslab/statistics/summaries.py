@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .. import limits
+from ..arguments import check_pair
 from ..arrays import FloatArray, IntArray, frozen
 from ..errors import InputError
 from ..geometry import TIE, Label, Neighbours, Pattern, Window, ball_radius, ball_volume, nearest_distances
@@ -167,8 +168,7 @@ def _ends(pattern: Pattern, between: tuple[Label, Label] | None) -> tuple[FloatA
     """The points that distances are measured from and to: one and the same array, if they are the same points."""
     origins = targets = pattern.points
     if between is not None:
-        if isinstance(between, str) or len(between) != 2:
-            raise InputError(f"between takes two types, as in between=(a, b), not {between!r}.")
+        check_pair(between)
         origins = pattern.select(between[0]).points
         targets = origins if str(between[0]) == str(between[1]) else pattern.select(between[1]).points
     if len(targets) < 1 + (origins is targets):

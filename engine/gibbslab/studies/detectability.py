@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..arguments import check_positive
 from ..errors import InputError
 from ..estimators.estimator import Estimator
 from ..estimators.smooth import Smooth
@@ -65,8 +66,8 @@ def detectability(
             model = model.replace(trend=None)
     if not hasattr(model, "reach"):
         raise InputError("Give a Gibbs model, such as gl.Strauss(beta=100, gamma=0.4, reach=0.05), or a fit of φ.")
-    if intensity is not None and not 0 < intensity < np.inf:
-        raise InputError(f"intensity must be above 0, not {intensity}.")
+    if intensity is not None:
+        check_positive(intensity, "intensity")
     pilot, main = spawn(rng, 2)
     if windows is None:
         spacing = (intensity or _intensity(model, dim, pilot)) ** (-1 / dim)

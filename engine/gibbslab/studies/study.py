@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..arguments import check_positive
 from ..errors import InputError, UnstableModelError
 from ..estimators.estimator import Estimator
 from ..execution import Executor, Seed, finished_pieces, generator
@@ -66,8 +67,8 @@ class Study:
     def __post_init__(self) -> None:
         if not isinstance(self.runs, numbers.Integral) or self.runs < 1:
             raise InputError(f"runs must be a whole number of 1 or more, not {self.runs!r}.")
-        if self.intensity is not None and not 0 < self.intensity < np.inf:
-            raise InputError(f"intensity must be above 0, not {self.intensity}.")
+        if self.intensity is not None:
+            check_positive(self.intensity, "intensity")
         models, estimators = _named(self.models, "model"), _named(self.estimators, "estimator")
         windows = _named(self.windows, "window", lambda window: _window_name(as_window(window)))
         if self.simulate is None and not all(isinstance(model, Model) for model in models.values()):

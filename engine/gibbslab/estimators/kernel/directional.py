@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
+from ...arguments import checked_level
 from ...arrays import FloatArray
 from ...caching import cached_property
 from ...errors import InputError
@@ -18,13 +19,13 @@ from ...models.pairwise import Pairwise
 from ...results.curve_fit import WaldTest
 from ...results.finding import Stretch, describe, length, stretches
 from ...results.fit import Verdict
+from ...results.significance import VERDICT_SIZE
 from ...saved_names import saved_as
-from ...statistics.subsampling import checked_level
 from .. import citations
 from .isolation import Isolation
 from .radial import ClearPairEstimator, ClearPairFit
 
-_EACH_LEVEL = 0.025  # of the two tests that share a verdict's 5%
+_EACH_SIZE = VERDICT_SIZE / 2  # the tests of distance and of direction share the verdict
 _PAIRS_IN_A_RING = 20  # of the isotropy test
 
 
@@ -116,7 +117,7 @@ class DirectionalFit(ClearPairFit):
         # A file of format 1 has no test of distance, and is judged by its band.
         banded = self.curve.p_value is None and any(found for _, found in self._along_axes())
         radial = self._allowing_for_reach(1.0 if self.curve.p_value is None else self.curve.p_value)
-        return "found" if banded or min(radial, self._isotropy_p) <= _EACH_LEVEL else "none seen"
+        return "found" if banded or min(radial, self._isotropy_p) <= _EACH_SIZE else "none seen"
 
     def finding(self) -> str:
         """Whether direction matters, and what the 95% simultaneous band shows along the main axes."""
@@ -125,7 +126,7 @@ class DirectionalFit(ClearPairFit):
         if self.verdict == "none seen":
             return f"No interaction can be seen in any direction, up to {length(self.reach, self.unit)}."
         p = self._isotropy_p
-        seen = "The interaction depends on direction" if p <= _EACH_LEVEL else "No dependence on direction can be seen"
+        seen = "The interaction depends on direction" if p <= _EACH_SIZE else "No dependence on direction can be seen"
         first = f"{seen} ({'p < 0.001' if p < 0.001 else f'p = {p:.2g}'})." if self.pattern.dim > 1 else ""
         unclear = "no one distance is clearly affected."
         lines = [f"{name}: {describe(found, self.unit) or unclear}" for name, found in self._along_axes()]
@@ -138,7 +139,7 @@ class DirectionalFit(ClearPairFit):
     def _along_axes(self) -> Iterator[tuple[str, list[Stretch]]]:
         """Where the band is clear of 1 along the coordinates' axes or, if direction matters, along the model's."""
         dim, names, angle = self.pattern.dim, ["Along x", "Along y", "Along z"], 0.0
-        if self._isotropy_p <= _EACH_LEVEL:
+        if self._isotropy_p <= _EACH_SIZE:
             angle = self.model.angle
             names[:2] = f"At {angle:.0f}° from x", f"At {(angle + 90) % 180:.0f}° from x"
         cos, sin, r = np.cos(np.radians(angle)), np.sin(np.radians(angle)), np.linspace(0, self.reach, 200)

@@ -8,6 +8,7 @@ from scipy.special import betainc
 from ...arrays import FloatArray, IntArray
 from ...geometry import ball_volume
 from ...inference.distances import (
+    SHORTEST_REACH,
     edge_depths,
     estimated_hard_core,
     excerpt,
@@ -16,9 +17,10 @@ from ...inference.distances import (
     smallest_distances,
 )
 from ...inference.observations import shared_types
-from ...inference.samples import NamedPatterns
+from ...inference.samples import NamedPatterns, dimension
 from ...interactions.basis import Curve
 from ...progress import Report
+from ...results.significance import VERDICT_SIZE
 from ...sampling.chain import pair_columns
 from ...statistics.dispersion import REACH_IN_SCALE, chosen_scale, finest_side, spacing
 from .contrasts import ContrastLikelihood
@@ -57,7 +59,7 @@ def supported_hard_core(samples: NamedPatterns) -> float:
     """
     part = excerpt(samples, 5 * _PILOT_POINTS)
     closest = smallest_distances(part, _CLOSEST)
-    share = (closest[0] / closest[-1]) ** (next(iter(samples.values())).dim + 1)
+    share = (closest[0] / closest[-1]) ** (dimension(samples) + 1)
     if (1 - share) ** (len(closest) - 1) >= _CORE_LEVEL:
         return 0.0
     return estimated_hard_core(samples, closest[0] if part is samples else None)
@@ -84,7 +86,7 @@ def choose(
         wider = pilot(spec, weights, seed, report)
         if p is None:
             p = _test(wider, settings, subjects, seed)
-        if settings.saturation == "auto" and (p.min() <= 0.05 or part is not samples):
+        if settings.saturation == "auto" and (p.min() <= VERDICT_SIZE or part is not samples):
             wider = saturated(wider, weights, seed, report)
             p = _test(wider, settings, subjects, seed) if spec.data.types and not found else p
         if (further := last_distance(wider.solution, p, _FAINT)) or found is None:
@@ -92,7 +94,7 @@ def choose(
         if further < _NEAR_THE_LIMIT * limit or wider.spec.saturation:  # few points count any further
             break
     assert found is not None and end is not None
-    reach = reach or min(_ROOM * end or max(radius_for(part, 1.5 * _LIKELIEST), 1.5 * hard_core), limit)
+    reach = reach or min(_ROOM * end or max(radius_for(part, 1.5 * _LIKELIEST), SHORTEST_REACH * hard_core), limit)
     margin = narrowest_margin(found.spec, found.solution.estimate.curves, tolerated_change(samples, reach))
     model = {"saturation": found.spec.saturation, "scale": scale}
     spec = Specification.of(samples, settings.trend, hard_core, float(reach), min(margin, reach), **model)
@@ -121,7 +123,7 @@ def last_distance(solution: Solution, p: FloatArray, faint: float) -> float:
     data show no interaction at all."""
     bins, basis = 0, solution.profiles.spec.basis
     for profile, one, own in zip(solution.profiles.each, solution.posteriors, p, strict=True):
-        if min(own, one.nothing) <= 0.05 / len(p):
+        if min(own, one.nothing) <= VERDICT_SIZE / len(p):
             tails = (np.square(profile.image(np.triu(one.mean))) + np.triu(one.cov.diagonal())) @ profile.expected
             bins = max(bins, 1 + np.flatnonzero(tails >= min(faint, tails[0]))[-1])
     return float(basis.hard_core + bins / BINS * basis.length) if bins else 0.0
@@ -152,7 +154,7 @@ def tolerated_change(samples: NamedPatterns, reach: float) -> float:
 def _search_limits(samples: NamedPatterns, hard_core: float, longest: float) -> list[float]:
     """How far to look for the reach at first, and how far if the interaction goes on."""
     neighbours = _SEARCHED * (len(shared_types(samples)) or 1) ** 0.5
-    limit = max(min(search_limit(samples, neighbours, hard_core), longest), 1.5 * hard_core)
+    limit = max(min(search_limit(samples, neighbours, hard_core), longest), SHORTEST_REACH * hard_core)
     # A reach that spans much of the window has few independent waves behind it, and chance can still them all.
     longest = min(longest, *(pattern.window.inradius / 4 for pattern in samples.values()))
     if longest > 1.2 * limit and (wider := min(search_limit(samples, _FURTHER * neighbours, hard_core), longest)):

@@ -17,7 +17,7 @@ from ...geometry.saturation import Neighbourhoods
 from ...inference.coefficients import dependence
 from ...inference.contrasts import other_places
 from ...inference.newton import Quadratic, maximise
-from ...inference.quadrature import TILE_POINTS, Tile, cut
+from ...inference.quadrature import HALO_SLACK, TILE_POINTS, Tile, cut
 from ...inference.trend import Trend
 from ...interactions.basis import Basis
 from ...progress import Report, silent
@@ -95,7 +95,7 @@ class _Rows:
         self.terms = csr_array((terms.weight, slots, start), shape)
         self.sizes = [csr_array((abs(terms.weight) ** k, slots, start), shape) for k in (1, 2) if near.saturation]
         self.tilts = None if off_centre is None else csr_array((terms.weight * off_centre, slots, start), shape)
-        broad = self._summed(np.kron(np.eye(plan.type_count), plan.broad))
+        broad = self._summed(np.kron(np.eye(plan.type_count), plan.broad).astype(float))
         self.dense = np.vstack([places.trend.T, broad.T], dtype=np.float32).reshape(-1, *places.barred.shape)
         self.sample, self.code, self.barred, self.block = plan.sample, places.code, places.barred, places.block
         self.blocks = int(np.prod(plan.blocks))
@@ -252,10 +252,9 @@ class ContrastLikelihood:
 
     def _plans(self, seeds: np.random.Generator) -> Iterator[_Plan]:
         spec, data = self.spec, self.spec.data
-        halo = 1.001 * spec.basis.reach * dependence(spec.saturation)
-        for sample, (pattern, interior) in enumerate(zip(data.patterns, data.interiors, strict=True)):
-            box = Box(interior.low, interior.high, interior.periodic)
-            whole = Tile(box, pattern.points, data.type_codes[sample], data.inner[sample])
+        halo = HALO_SLACK * spec.basis.reach * dependence(spec.saturation)
+        for sample, interior in enumerate(data.interiors):
+            whole = data.tile(sample)
             # A trend shows in contrasts across the whole window, so then the points are shared out and not the ground.
             for tile in _in_turn(whole) if data.trends[sample].names else cut(whole, halo):
                 if not tile.own.any():
@@ -265,7 +264,7 @@ class ContrastLikelihood:
                     sample=sample,
                     tile=tile,
                     interior=interior,
-                    whole=tile.box is box,
+                    whole=tile.box is whole.box,
                     trend=data.trends[sample],
                     basis=spec.basis,
                     broad=spec.broad,

@@ -18,6 +18,7 @@ from ...inference.distances import (
     reach_parameter,
 )
 from ...inference.newton import NOT_CONVERGED
+from ...inference.observations import expected_pairs
 from ...inference.samples import Data, NamedPatterns
 from ...inference.subjects import subject_codes, subject_parameter
 from ...inference.trend import trend_parameter
@@ -27,6 +28,7 @@ from ...results.activity import common_fields
 from ...results.curve_fit import CurveFit
 from ...results.finding import rounded
 from ...results.fit import Deferred
+from ...results.significance import with_hard_core
 from ...saved_names import saved_as
 from ..estimator import BROKE_DOWN, Estimator
 from ..types import fit_types, takes_this_route
@@ -37,7 +39,7 @@ from .levels import log_betas
 from .monte_carlo import MonteCarloLikelihood
 from .pilot import carried_over
 from .result import SmoothFit
-from .significance import p_values, with_hard_core
+from .significance import p_values
 from .uncertainty import uncertainty
 
 _PLACES = 500_000  # of all the contrasts together, where they give the final estimate
@@ -141,12 +143,14 @@ class Smooth(Estimator[CurveFit]):
         slopes = [solution.estimate.trend[spec.trend_columns(sample)] for sample in range(len(samples))]
         fields = common_fields(spec.data, spec.basis, log_betas(spec, solution.estimate, states, rng), slopes)
         fields["samples"] = samples  # as given, and not as unrounded
+        if self.hard_core == "auto":  # an empty hard core is evidence only if the data chose it
+            p = with_hard_core(p, expected_pairs(spec.data.counts, spec.data.interiors, hard_core))
         return SmoothFit(
             **fields,
             estimator=self,
             method=method,
             nothing=min(one.nothing for one in solution.posteriors),
-            pair_p_values=with_hard_core(p, spec.data, hard_core) if self.hard_core == "auto" else p,
+            pair_p_values=p,
             curves=solution.estimate.curves,
             uncertainty=Deferred(None, uncertainty(solution, subjects)),
             saturation=spec.saturation,

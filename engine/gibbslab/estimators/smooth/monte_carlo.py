@@ -12,7 +12,7 @@ import numpy as np
 
 from ...arrays import FloatArray, IntArray
 from ...execution import Executor, run_pieces
-from ...geometry import Box, Neighbours, Raster, Window
+from ...geometry import Neighbours, Raster, Window
 from ...geometry.distance_table import tabulate
 from ...progress import Report
 from ...sampling.chain import Chain, Target
@@ -157,7 +157,7 @@ class MonteCarloLikelihood:
             values, inside = np.full((len(places), len(trend.names)), np.nan), interior.contains(places)
             values[inside] = trend(places[inside])
             rows = np.where(inside, np.arange(len(places)), np.nan).reshape(shape)
-            pixels = values[Raster(rows, _bounding_box(interior)).filled().values.astype(int)]
+            pixels = values[Raster(rows, interior.bounding_box).filled().values.astype(int)]
         points, codes = data.patterns[sample].points[order], data.type_codes[sample][order]
         return _Start(interior, points, codes, len(order) - free, self.spec.scale, pixels, self.spec.broad)
 
@@ -166,14 +166,10 @@ class MonteCarloLikelihood:
         in_bins = functools.partial(_in_bins, phi, basis.hard_core, basis.length)
         table = tabulate(in_bins, basis.hard_core, basis.reach, pieces=BINS)  # piece 0 is the hard core
         for sample, start in self._starts.items():
-            effects, box = at.trend[self.spec.trend_columns(sample)], _bounding_box(start.interior)
+            effects, box = at.trend[self.spec.trend_columns(sample)], start.interior.bounding_box
             rasters = [Raster(np.exp(start.pixels @ own), box) for own in effects]
             targets[sample] = Target(rasters, table, basis.reach, saturation=self.spec.saturation)
         return targets
-
-
-def _bounding_box(window: Window) -> Box:
-    return Box(window.low, window.high)
 
 
 def _in_bins(values: FloatArray, low: float, length: float, r: FloatArray) -> FloatArray:

@@ -10,7 +10,6 @@ import numpy as np
 from scipy.special import logsumexp, ndtr, ndtri, stdtr, xlogy
 
 from ...arrays import FloatArray, IntArray
-from ...inference.observations import Observations, expected_pairs
 from ...inference.samples import NamedPatterns
 from ...sampling.chain import pair_columns
 from .contrasts import ContrastLikelihood
@@ -25,7 +24,6 @@ _LIKELIEST = (
 _ANY_END = 0.15  # of the weight is shared evenly between the ends
 _SIGNAL = 0.9  # the share of a standardised score's variance that is signal, when the effect is just detectable
 _DRAWS, _FEWEST_HITS = 8000, 10
-_CORE_SHARE = 0.1  # of the test's size, spent on the hard core
 _RING, _RING_PLACES = (
     2.5,
     8000,
@@ -65,12 +63,6 @@ def looks_like_patches(samples: NamedPatterns, side: float, seed: int) -> bool:
     variances = sum(one.image(shapes) ** 2 @ one.expected for one in alike)
     near, ring = shapes @ sum(one.score for one in alike) / np.sqrt(variances + 1e-12)
     return bool(near > 1 and ring > max(_RING_EXCESS, _RING_SHARE * near))
-
-
-def with_hard_core(p: FloatArray, data: Observations, hard_core: float) -> FloatArray:
-    """The p-values when the empty hard core is itself evidence, as it is when the data chose it."""
-    missing = expected_pairs(data.counts, data.interiors, hard_core)
-    return np.minimum(p / (1 - _CORE_SHARE), np.exp(-missing) / _CORE_SHARE).clip(max=1)
 
 
 def _p_value(

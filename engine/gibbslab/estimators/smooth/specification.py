@@ -10,7 +10,7 @@ from ...caching import cached_property
 from ...geometry import ball_volume
 from ...inference.coefficients import CoefficientLayout
 from ...inference.distances import radius_for
-from ...inference.samples import NamedPatterns
+from ...inference.samples import NamedPatterns, dimension
 from ...interactions.basis import Basis
 from ...interactions.broken_line import BrokenLine
 from .priors import BINS, end_weights, triangles
@@ -36,7 +36,7 @@ class Specification:
         cls, samples: NamedPatterns, trend: Any, hard_core: float, reach: float, margin: float, **model: Any
     ) -> Self:
         """Points within `margin` of the edge are neighbours only."""
-        basis = BrokenLine(BINS, hard_core, reach, next(iter(samples.values())).dim)
+        basis = BrokenLine(BINS, hard_core, reach, dimension(samples))
         return cls(CoefficientLayout(samples, trend, reach, margin), basis, **model)
 
     @property

@@ -5,7 +5,7 @@ import numpy as np
 from ...arrays import FloatArray, IntArray
 from ...inference.newton import inverse
 from ...inference.subjects import by_subject
-from ...results.bands import critical_value
+from ...results.bands import student_factor
 from ...results.curve_fit import Uncertainty
 from .iteration import Solution
 from .posterior import with_ripples
@@ -13,7 +13,6 @@ from .priors import triangles
 from .profile import Profiles
 
 _WAYS_TO_DIFFER = 3  # broad functions by which samples' curves may differ. More would mostly measure noise
-_FEWEST_DOF = 3  # two or three samples would otherwise make any excess tens of times wider
 
 
 def uncertainty(solution: Solution, subjects: IntArray) -> Uncertainty:
@@ -38,6 +37,6 @@ def _between_subjects(profiles: Profiles, pair: int, subjects: IntArray) -> Floa
 
 
 def _excess(cov: FloatArray, pulls: FloatArray, sizes: FloatArray, subjects: IntArray) -> FloatArray:
-    """It is known from few subjects, so it counts as Student's t would have it."""
+    """What the subjects' disagreement adds to `cov`."""
     whole, dof = by_subject(cov, pulls, sizes / (sizes.sum() + 1e-300), subjects)
-    return (whole - cov) * (critical_value(0.95, dof=max(float(dof), _FEWEST_DOF)) / critical_value(0.95)) ** 2
+    return (whole - cov) * student_factor(float(dof))

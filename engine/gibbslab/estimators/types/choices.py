@@ -7,7 +7,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...geometry import Neighbours
-from ...inference.distances import check_reach, given_hard_core, radius_for
+from ...inference.distances import SHORTEST_REACH, WIDEST_BORDER, check_reach, given_hard_core, radius_for
 from ...inference.observations import shared_types
 from ...inference.samples import NamedPatterns, check_neighbours
 from ...inference.subjects import subject_codes
@@ -62,7 +62,7 @@ def _reach_and_scale(estimator: Any, samples: NamedPatterns, hard_core: float) -
     if scale == "auto" and not swaps:
         scale = chosen_scale(samples.values(), estimator.reach)
         longest = REACH_IN_SCALE * (scale or np.inf)
-    reach = float(estimator.reach or max(min(_usual_reach(samples, swaps), longest), 1.5 * hard_core))
+    reach = float(estimator.reach or max(min(_usual_reach(samples, swaps), longest), SHORTEST_REACH * hard_core))
     return reach, reach if scale == "auto" else scale
 
 
@@ -84,4 +84,4 @@ def _usual_reach(samples: NamedPatterns, swaps: bool) -> float:
     if not found:
         raise InputError("Too few points: no sample has two.")
     reach = float(np.median(np.concatenate(found)))
-    return reach if swaps else min(reach, 0.8 * min(pattern.window.inradius for pattern in samples.values()))
+    return reach if swaps else min(reach, WIDEST_BORDER * min(pattern.window.inradius for pattern in samples.values()))

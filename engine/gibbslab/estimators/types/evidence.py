@@ -9,12 +9,11 @@ from scipy.special import stdtr, stdtrit
 from ...arrays import FloatArray
 from ...inference.subjects import at_least, residuals, sandwich
 from ...interactions.basis import Basis
-from ...results.bands import critical_value
+from ...results.bands import FEWEST_SAMPLE_DOF, critical_value
 from ...results.overview import effect_weights
 from .likelihood import Estimate
 
 _MODEL_DOF = 20  # the degrees of freedom that the model's own variance counts for, beside the blocks'
-_FEWEST_SAMPLE_DOF = 3  # for what samples add to the blocks' variance, as two samples would otherwise hide anything
 _ROUNDING = 1e-10  # a variance of log φ below this is rounding error, in a pair of which the data say nothing
 _CONES = 1, 0.5, 0.2  # the shares of the range over which a tested log φ fades to 0
 LIU_AND_XIE = (
@@ -58,7 +57,7 @@ def noise_of(estimate: Estimate, by_subjects: bool) -> Noise:
         return Noise(model, blocks, subjects, between.clip(1))
     sizes = np.array([model, blocks, subjects]).sum(axis=(2, 3)).clip(1e-300)
     within = sizes[:2].max(axis=0) / sizes.max(axis=0)
-    return Noise(model, blocks, subjects, _joined_dof(within, dof + _MODEL_DOF, between.clip(_FEWEST_SAMPLE_DOF)))
+    return Noise(model, blocks, subjects, _joined_dof(within, dof + _MODEL_DOF, between.clip(FEWEST_SAMPLE_DOF)))
 
 
 def noise_of_difference(first: Estimate, second: Estimate, pairs: slice) -> Noise:

@@ -15,6 +15,7 @@ from ...notes import Note
 from ...progress import Progress
 from ...results.curve_fit import CurveFit, WaldTest
 from ...results.finding import length
+from ...results.significance import VERDICT_SIZE
 from ...sampling.chain import pair_columns
 from ...saved_names import saved_as
 from .evidence import LIU_AND_XIE
@@ -38,7 +39,7 @@ class TypesFit(CurveFit):
 
     def test_no_interaction(self) -> WaldTest:
         """The number of pairs of types that interact, and the p-value for there being none."""
-        return WaldTest(float((self._q_values <= 0.05).sum()), None, float(self._q_values.min()))
+        return WaldTest(float((self._q_values <= VERDICT_SIZE).sum()), None, float(self._q_values.min()))
 
     def subject_effects(
         self, level: float = 0.95, rng: Seed = 0, progress: Progress = None, executor: Executor = None

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...arguments import checked_level
 from ...arrays import FloatArray, IntArray
 from ...execution import Executor, Seed, run_pieces, serial_blas, spawn
 from ...geometry import Samples
@@ -14,7 +15,6 @@ from ...inference.subjects import labels_of
 from ...progress import Progress, reporting
 from ...results.bands import critical_value
 from ...results.curve_fit import CurveFit
-from ...statistics.subsampling import checked_level
 from .design import Design
 from .evidence import effect_mean, noise_of
 from .likelihood import Likelihood

@@ -1,0 +1,35 @@
+"""Checks on the arguments that many public functions share."""
+
+import math
+from collections.abc import Sized
+from typing import Any
+
+from .errors import InputError
+
+
+def checked_level(level: float) -> float:
+    if not _lies_between(0, level, 1):
+        raise InputError(f"level must be between 0 and 1, such as 0.95, not {level}.")
+    return level
+
+
+def check_positive(value: Any, name: str) -> None:
+    if not _lies_between(0, value, math.inf):
+        raise InputError(f"{name} must be above 0, not {value}.")
+
+
+def is_pair(between: Any) -> bool:
+    """Whether `between` holds two names. A word of two letters is one name."""
+    return isinstance(between, Sized) and not isinstance(between, str) and len(between) == 2
+
+
+def check_pair(between: Any) -> None:
+    if not is_pair(between):
+        raise InputError(f"between takes two types, as in between=(a, b), not {between!r}.")
+
+
+def _lies_between(low: float, value: Any, high: float) -> bool:
+    try:
+        return bool(low < value < high)
+    except (TypeError, ValueError):  # it is not one number
+        return False

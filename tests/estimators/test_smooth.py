@@ -5,7 +5,7 @@ from scipy.optimize import minimize
 
 import gibbslab as gl
 from gibbslab.checks.envelopes import rank
-from gibbslab.estimators.smooth.choices import narrowest_margin, tolerated_change
+from gibbslab.estimators.smooth.choices import narrowest_border, tolerated_change
 from gibbslab.estimators.smooth.laplace import modes
 from gibbslab.estimators.smooth.specification import Specification
 from gibbslab.results.bands import critical_value, turning
@@ -54,15 +54,15 @@ def test_the_margin_leaves_little_of_the_interaction_unseen(dim):
     rng, box = np.random.default_rng(dim), gl.Box([0] * dim, [1] * dim)
     count, reach = 2000, (0.0015, 0.03, 0.09)[dim - 1]
     frame = Specification.of({0: gl.Pattern(box.uniform(count, rng), box)}, None, 0.0, reach, reach)
-    margin = narrowest_margin(frame, np.full((1, 100), np.log(0.5)), 0.2)
+    border = narrowest_border(frame, np.full((1, 100), np.log(0.5)), 0.2)
     offsets = rng.uniform(-reach, reach, (400_000, dim))
     within = offsets[np.linalg.norm(offsets, axis=1) <= reach]
 
     def unseen(depth):
         return 0.5 * count * (within[:, 0] > depth).sum() / len(offsets) * (2 * reach) ** dim
 
-    assert unseen(margin) < 0.215 and unseen(margin - 0.05 * reach) > 0.185
-    assert narrowest_margin(frame, np.zeros((1, 100)), 0.2) == pytest.approx(0.2 * reach)
+    assert unseen(border) < 0.215 and unseen(border - 0.05 * reach) > 0.185
+    assert narrowest_border(frame, np.zeros((1, 100)), 0.2) == pytest.approx(0.2 * reach)
 
 
 def test_more_samples_tolerate_less_bias_from_their_edges():

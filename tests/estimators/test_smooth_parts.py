@@ -158,7 +158,7 @@ def test_short_moves_see_a_sloping_curve_exactly(monkeypatch):
         return 200 * (apart[apart <= 0.4] - 0.4).sum()
 
     odds = np.array([2 * np.exp(log_lambda(points[i] + move, i) - log_lambda(points[i], i)) for i in range(30)])
-    assert likelihood.doubt == pytest.approx(np.mean(odds / (1 + odds)))
+    assert likelihood.chance_elsewhere == pytest.approx(np.mean(odds / (1 + odds)))
 
 
 def test_none_seen_never_rules_out_no_interaction():

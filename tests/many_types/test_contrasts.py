@@ -11,10 +11,10 @@ from scipy.stats import false_discovery_control
 
 import gibbslab as gl
 import naive
-from gibbslab.estimators.types import Design, Likelihood, information, likelihood, matching, rows
-from gibbslab.estimators.types.evidence import combined, p_values
+from gibbslab.estimators.types import TypesLikelihood, TypesSpecification, information, likelihood, matching, rows
+from gibbslab.estimators.types.evidence import combined, curve_p_values
 from gibbslab.estimators.types.hard_cores import supported_hard_cores
-from gibbslab.inference.subjects import at_least, capped_weights, sandwich
+from gibbslab.inference.subjects import at_least, capped_weights, cluster_sandwich
 from gibbslab.interactions.broken_line import BrokenLine
 from gibbslab.interactions.graded_line import GradedLine
 from gibbslab.results.overview import q_values
@@ -27,7 +27,7 @@ def design(swaps, saturation=None, periodic=False, dim=2, count=40, cores=0.0, s
     rng, window = np.random.default_rng(0), gl.Box([0] * dim, [1] * dim, periodic=periodic)
     pattern = gl.Pattern(window.uniform(count, rng), window, np.arange(count) % TYPES)
     basis = (BrokenLine if swaps else GradedLine)(3, 0.0, REACH, dim)
-    made = Design.of({0: pattern}, None, np.zeros(1, int), basis, np.zeros((TYPES, TYPES)) + cores, swaps)
+    made = TypesSpecification.of({0: pattern}, None, np.zeros(1, int), basis, np.zeros((TYPES, TYPES)) + cores, swaps)
     return dataclasses.replace(made, saturation=saturation, scale=scale)
 
 
@@ -42,7 +42,7 @@ def dense(columns, made):
 @pytest.mark.parametrize("swaps", [True, False])
 def test_a_row_is_the_change_in_log_density(monkeypatch, swaps, saturation, periodic, dim):
     own, rng = design(swaps, saturation, periodic, dim, 28), np.random.default_rng(1)
-    sample, curves = rows.Sample.of(own, 0), rng.standard_normal((own.data.pair_count, 3))
+    sample, curves = rows.RowMaker.of(own, 0), rng.standard_normal((own.data.pair_count, 3))
     sample = sample._replace(inner=sample.inner[:4])
     first, second, places = np.arange(4), np.arange(5, 9), sample.interior.uniform(4, rng)
     monkeypatch.setattr(rows, "matched", lambda *_: matching.Matches(first, second, np.zeros(4)))
@@ -67,7 +67,7 @@ def test_a_row_is_the_change_in_log_density(monkeypatch, swaps, saturation, peri
 @pytest.mark.parametrize("swaps", [True, False])
 def test_the_sums_and_solutions_are_those_of_a_dense_logistic_regression(monkeypatch, swaps):
     own, rng = design(swaps, count=200), np.random.default_rng(2)
-    sample, blocks = rows.Sample.of(own, 0), np.arange(200) % 3
+    sample, blocks = rows.RowMaker.of(own, 0), np.arange(200) % 3
     piece = likelihood._build(own.columns, [likelihood._Task(sample, blocks, 2, 0.5, np.random.default_rng(3))])
     (made,) = sample.rows(2, np.random.default_rng(3))
     table, coef = dense(own.columns, made), 0.1 * rng.standard_normal(3 * own.data.pair_count)
@@ -90,9 +90,9 @@ def test_the_sums_and_solutions_are_those_of_a_dense_logistic_regression(monkeyp
 
 def test_types_too_many_to_tie_together_reach_the_same_maximum(monkeypatch):
     monkeypatch.setattr(likelihood, "_SETTLED", 1e-5)
-    tied = Likelihood(design(True, count=200, scale=REACH), np.random.default_rng(0)).estimate()
+    tied = TypesLikelihood(design(True, count=200, scale=REACH), np.random.default_rng(0)).estimate()
     monkeypatch.setattr(information, "_SHARED_ENTRIES", 500)
-    untied = Likelihood(design(True, count=200, scale=REACH), np.random.default_rng(0)).estimate()
+    untied = TypesLikelihood(design(True, count=200, scale=REACH), np.random.default_rng(0)).estimate()
     assert untied.converged and untied.coef == pytest.approx(tied.coef, abs=0.03)
 
 
@@ -134,12 +134,12 @@ def test_combined_p_values_keep_their_size():
 
 
 def test_rounding_error_is_no_evidence():
-    assert p_values(np.full((1, 4), 1e-16), np.ones((1, 5, 4)), np.zeros((1, 5)), np.array([20.0])) > 0.5
+    assert curve_p_values(np.full((1, 4), 1e-16), np.ones((1, 5, 4)), np.zeros((1, 5)), np.array([20.0])) > 0.5
 
 
 def test_the_sandwich_of_a_mean_is_its_usual_variance_by_subject():
     values, codes = np.random.default_rng(0).standard_normal(12), np.arange(12) // 3
-    cov, dof = sandwich((values - values.mean())[:, None] / 12, np.full(12, 1 / 12), codes)
+    cov, dof = cluster_sandwich((values - values.mean())[:, None] / 12, np.full(12, 1 / 12), codes)
     assert cov[0, 0] == pytest.approx(values.reshape(4, 3).mean(axis=1).var(ddof=1) / 4) and dof == pytest.approx(3)
     assert at_least(np.diag([1.0, 4]), np.diag([2.0, 3])) == pytest.approx(np.diag([2, 4]))
     assert capped_weights(np.array([10, 10, 10, 150, 150]), np.array([0, 1, 2, 3, 3])).tolist() == [1, 1, 1, 0.1, 0.1]

@@ -16,8 +16,6 @@ from ..geometry.rounding import rounding
 from ..results.fit import Between
 from ..statistics.summaries import summary_function
 
-Samples = Mapping[Label, Pattern]
-
 
 @dataclass(frozen=True)
 class Summariser:
@@ -49,7 +47,7 @@ class Summariser:
             shortest.name, _distances(fit, shortest.r) if r is None else shortest.r, tuple(pairs), tuple(weights)
         )
 
-    def __call__(self, samples: Samples) -> FloatArray:
+    def __call__(self, samples: Mapping[Label, Pattern]) -> FloatArray:
         """NaN where no sample says anything."""
         total, weight = np.zeros((2, len(self.pairs), len(self.r)))
         for row, (pair, counts) in enumerate(zip(self.pairs, self.weights, strict=True)):

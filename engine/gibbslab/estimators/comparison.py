@@ -24,7 +24,7 @@ from ..results.overview import q_values
 from .comparison_result import Comparison
 from .estimator import Estimator
 from .smooth import Smooth
-from .types import Design, Estimate, Likelihood, evidence, finished
+from .types import RawEstimate, TypesLikelihood, TypesSpecification, as_fit, evidence
 
 _DISTANCES = 61
 _UNNAMED = "the first group", "the second group"
@@ -90,21 +90,21 @@ def compare(
         pooled = fitted(quick, study.samples, 0, 0.4)
         remarks = tuple(note for note in pooled.remarks if Note.of(note).code != "preview")
         pooled = dataclasses.replace(pooled, estimator=for_all, remarks=remarks)
-        design, centre = Design.for_parts_of(pooled, pd.factorize(pd.Series(study.subjects))[0])
+        spec, centre = TypesSpecification.for_parts_of(pooled, pd.factorize(pd.Series(study.subjects))[0])
         common = estimator.replace(reach=pooled.reach, hard_core=pooled.hard_core)
         fits: list[CurveFit] = []
         estimates, stages = [], itertools.pairwise(np.linspace(0.4, 1, len(study.groups) + 1))
         for places, (start, end) in zip(study.groups.values(), stages, strict=True):
             names = [study.names[place] for place in places]
-            own = design.picked(places, names)
-            estimates.append(Likelihood(own, rng, executor, stage(report, start, end)).estimate(centre))
+            own = spec.picked(places, names)
+            estimates.append(TypesLikelihood(own, rng, executor, stage(report, start, end)).estimate(centre))
             if isinstance(estimator, Smooth):
                 subjects = None if subject is None else {study.names[k]: study.subjects[k] for k in places}
-                fits.append(finished(estimator.replace(subject=subjects), own, estimates[-1], rng, alone=False))
+                fits.append(as_fit(estimator.replace(subject=subjects), own, estimates[-1], rng, alone=False))
             else:
                 fits.append(fitted(common, own.data.samples, end, end))
         r, pairs = pooled.distances(_DISTANCES), slice(len(pooled.pairs))
-        parts = [_difference(*two, pairs, design.basis, r) for two in itertools.combinations(estimates, 2)]
+        parts = [_difference(*two, pairs, spec.basis, r) for two in itertools.combinations(estimates, 2)]
     difference, half_width, effects, errors, dof, each = (np.concatenate(part) for part in zip(*parts, strict=True))
     p_values = evidence.combined(each.reshape(len(parts), -1).T)
     return Comparison(
@@ -171,7 +171,9 @@ def _units(study: _Study, group: Any) -> dict[str, list[Any]]:
     return {"subject": study.subjects, column: [labels[place] for place in range(len(labels))]}
 
 
-def _difference(first: Estimate, second: Estimate, pairs: slice, basis: Basis, r: FloatArray) -> tuple[FloatArray, ...]:
+def _difference(
+    first: RawEstimate, second: RawEstimate, pairs: slice, basis: Basis, r: FloatArray
+) -> tuple[FloatArray, ...]:
     """By pair of types: the difference at `r`, its band's half width, the effect, its error and dof, the p-value."""
     noise, values = evidence.noise_of_difference(first, second, pairs), basis(r)
     tested = evidence.tested_sums(basis, first.information[pairs] + second.information[pairs])
@@ -181,6 +183,6 @@ def _difference(first: Estimate, second: Estimate, pairs: slice, basis: Basis, r
         critical_value(0.95, turning(np.eye(basis.terms), cov), dof)
         for cov, dof in zip(noise.model + unseen, noise.dof, strict=True)
     ]
-    p_values = evidence.p_values(coef, tested, of_sums, noise.dof)
+    p_values = evidence.curve_p_values(coef, tested, of_sums, noise.dof)
     half_width = np.sqrt(at_r) * np.array(limits)[:, None]
     return coef @ values.T, half_width, coef @ tested[0, 0], np.sqrt(of_sums[:, 0]), noise.dof, p_values

@@ -18,14 +18,14 @@ from ..inference.distances import (
     check_reach,
     estimated_hard_core,
     given_hard_core,
-    hard_core_parameter,
+    optional_hard_core_parameter,
+    optional_reach_parameter,
     radius_for,
-    reach_parameter,
     smallest_distances,
 )
 from ..inference.linear import gains, grid_parameter, solve_family, solve_finite
 from ..inference.observations import shared_types
-from ..inference.profile import Profile, best_of
+from ..inference.profile import ProfileSearch, best_of
 from ..inference.pseudolikelihood import Pseudolikelihood
 from ..inference.samples import NamedPatterns, dimension
 from ..inference.trend import trend_parameter
@@ -98,10 +98,12 @@ class Parametric(Estimator[ParametricFit]):
     references = citations.PSEUDOLIKELIHOOD
 
     family = _FamilyChoice(default="strauss", objects=list(FAMILIES), doc="The model whose parameters are fitted.")
-    reach = reach_parameter("If not given, the profile pseudolikelihood chooses it.")
+    reach = optional_reach_parameter("If not given, the profile pseudolikelihood chooses it.")
     trend = trend_parameter()
     saturation = saturation_parameter("With the strauss family, that is Geyer's process.")
-    hard_core = hard_core_parameter("estimated for the hard_core and diggle_gratton families, and otherwise 0.")
+    hard_core = optional_hard_core_parameter(
+        "estimated for the hard_core and diggle_gratton families, and otherwise 0."
+    )
     radii = param.List(
         None, precedence=1, label="Step ends", doc="For piecewise_strauss. If not given, there are four equal steps."
     )
@@ -122,8 +124,8 @@ class Parametric(Estimator[ParametricFit]):
         if basis.hard_core and self.hard_core == "auto":
             doubt = " Intervals take it as known, so they are too narrow just beyond it." if basis.terms else ""
             notes.append(Note(f"The hard core was estimated as {basis.hard_core:.4g}.{doubt}", code="hard_core_chosen"))
-        margin, saturation = (None, self.saturation) if basis.terms else (self.reach or basis.hard_core, None)
-        layout = CoefficientLayout(samples, self.trend, basis.reach, margin, saturation)
+        border, saturation = (None, self.saturation) if basis.terms else (self.reach or basis.hard_core, None)
+        layout = CoefficientLayout(samples, self.trend, basis.reach, border, saturation)
         grids = [self.grid] * len(samples) if self.grid else None
         likelihood, solution = solve_family(
             lambda tried: Pseudolikelihood(layout, tried, seed, grids, executor, report), basis
@@ -174,7 +176,7 @@ class Parametric(Estimator[ParametricFit]):
             check_reach(reach, bases[-1].hard_core)
             if len(bases) == 1:
                 return first.stretched(float(reach)), None, []
-        profile = Profile(samples, self.trend, self.saturation, seed, report)
+        profile = ProfileSearch(samples, self.trend, self.saturation, seed, report)
         table = profile.at_reach(bases, reach) if reach else profile.over_reaches(bases)
         best, notes = best_of(table)
         return dataclasses.replace(first, hard_core=float(best.hard_core)).stretched(float(best.reach)), table, notes

@@ -18,13 +18,13 @@ from ..inference.distances import (
     estimated_hard_core,
     excerpt,
     given_hard_core,
-    hard_core_parameter,
-    reach_parameter,
+    optional_hard_core_parameter,
+    optional_reach_parameter,
     search_limit,
 )
-from ..inference.linear import Solution, gains, grid_parameter, sandwich, solve, solve_finite
+from ..inference.linear import LinearSolution, gains, grid_parameter, sandwich, solve, solve_finite
 from ..inference.newton import inverse
-from ..inference.profile import AT_LIMIT, SEARCHED_POINTS, Profile, best_of
+from ..inference.profile import AT_LIMIT, SEARCHED_POINTS, ProfileSearch, best_of
 from ..inference.pseudolikelihood import Pseudolikelihood
 from ..inference.quadrature import paper_grid
 from ..inference.samples import FEWEST_POINTS, NamedPatterns, dimension
@@ -109,11 +109,13 @@ class Series(Estimator[SeriesFit]):
         objects=list(BASES),
         doc="The shapes to build φ from: bessel or cosine for a smooth curve, haar for steps.",
     )
-    reach = reach_parameter("If not given, it is chosen by the reach rule. Too large costs little; too small biases.")
+    reach = optional_reach_parameter(
+        "If not given, it is chosen by the reach rule. Too large costs little; too small biases."
+    )
     terms = param.Integer(None, bounds=(1, 64), doc="The number of shapes, K. If not given, cAIC chooses it.")
     trend = trend_parameter()
     saturation = saturation_parameter()
-    hard_core = hard_core_parameter("n / (n + 1) times the smallest distance.")
+    hard_core = optional_hard_core_parameter("n / (n + 1) times the smallest distance.")
     reach_rule = param.Selector(
         default="l",
         objects=["l", "k", "profile"],
@@ -159,17 +161,17 @@ class Series(Estimator[SeriesFit]):
         if self.reach_rule == "profile":
             # Cosines may jump at the reach, so that the profile feels where the interaction stops.
             flexible = Cosine(4, hard_core, np.inf, dimension(samples))
-            profile = Profile(samples, self.trend, self.saturation, seed, report).over_reaches([flexible])
+            profile = ProfileSearch(samples, self.trend, self.saturation, seed, report).over_reaches([flexible])
             best, found = best_of(profile)
             notes += found
             return float(best.reach), profile
-        samples, margins = excerpt(samples, SEARCHED_POINTS), dependence(self.saturation)
+        samples, borders = excerpt(samples, SEARCHED_POINTS), dependence(self.saturation)
         patterns = [one for one in samples.values() if len(one) >= FEWEST_POINTS] or [max(samples.values(), key=len)]
         if self.reach_rule == "k":
             reach, at_limit = sorted(map(reach_from_k, patterns))[len(patterns) // 2]
-            limit, how = min(p.window.inradius for p in samples.values()) / 2 / margins, "where Ripley's K"
+            limit, how = min(p.window.inradius for p in samples.values()) / 2 / borders, "where Ripley's K"
         else:
-            limit, how = search_limit(samples, _L_NEIGHBOURS, hard_core, margins), "twice as far as where Besag's L"
+            limit, how = search_limit(samples, _L_NEIGHBOURS, hard_core, borders), "twice as far as where Besag's L"
             reach, at_limit = reach_from_l(patterns, limit)
             reach *= _BEYOND_L
         reach = max(min(reach, limit), SHORTEST_REACH * hard_core)
@@ -189,7 +191,7 @@ def _suits_the_papers_grid(layout: CoefficientLayout) -> bool:
     return few_points and compact and not layout.has_many_small_samples
 
 
-def _sweep(likelihood: Pseudolikelihood, report: Report) -> list[Solution]:
+def _sweep(likelihood: Pseudolikelihood, report: Report) -> list[LinearSolution]:
     """Each K in turn, starting from the last that was sound."""
     solutions = [solve_finite(likelihood, 1)]
     for terms in range(2, likelihood.basis.terms + 1):
@@ -199,7 +201,7 @@ def _sweep(likelihood: Pseudolikelihood, report: Report) -> list[Solution]:
     return solutions
 
 
-def _criterion(likelihood: Pseudolikelihood, solution: Solution) -> dict[str, float]:
+def _criterion(likelihood: Pseudolikelihood, solution: LinearSolution) -> dict[str, float]:
     """cAIC = −2 LPL + 2 tr(HΠ). Π may be indefinite, so the trace is held to the number of coefficients or more."""
     at, fitted = solution.maximum.at, np.count_nonzero(np.diag(solution.maximum.at.information))
     with np.errstate(all="ignore"):
@@ -212,7 +214,7 @@ def _criterion(likelihood: Pseudolikelihood, solution: Solution) -> dict[str, fl
     } | ({} if likelihood.grids else {"logistic_likelihood": at.value})
 
 
-def _left_out(solutions: list[Solution]) -> Iterator[Note]:
+def _left_out(solutions: list[LinearSolution]) -> Iterator[Note]:
     separated = [str(one.basis.terms) for one in solutions if one.separated]
     unsettled = [str(one.basis.terms) for one in solutions if not one.separated and not one.usable]
     for terms, why in (

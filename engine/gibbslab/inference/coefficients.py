@@ -30,10 +30,10 @@ class CoefficientLayout(Observations):
         samples: NamedPatterns,
         trend: Any,
         reach: float,
-        margin: float | None = None,
+        border: float | None = None,
         saturation: int | None = None,
     ) -> None:
-        super().__init__(samples, trend, reach, dependence(saturation) * reach if margin is None else margin)
+        super().__init__(samples, trend, reach, dependence(saturation) * reach if border is None else border)
         self.saturation, self.fixed = saturation, self.counts.size
         self.trend_columns: list[IntArray] = []  # for each sample, type × column of its trend
         for own in self.trends:

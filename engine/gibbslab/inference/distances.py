@@ -21,13 +21,13 @@ _NEARLY_ALL = 0.8  # of the points: cutting out so much would save little
 _FEWEST_KEPT = 500  # points of a sample in an excerpt, or its border would be most of it
 
 
-def reach_parameter(doc: str) -> Any:
+def optional_reach_parameter(doc: str) -> Any:
     return param.Number(
         None, bounds=(0, None), inclusive_bounds=(False, True), label="Reach", doc=f"Beyond this distance φ is 1. {doc}"
     )
 
 
-def hard_core_parameter(doc: str) -> Any:
+def optional_hard_core_parameter(doc: str) -> Any:
     return param.Parameter(
         "auto", label="Hard core", precedence=1, doc=f'A distance within which φ is 0, or "auto": {doc}'
     )
@@ -92,14 +92,14 @@ def edge_depths(samples: NamedPatterns) -> FloatArray:
     return np.concatenate([pattern.window.boundary_distance(pattern.points[::step]) for pattern in samples.values()])
 
 
-def search_limit(samples: NamedPatterns, neighbours: float, hard_core: float, margins: int = 1) -> float:
+def search_limit(samples: NamedPatterns, neighbours: float, hard_core: float, borders: int = 1) -> float:
     """The distance that takes in so many neighbours, or less where that would leave too little interior."""
     patterns = list(samples.values())
-    widest = WIDEST_BORDER * min(pattern.window.inradius for pattern in patterns) / margins
+    widest = WIDEST_BORDER * min(pattern.window.inradius for pattern in patterns) / borders
     limit = min(radius_for(samples, neighbours), widest)
     fullest, depths = max(patterns, key=len), edge_depths(samples)
     for _ in range(60):
-        roomy = np.count_nonzero(depths >= margins * limit) >= max(_INNER_SHARE * len(depths), 5)
+        roomy = np.count_nonzero(depths >= borders * limit) >= max(_INNER_SHARE * len(depths), 5)
         if roomy and Neighbours(fullest.points, limit, fullest.window).typical_count() <= _CROWDING * neighbours:
             break
         limit *= 0.9

@@ -27,7 +27,7 @@ def grid_parameter(doc: str) -> Any:
     return param.Integer(None, bounds=(2, None), label="Grid", precedence=1, doc=f"Quadrature tiles a side. {doc}")
 
 
-class Solution(NamedTuple):
+class LinearSolution(NamedTuple):
     basis: Basis
     maximum: Maximum
     penalty: FloatArray
@@ -45,7 +45,7 @@ class Solution(NamedTuple):
 
 def solve(
     likelihood: Pseudolikelihood, terms: int, start: FloatArray | None = None, restrain: bool = False
-) -> Solution:
+) -> LinearSolution:
     """The maximum with `terms` in each curve, from a `start` that may have fewer. `restrain` holds log φ finite."""
     layout, basis = likelihood.layout, dataclasses.replace(likelihood.basis, terms=terms)
     first, columns = layout.start(terms), layout.curve_columns(terms)
@@ -59,16 +59,18 @@ def solve(
     bread, gauge = inverse(maximum.at.information + penalty), likelihood.gauge[:, :terms]
     variances = ((gauge @ bread[columns[:, :, None], columns[:, None]]) * gauge).sum(axis=2)
     runaway = np.abs(maximum.coef[columns] @ gauge.T) > _RUNAWAY_LOG_PHI
-    return Solution(basis, maximum, penalty, bread, bool((runaway | (variances > _RUNAWAY_ERROR**2)).any()))
+    return LinearSolution(basis, maximum, penalty, bread, bool((runaway | (variances > _RUNAWAY_ERROR**2)).any()))
 
 
-def solve_finite(likelihood: Pseudolikelihood, terms: int, start: FloatArray | None = None) -> Solution:
+def solve_finite(likelihood: Pseudolikelihood, terms: int, start: FloatArray | None = None) -> LinearSolution:
     """`solve`, restrained if need be."""
     solution = solve(likelihood, terms, start)
     return solve(likelihood, terms, restrain=True)._replace(separated=True) if solution.separated else solution
 
 
-def solve_family(likelihood_of: Callable[[Basis], Pseudolikelihood], basis: Basis) -> tuple[Pseudolikelihood, Solution]:
+def solve_family(
+    likelihood_of: Callable[[Basis], Pseudolikelihood], basis: Basis
+) -> tuple[Pseudolikelihood, LinearSolution]:
     """`solve_finite` with every term. A user's own family is first centred on its best member for all pairs of types,
     by Fisher scoring."""
     likelihood = likelihood_of(basis)
@@ -95,7 +97,7 @@ def solve_family(likelihood_of: Callable[[Basis], Pseudolikelihood], basis: Basi
     return likelihood, solution._replace(maximum=maximum)
 
 
-def gains(likelihood: Pseudolikelihood, solutions: list[Solution]) -> FloatArray | None:
+def gains(likelihood: Pseudolikelihood, solutions: list[LinearSolution]) -> FloatArray | None:
     """Each solution's gain in log pseudolikelihood over φ = 1, which makes a better test than Wald's if pairs are few.
 
     With several types or samples there is none, as one curve's being 1 does not make the points Poisson.
@@ -122,7 +124,7 @@ def poisson_dispersion(basis: Basis, saturation: int | None, intensity: float) -
     layout = CoefficientLayout({0: Pattern(allowed, box)}, None, basis.reach, saturation=saturation)
     solution = solve_finite(likelihood := Pseudolikelihood(layout, basis, 0), basis.terms)
     information = inverse(solution.bread[1:, 1:])
-    variance = between(information, sandwich(likelihood, solution)[1:, 1:])
+    variance = sandwiched(information, sandwich(likelihood, solution)[1:, 1:])
     ratios = [np.trace(inverse(information[:k, :k]) @ variance[:k, :k]) / k for k in range(1, basis.terms + 1)]
     return np.maximum(ratios, 2)
 
@@ -131,30 +133,30 @@ def rare_pairs(likelihood: Pseudolikelihood) -> BoolArray:
     return (likelihood.pair_counts < _RARE_PAIRS) & bool(likelihood.layout.types)
 
 
-def sandwich(likelihood: Pseudolikelihood, solution: Solution) -> FloatArray:
+def sandwich(likelihood: Pseudolikelihood, solution: LinearSolution) -> FloatArray:
     """The covariance A⁻¹ V A⁻¹ in closed form, which need not be positive definite; else from subsampling."""
     if not likelihood.has_sandwich:
         # Without blocks, it is what holds for points that do not interact: each pair is scored twice.
-        return (subsampled(likelihood, solution) or (2 * solution.bread,))[0]
+        return (block_sandwich(likelihood, solution) or (2 * solution.bread,))[0]
     data, variance = likelihood.sandwich_terms(solution.coef)
     bread = inverse(data + solution.penalty) if likelihood.grids else solution.bread
-    return between(bread, variance + solution.penalty)
+    return sandwiched(bread, variance + solution.penalty)
 
 
-def between(bread: FloatArray, filling: FloatArray) -> FloatArray:
+def sandwiched(bread: FloatArray, filling: FloatArray) -> FloatArray:
     cov = bread @ filling @ bread
     return (cov + cov.T) / 2
 
 
-def subsampled(
-    likelihood: Pseudolikelihood, solution: Solution, however_few: bool = False
+def block_sandwich(
+    likelihood: Pseudolikelihood, solution: LinearSolution, however_few: bool = False
 ) -> tuple[FloatArray, float] | None:
     """The sandwich with the score's variance from blocks, and its degrees of freedom; None if blocks are too few."""
     found = likelihood.subsampled_variance(solution.coef)
     if found is None or (found[1] < max(_FEWEST_BLOCKS, solution.basis.terms + 3) and not however_few):
         return None
     # Fewer blocks than coefficients leave some directions with no variance, which a trace of the information fills.
-    return between(solution.bread, found[0] + solution.penalty + 1e-6 * solution.maximum.at.information), found[1]
+    return sandwiched(solution.bread, found[0] + solution.penalty + 1e-6 * solution.maximum.at.information), found[1]
 
 
 def sample_scores(likelihood: Pseudolikelihood, coef: FloatArray) -> FloatArray:

@@ -19,26 +19,26 @@ _SURFACE_CELLS = 2**23  # in all of a fit's trend surfaces together, which is 64
 
 
 class Observations:
-    """Only `inner` points, at least `margin` (by default the reach) from the edge, are scored. The rest are neighbours.
+    """Only `inner` points, at least `border` (by default the reach) from the edge, are scored. The rest are neighbours.
 
     `patterns`, `interiors`, `type_codes`, `inner` and `trends` have an entry for each sample, and `counts` holds the
     number of inner points by sample and type.
     """
 
-    def __init__(self, samples: NamedPatterns, trend: Any, reach: float, margin: float | None = None) -> None:
+    def __init__(self, samples: NamedPatterns, trend: Any, reach: float, border: float | None = None) -> None:
         self.types = shared_types(samples)
         self.type_count = max(len(self.types), 1)
         self.pair_count = self.type_count * (self.type_count + 1) // 2
-        self.margin = reach if margin is None else margin
+        self.border = reach if border is None else border
         self.interiors = [self._interior(samples, name, reach) for name in samples]
         for pattern in samples.values():
             check_neighbours(pattern, reach)
         self._hold(samples)
         if self.counts.sum() < _FEWEST_INNER_POINTS:
             raise InputError(
-                f"Too few points: only {self.counts.sum()} lie {self.margin:.4g} or more from the window's edge, and a "
+                f"Too few points: only {self.counts.sum()} lie {self.border:.4g} or more from the window's edge, and a "
                 f"fit needs {_FEWEST_INNER_POINTS} in that interior. The largest workable reach "
-                f"is about {self._largest_margin() * reach / self.margin:.3g}.",
+                f"is about {self._largest_border() * reach / self.border:.3g}.",
             )
         self.trends = make_trends(trend, samples, reach)
 
@@ -80,11 +80,11 @@ class Observations:
 
     def _interior(self, samples: NamedPatterns, name: Label, reach: float) -> Window:
         try:
-            return samples[name].window.interior(reach, self.margin / reach)
+            return samples[name].window.interior(reach, self.border / reach)
         except InputError as error:
             raise InputError(f"Sample {name}: " if len(samples) > 1 else "", error.message) from None
 
-    def _largest_margin(self) -> float:
+    def _largest_border(self) -> float:
         depths = np.concatenate([pattern.window.boundary_distance(pattern.points) for pattern in self.patterns])
         return float(np.sort(depths)[-_FEWEST_INNER_POINTS])
 

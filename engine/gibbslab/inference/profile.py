@@ -33,7 +33,7 @@ AT_LIMIT = Note(
 )
 
 
-class Profile:
+class ProfileSearch:
     """Makes tables of reach, hard_core and log_pseudolikelihood, on an excerpt of the samples."""
 
     def __init__(self, samples: NamedPatterns, trend: Any, saturation: int | None, seed: int, report: Report) -> None:

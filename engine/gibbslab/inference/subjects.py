@@ -65,7 +65,7 @@ def capped_weights(counts: IntArray, codes: IntArray) -> FloatArray:
     return (_LARGEST_SUBJECT * np.median(totals[totals > 0]) / totals.clip(1)).clip(max=1)[codes]
 
 
-def residuals(pulls: FloatArray, shares: FloatArray, codes: IntArray | None = None) -> tuple[FloatArray, FloatArray]:
+def unit_errors(pulls: FloatArray, shares: FloatArray, codes: IntArray | None = None) -> tuple[FloatArray, FloatArray]:
     """Each independent unit's part in the error of some estimates, as … × term × unit, and the degrees of freedom.
 
     `pulls` (unit × … × term) is how far each unit moves the estimates: its score times the inverse information.
@@ -81,9 +81,11 @@ def residuals(pulls: FloatArray, shares: FloatArray, codes: IntArray | None = No
     return np.moveaxis((pulls - shares[..., None] * pulls.sum(axis=0)) * restored[..., None], 0, -1), dof
 
 
-def sandwich(pulls: FloatArray, shares: FloatArray, codes: IntArray | None = None) -> tuple[FloatArray, FloatArray]:
-    """The covariance that the `residuals` show, and its degrees of freedom."""
-    errors, dof = residuals(pulls, shares, codes)
+def cluster_sandwich(
+    pulls: FloatArray, shares: FloatArray, codes: IntArray | None = None
+) -> tuple[FloatArray, FloatArray]:
+    """The covariance that the `unit_errors` show, and its degrees of freedom."""
+    errors, dof = unit_errors(pulls, shares, codes)
     return errors @ errors.swapaxes(-1, -2), dof
 
 
@@ -102,7 +104,7 @@ def by_subject(
     """The covariance from how the subjects disagree, and its degrees of freedom.
 
     It is never below `cov`, the covariance if all samples were alike: subjects that all lack pairs at some distance
-    agree there perfectly, yet say little. The other arguments are those of `sandwich`.
+    agree there perfectly, yet say little. The other arguments are those of `cluster_sandwich`.
     """
-    between, dof = sandwich(pulls, shares, codes)
+    between, dof = cluster_sandwich(pulls, shares, codes)
     return at_least(between, cov), dof

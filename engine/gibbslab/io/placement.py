@@ -86,7 +86,7 @@ class Placement:
         reader, rows, dims = self.reader, self.rows, {one.window.dim for one in self._outlines}
         stated = self.table.trajectory or self.table.by or any(self.table.windows.values())
         if reader.crs is None and not stated and 3 not in dims:
-            note = dimensions.settle(rows, reader.axes.names, self.table.names, reader.parts.values())
+            note = dimensions.flatten_or_explain(rows, reader.axes.names, self.table.names, reader.parts.values())
             rows.notes += [] if dims and rows.points.shape[1] == 3 else [note]
         if rows.points.shape[1] == 3 and (reader.crs is not None or 2 in dims):
             dimensions.drop_z(rows, f"The map is flat, so {reader.axes.names[2]!r} was not used.")

@@ -17,7 +17,7 @@ from .formats import open_tables
 from .gathering import Gathering
 from .objects.omics import is_anndata
 from .placement import Placement
-from .reader import Columns, Request, TableReader
+from .reader import ColumnNames, Request, TableReader
 from .tables import attributes, splitting
 from .tables.axes import Column, Height, choose_axes
 from .tables.columns import listed
@@ -48,9 +48,9 @@ class Inspection(_Inspection):
     x, y, z, unit : str or None
         The columns of coordinates that would be taken, and their unit.
     types : list of str
-        Columns that may hold types, the likeliest first.
+        ColumnNames that may hold types, the likeliest first.
     marks : list of str
-        Columns of numbers that may be marks.
+        ColumnNames of numbers that may be marks.
     samples : list of str
         The columns by which `read_samples` would split the rows; empty for a single sample.
     sheets : list of str
@@ -74,7 +74,7 @@ def read(
     type: Column = None,
     where: Mapping[Any, Any] | None = None,
     *,
-    marks: Columns = None,
+    marks: ColumnNames = None,
     unit: str | None = None,
     pixel_size: Any = None,
     overlay: bool = False,
@@ -138,7 +138,7 @@ def read(
 
 def read_samples(
     source: Any,
-    by: Columns = None,
+    by: ColumnNames = None,
     window: Any = None,
     x: Column = None,
     y: Column = None,
@@ -146,7 +146,7 @@ def read_samples(
     type: Column = None,
     where: Mapping[Any, Any] | None = None,
     *,
-    marks: Columns = None,
+    marks: ColumnNames = None,
     unit: str | None = None,
     pixel_size: Any = None,
     sheet: str | int | None = None,

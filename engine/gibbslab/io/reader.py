@@ -22,7 +22,7 @@ from .tables.rows import PointRows, load_rows
 from .tables.table import FileOptions, Table
 from .windows import Outline
 
-Columns = Column | Sequence[Column]
+ColumnNames = Column | Sequence[Column]
 
 
 @dataclass(frozen=True)
@@ -36,9 +36,9 @@ class Request:
     type: Column = None
     where: Mapping[Any, Any] | None = None
     unit: str | None = None
-    marks: Columns = None
+    marks: ColumnNames = None
     pixel_size: Any = None
-    by: Columns = None
+    by: ColumnNames = None
     windows: Sequence[Outline | str] = ("",)  # each an outline, the name of an estimate, or "" for no wish
 
     def __post_init__(self) -> None:

@@ -18,14 +18,14 @@ from ..sampling.determinantal import gaussian_determinantal
 from ..sampling.fields import gaussian_field
 from ..settings import Settings
 from .model import Model, check_simulated_count
-from .pairwise import length
+from .pairwise import distance_parameter
 
 
 class GaussianField(Settings):
     """A random surface of mean 0, with covariance `variance` × exp(−r / scale), or exp(−r² / scale²) if "gaussian"."""
 
     variance = param.Number(1.0, bounds=(0, None), softbounds=(0, 3), step=0.05, doc="The variance at any one place.")
-    scale = length(0.1, "Scale", "The distance at which the correlation has fallen to 1/e.")
+    scale = distance_parameter(0.1, "Scale", "The distance at which the correlation has fallen to 1/e.")
     covariance = param.Selector(default="exponential", objects=["exponential", "gaussian"], doc="Rough or smooth.")
 
     def simulate(self, window: WindowLike, rng: Seed = None, cells: int | None = None) -> Raster:
@@ -95,7 +95,7 @@ class LogGaussianCox(IntensityModel):
     """Clusters: Poisson points whose log intensity has a hidden Gaussian field added, drawn anew each time."""
 
     variance = param.Number(1.0, bounds=(0, None), softbounds=(0, 3), step=0.05, doc="Larger gives denser clusters.")
-    scale = length(0.05, "Scale", "The size of the clusters: the field's correlation is exp(−r / scale).")
+    scale = distance_parameter(0.05, "Scale", "The size of the clusters: the field's correlation is exp(−r / scale).")
 
     def _simulate(self, window: Window, rng: np.random.Generator, n: int | None, report: Report) -> Pattern:
         field = GaussianField(variance=self.variance, scale=self.scale).simulate(window, rng)

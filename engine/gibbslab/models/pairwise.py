@@ -12,18 +12,18 @@ from ..geometry import TIE
 from .gibbs import GibbsModel, evaluate_phi
 
 
-def length(default: float, label: str, doc: str, zero: bool = False) -> Any:
+def distance_parameter(default: float, label: str, doc: str, zero: bool = False) -> Any:
     """A parameter that is a distance."""
     limits = {"bounds": (0, None), "inclusive_bounds": (zero, True), "softbounds": (0 if zero else 0.005, 0.2)}
     return param.Number(default, step=0.001, label=label, doc=doc, **limits)
 
 
 def reach_parameter(default: float = 0.05) -> Any:
-    return length(default, "Reach", "Points further apart than this ignore each other.")
+    return distance_parameter(default, "Reach", "Points further apart than this ignore each other.")
 
 
 def hard_core_parameter(default: float = 0.0) -> Any:
-    return length(default, "Hard core", "No two points are closer than this.", zero=True)
+    return distance_parameter(default, "Hard core", "No two points are closer than this.", zero=True)
 
 
 def saturation_parameter(doc: str = "Without one, all count.") -> Any:
@@ -65,7 +65,7 @@ class Poisson(PairwiseModel):
 class HardCore(PairwiseModel):
     """No two points are closer than `hard_core`; otherwise they ignore each other."""
 
-    hard_core = length(0.05, "Hard core", "No two points are closer than this.")
+    hard_core = distance_parameter(0.05, "Hard core", "No two points are closer than this.")
 
     @property
     def reach(self) -> float:  # type: ignore[override]
@@ -131,7 +131,7 @@ class DiggleGratton(PairwiseModel):
 class LennardJones(PairwiseModel):
     """Repulsion below `sigma` and attraction beyond it: log φ = −4ε ((σ/r)¹² − (σ/r)⁶), cut off at the reach."""
 
-    sigma = length(0.03, "Diameter σ", "Where repulsion gives way to attraction.")
+    sigma = distance_parameter(0.03, "Diameter σ", "Where repulsion gives way to attraction.")
     epsilon = param.Number(
         0.5, bounds=(0, None), softbounds=(0, 2), step=0.05, label="Well depth ε", doc="The largest log φ."
     )

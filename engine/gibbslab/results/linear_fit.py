@@ -13,14 +13,14 @@ from ..execution import run_pieces, serial_blas, spawn
 from ..geometry import ball_volume
 from ..inference.coefficients import CoefficientLayout, dependence
 from ..inference.linear import (
-    Solution,
-    between,
+    LinearSolution,
+    block_sandwich,
     poisson_dispersion,
     rare_pairs,
     sample_scores,
     sandwich,
+    sandwiched,
     solve_finite,
-    subsampled,
 )
 from ..inference.newton import NOT_CONVERGED, inverse, is_positive_definite, maximise
 from ..inference.observations import expected_pairs
@@ -135,7 +135,7 @@ Result = TypeVar("Result", bound=LinearFit)
 
 
 def linear_fit(
-    cls: type[Result], likelihood: Pseudolikelihood, solution: Solution, notes: list[Note], **fields: Any
+    cls: type[Result], likelihood: Pseudolikelihood, solution: LinearSolution, notes: list[Note], **fields: Any
 ) -> Result:
     """Put a solution together as a fit, leaving any costly part of its uncertainty until it is asked for."""
     layout, basis, coef = likelihood.layout, solution.basis, solution.coef
@@ -145,7 +145,7 @@ def linear_fit(
     fit = cls(
         **common_fields(layout, basis, *layout.activity(coef)),
         saturation=layout.saturation,
-        border=layout.margin,
+        border=layout.border,
         curves=coef[columns],
         coef=public @ reported,
         raw_cov=public @ raw @ public.T,
@@ -157,7 +157,7 @@ def linear_fit(
     flaw = _flaw(likelihood, raw)
     known: tuple[FloatArray, float] | None = raw, np.inf
     if flaw or not likelihood.has_sandwich:  # simulations of an attractive fit drift far from the data
-        known = subsampled(likelihood, solution, however_few=may_explode(fit))
+        known = block_sandwich(likelihood, solution, however_few=may_explode(fit))
     scores = sample_scores(likelihood, coef) if len(layout.samples) > 1 else None
     rest = functools.partial(
         _uncertainty, fit, layout, solution, likelihood.seed, likelihood.grids, known, flaw, scores
@@ -172,7 +172,7 @@ def _to_public(layout: CoefficientLayout, terms: int) -> FloatArray:
     return layout.raw_scale(len(order))[order]
 
 
-def _solution_notes(likelihood: Pseudolikelihood, solution: Solution) -> list[Note]:
+def _solution_notes(likelihood: Pseudolikelihood, solution: LinearSolution) -> list[Note]:
     notes = [] if solution.maximum.converged else [NOT_CONVERGED]
     if solution.separated:
         text = (
@@ -204,7 +204,7 @@ def _flaw(likelihood: Pseudolikelihood, raw: FloatArray) -> str:
 def _uncertainty(
     fit: LinearFit,
     layout: CoefficientLayout,
-    solution: Solution,
+    solution: LinearSolution,
     seed: int,
     grids: list[int] | None,
     known: tuple[FloatArray, float] | None,
@@ -229,7 +229,7 @@ def _uncertainty(
 
 
 def _simulated(
-    fit: LinearFit, layout: CoefficientLayout, solution: Solution, seed: int, grids: list[int] | None
+    fit: LinearFit, layout: CoefficientLayout, solution: LinearSolution, seed: int, grids: list[int] | None
 ) -> FloatArray:
     """The spread of refits of the fit's simulations (a parametric bootstrap), with what any prior adds.
 
@@ -242,13 +242,13 @@ def _simulated(
         return solve_finite(likelihood, solution.basis.terms, solution.coef).coef
 
     coefs = run_pieces(refitted, spawn(seed, _SIMULATIONS))
-    cov = np.atleast_2d(np.cov(np.transpose(coefs))) + between(solution.bread, solution.penalty)
+    cov = np.atleast_2d(np.cov(np.transpose(coefs))) + sandwiched(solution.bread, solution.penalty)
     betas = np.arange(layout.counts.size)
     cov[betas, betas] += 1 / np.maximum(layout.counts.ravel(), 1)  # the simulations hold the counts fixed
     return cov
 
 
-def _grid_notes(layout: CoefficientLayout, solution: Solution, grids: list[int], cov: FloatArray) -> list[Note]:
+def _grid_notes(layout: CoefficientLayout, solution: LinearSolution, grids: list[int], cov: FloatArray) -> list[Note]:
     """Refit on a grid with four times the nodes, and say if the answer moves."""
     finer = [round(grid * 4 ** (1 / solution.basis.dim)) for grid in grids]
     if not solution.usable or sum(grid**solution.basis.dim for grid in finer) > _MOST_FINER_NODES:

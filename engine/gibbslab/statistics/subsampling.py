@@ -21,7 +21,7 @@ from .block_choice import FEWEST_BLOCKS, BlockCurve, Covariance
 from .blocks import Blocks
 from .shares import Statistic, rows_for, shares_of
 
-Terms = Callable[[FloatArray, FloatArray], ArrayLike]  # of n × d locations and p parameters, giving n × p
+EstimatingTerms = Callable[[FloatArray, FloatArray], ArrayLike]  # of n × d locations and p parameters, giving n × p
 
 _FEWEST_POINTS = 10
 _SOLVED = 1e-4  # of an estimating function's own noise: what may be left of it at a root
@@ -203,9 +203,9 @@ def subsample(
 
 def sandwich(
     pattern: Pattern,
-    at_points: Terms,
+    at_points: EstimatingTerms,
     start: ArrayLike,
-    integrand: Terms | None = None,
+    integrand: EstimatingTerms | None = None,
     block: float | None = None,
     overlap: float = 0,
     *,
@@ -237,7 +237,7 @@ def sandwich(
     _check_pattern(pattern)
     grid, first = Grid(pattern.window, 256**2), np.atleast_1d(np.asarray(start, float))
 
-    def terms(function: Terms, places: FloatArray, theta: FloatArray) -> FloatArray:
+    def terms(function: EstimatingTerms, places: FloatArray, theta: FloatArray) -> FloatArray:
         values = rows_for(function(places, theta), len(places), "locations")
         if values.shape[1] != len(theta):
             raise InputError(f"There are {len(theta)} parameters, so each location needs as many values.")

@@ -24,7 +24,7 @@ from ...results.significance import VERDICT_SIZE
 from ...sampling.chain import pair_columns
 from ...statistics.dispersion import REACH_IN_SCALE, chosen_scale, finest_side, spacing
 from .contrasts import ContrastLikelihood
-from .iteration import Solution
+from .iteration import SmoothSolution
 from .monte_carlo import MonteCarloLikelihood
 from .pilot import Pilot, pilot, saturated
 from .priors import BINS
@@ -80,8 +80,8 @@ def choose(
     found = p = end = None
     for limit in limits:
         saturation = None if settings.saturation == "auto" else settings.saturation
-        margin = limit if reach else max(limit / 2, hard_core)
-        spec = Specification.of(part, settings.trend, hard_core, limit, margin, saturation=saturation, scale=scale)
+        border = limit if reach else max(limit / 2, hard_core)
+        spec = Specification.of(part, settings.trend, hard_core, limit, border, saturation=saturation, scale=scale)
         weights = ends_for(spec, bool(reach))
         wider = pilot(spec, weights, seed, report)
         if p is None:
@@ -95,9 +95,9 @@ def choose(
             break
     assert found is not None and end is not None
     reach = reach or min(_ROOM * end or max(radius_for(part, 1.5 * _LIKELIEST), SHORTEST_REACH * hard_core), limit)
-    margin = narrowest_margin(found.spec, found.solution.estimate.curves, tolerated_change(samples, reach))
+    border = narrowest_border(found.spec, found.solution.estimate.curves, tolerated_change(samples, reach))
     model = {"saturation": found.spec.saturation, "scale": scale}
-    spec = Specification.of(samples, settings.trend, hard_core, float(reach), min(margin, reach), **model)
+    spec = Specification.of(samples, settings.trend, hard_core, float(reach), min(border, reach), **model)
     return Choices(spec, found, p if part is samples else None, limit)
 
 
@@ -118,7 +118,7 @@ def ends_for(spec: Specification, given: bool) -> FloatArray:
     return spec.end_weights(None if given else _LIKELIEST)
 
 
-def last_distance(solution: Solution, p: FloatArray, faint: float) -> float:
+def last_distance(solution: SmoothSolution, p: FloatArray, faint: float) -> float:
     """The distance beyond which every curve is expected to measure under `faint` squared standard errors; 0 if the
     data show no interaction at all."""
     bins, basis = 0, solution.profiles.spec.basis
@@ -129,7 +129,7 @@ def last_distance(solution: Solution, p: FloatArray, faint: float) -> float:
     return float(basis.hard_core + bins / BINS * basis.length) if bins else 0.0
 
 
-def narrowest_margin(spec: Specification, curves: FloatArray, tolerated: float) -> float:
+def narrowest_border(spec: Specification, curves: FloatArray, tolerated: float) -> float:
     """The least depth at which the unseen points beyond a straight edge change log λ by no more than `tolerated`.
 
     A border of the whole reach is exact, but wastes a third of a small pattern on distances where φ is nearly 1.

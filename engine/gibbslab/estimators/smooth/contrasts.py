@@ -68,13 +68,13 @@ class _Places(NamedTuple):
     block: IntArray
 
 
-class _Part(NamedTuple):
+class _Contribution(NamedTuple):
     """What one type in one tile adds to the likelihood."""
 
     sample: int
     code: int
     value: float
-    doubt: float  # the summed chance of the other places
+    chance_elsewhere: float  # the summed chance of the other places
     bins: FloatArray  # (residual, expected, curvature) × type × bin
     information: FloatArray
     scores: FloatArray  # block × coefficient
@@ -100,7 +100,7 @@ class _Rows:
         self.sample, self.code, self.barred, self.block = plan.sample, places.code, places.barred, places.block
         self.blocks = int(np.prod(plan.blocks))
 
-    def part(self, trend: FloatArray, curves: FloatArray, by_bin: bool) -> _Part:
+    def part(self, trend: FloatArray, curves: FloatArray, by_bin: bool) -> _Contribution:
         logs = self._summed(curves.ravel()).reshape(self.barred.shape) + self.barred
         if len(trend):
             logs += np.tensordot(trend.astype(np.float32), self.dense[: len(trend)], 1)
@@ -112,9 +112,9 @@ class _Rows:
         by_block = np.array([np.bincount(self.block, own, self.blocks) for own in centred[:, 0]], float).T
         centred *= np.sqrt(weights)
         flat = centred.reshape(len(centred), -1)
-        value, doubt = float(logs[0].sum() - np.log(totals).sum()), float((1 - chances[0]).sum())
+        value, elsewhere = float(logs[0].sum() - np.log(totals).sum()), float((1 - chances[0]).sum())
         bins, counts = self._by_bin(chances) if by_bin else np.empty(0), np.bincount(self.block, None, self.blocks)
-        return _Part(self.sample, self.code, value, doubt, bins, flat @ flat.T, by_block, counts)
+        return _Contribution(self.sample, self.code, value, elsewhere, bins, flat @ flat.T, by_block, counts)
 
     def _summed(self, curves: FloatArray) -> FloatArray:
         """Over each row's pairs. The first axis of `curves` is type × bin."""
@@ -155,7 +155,7 @@ def _build(plan: _Plan) -> list[_Rows]:
     return [_Rows(plan, near, places) for places in _places(plan, near.search)]
 
 
-def _parts(held: list[_Rows], trends: list[FloatArray], curves: FloatArray, by_bin: bool) -> list[_Part]:
+def _parts(held: list[_Rows], trends: list[FloatArray], curves: FloatArray, by_bin: bool) -> list[_Contribution]:
     return [rows.part(trends[rows.sample][rows.code], curves[rows.code], by_bin) for rows in held]
 
 
@@ -176,7 +176,7 @@ class ContrastLikelihood:
         self.others = int(np.clip(places // spec.count, *_OTHER_PLACES))
         self.repeats = (2 * self.others + 1) / (self.others + 1)
         self._tiles = Resident(_build, list(self._plans(np.random.default_rng(seed))), executor, lambda _: report(0.0))
-        self.doubt = 1.0  # the mean chance of the other places, at the last estimate
+        self.chance_elsewhere = 1.0  # the mean chance of the other places, at the last estimate
 
     def with_cell(self, cell: float) -> "ContrastLikelihood":
         return ContrastLikelihood(self.spec, *self._draws, cell, self._executor, self._report)
@@ -211,20 +211,20 @@ class ContrastLikelihood:
         coef, at, _ = maximise(evaluate, coef, penalty, tolerance=_NEAR_ENOUGH)
         return RoughFit(estimate(coef), float(at.value - coef @ penalty @ coef / 2) / self.repeats)
 
-    def _ask(self, at: Estimate, by_bin: bool) -> list[_Part]:
+    def _ask(self, at: Estimate, by_bin: bool) -> list[_Contribution]:
         self._report(0.0)  # a chance to cancel
         spec = self.spec
         trends = [at.trend[spec.trend_columns(sample)] for sample in range(len(spec.data.samples))]
         self._last = self._tiles.ask(_parts, trends, at.curves[pair_columns(spec.data.type_count)], by_bin)
         parts = [part for tile in self._last for part in tile]
-        self.doubt = sum(part.doubt for part in parts) / spec.count
+        self.chance_elsewhere = sum(part.chance_elsewhere for part in parts) / spec.count
         return parts
 
-    def _columns(self, part: _Part) -> IntArray:
+    def _columns(self, part: _Contribution) -> IntArray:
         broad = self.spec.broad_columns[pair_columns(self.spec.data.type_count)[part.code]]
         return np.append(self.spec.trend_columns(part.sample)[part.code], broad)
 
-    def _added(self, parts: list[_Part]) -> Quadratic:
+    def _added(self, parts: list[_Contribution]) -> Quadratic:
         score, information = np.zeros(self.spec.size), np.zeros((self.spec.size,) * 2)
         for part in parts:
             columns = self._columns(part)

@@ -14,8 +14,8 @@ from ...inference.distances import (
     check_reach,
     estimated_hard_core,
     given_hard_core,
-    hard_core_parameter,
-    reach_parameter,
+    optional_hard_core_parameter,
+    optional_reach_parameter,
 )
 from ...inference.newton import NOT_CONVERGED
 from ...inference.observations import expected_pairs
@@ -34,7 +34,7 @@ from ..estimator import BROKE_DOWN, Estimator
 from ..types import fit_types, takes_this_route
 from .choices import Choices, choose, ends_for, last_distance, missed_scale, supported_hard_core
 from .contrasts import ContrastLikelihood
-from .iteration import Solution, affordable_chains, by_chains, by_contrasts
+from .iteration import SmoothSolution, affordable_chains, by_chains, by_contrasts
 from .levels import log_betas
 from .monte_carlo import MonteCarloLikelihood
 from .pilot import carried_over
@@ -67,9 +67,9 @@ class Smooth(Estimator[CurveFit]):
 
     takes_samples = takes_types = True
 
-    reach = reach_parameter("If not given, it is found from the data.")
+    reach = optional_reach_parameter("If not given, it is found from the data.")
     trend = trend_parameter()
-    hard_core = hard_core_parameter("0 unless the data support one.")
+    hard_core = optional_hard_core_parameter("0 unless the data support one.")
     given = param.Selector(
         default=None,
         objects=[None, "positions"],
@@ -155,7 +155,7 @@ class Smooth(Estimator[CurveFit]):
             uncertainty=Deferred(None, uncertainty(solution, subjects)),
             saturation=spec.saturation,
             scale=spec.scale,
-            border=spec.data.margin,
+            border=spec.data.border,
             remarks=tuple(notes),
         )
 
@@ -169,7 +169,7 @@ class Smooth(Estimator[CurveFit]):
             check_reach(self.reach, hard_core)
         return working, hard_core
 
-    def _reach_notes(self, choices: Choices, solution: Solution, p: np.ndarray) -> list[Note]:
+    def _reach_notes(self, choices: Choices, solution: SmoothSolution, p: np.ndarray) -> list[Note]:
         """With a scale, whatever goes further is taken as given, and the finding says so."""
         if self.reach or choices.spec.scale or last_distance(solution, p, _CLEAR) <= _AT_THE_LIMIT * choices.limit:
             return []

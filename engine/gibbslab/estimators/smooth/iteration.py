@@ -23,7 +23,7 @@ _SET_UP = 60  # points' worth of work for each sample's chain
 _COLLAPSED = 0.1  # of the chains, beyond which they say nothing of the steady state
 
 
-class Solution(NamedTuple):
+class SmoothSolution(NamedTuple):
     profiles: Profiles
     posteriors: list[Posterior]
     estimate: Estimate
@@ -32,7 +32,7 @@ class Solution(NamedTuple):
 
 def by_contrasts(
     likelihood: ContrastLikelihood, at: Estimate, end_weights: FloatArray, report: Report = silent
-) -> Solution:
+) -> SmoothSolution:
     """Steps are halved whenever one fails to shrink the next. If they never settle, the start is the safest guess."""
     share, distance, first = 1.0, np.inf, None
     for attempt in range(_CONTRAST_ROUNDS):
@@ -41,8 +41,8 @@ def by_contrasts(
         report(1 - 0.5 ** (attempt + 1))
         before, distance = distance, profiles.distance(curves)
         if distance < _SMALL_STEP:
-            return Solution(profiles, found, profiles.towards(curves, share), True)
-        first = first or Solution(profiles, found, at, False)
+            return SmoothSolution(profiles, found, profiles.towards(curves, share), True)
+        first = first or SmoothSolution(profiles, found, at, False)
         share = max(share / 2, 0.25) if distance > before else share
         at = profiles.towards(curves, share, most=3)
     assert first
@@ -62,7 +62,7 @@ def affordable_chains(spec: Specification) -> int:
 
 def by_chains(
     likelihood: MonteCarloLikelihood, at: Estimate, end_weights: FloatArray, budget: int, report: Report
-) -> Solution:
+) -> SmoothSolution:
     """A few chains a round until the steps are small, and then many. Steps are damped, as short chains overshoot."""
     many = int(np.clip(budget // 7 // BATCH * BATCH, _FEW_CHAINS, _MANY_CHAINS))
     chains = few = min(many // 2 // BATCH * BATCH, _FEW_CHAINS)
@@ -76,4 +76,4 @@ def by_chains(
             chains = many
         at = profiles.towards(curves, 0.75 if attempt < 3 else 0.5, most=1)
     settled = distance < _SMALL_STEP and likelihood.collapsed <= _COLLAPSED
-    return Solution(profiles, found, profiles.towards(curves, 1 if distance < _LAST_STEP else 0.5), settled)
+    return SmoothSolution(profiles, found, profiles.towards(curves, 1 if distance < _LAST_STEP else 0.5), settled)

@@ -10,7 +10,7 @@ from ...inference.clumping import may_clump
 from ...inference.distances import radius_for
 from ...progress import Report
 from .contrasts import ContrastLikelihood
-from .iteration import Solution, by_contrasts
+from .iteration import SmoothSolution, by_contrasts
 from .posterior import Posterior
 from .priors import BINS
 from .specification import Estimate, Specification
@@ -20,12 +20,12 @@ _SATURATIONS = (2, 4, 8, 16)
 _HARMLESS = slice(2, None)  # those of them that change little but a clump
 _CLEAR_GAIN = 3.0  # in log likelihood, that a saturation must bring. Chance gives the best of four so much 1 time in 30
 _TIE = 1.0  # in log likelihood, within which the smaller saturation is taken, as its simulations are the more stable
-_LEAST_DOUBT, _HALVINGS = 0.25, 5  # with less chance on the other places, contrasts say little
+_LEAST_CHANCE_ELSEWHERE, _HALVINGS = 0.25, 5  # with less chance on the other places, contrasts say little
 
 
 class Pilot(NamedTuple):
     likelihood: ContrastLikelihood
-    solution: Solution
+    solution: SmoothSolution
 
     @property
     def spec(self) -> Specification:
@@ -37,7 +37,7 @@ def pilot(spec: Specification, end_weights: FloatArray, seed: int, report: Repor
     likelihood = ContrastLikelihood(spec, seed, _PLACES, report=report)
     at = likelihood.rough_fit(spec.no_interaction()).estimate
     for _ in range(_HALVINGS):
-        if likelihood.doubt >= _LEAST_DOUBT or at.curves[:, 0].min() > 0:
+        if likelihood.chance_elsewhere >= _LEAST_CHANCE_ELSEWHERE or at.curves[:, 0].min() > 0:
             break
         cell = min(likelihood.cell or np.inf, radius_for(spec.data.samples, 4 * np.pi)) / 2
         likelihood = likelihood.with_cell(cell)

@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ...arrays import FloatArray, IntArray
 from ...inference.observations import expected_pairs
 from .laplace import modes
-from .priors import BINS, Priors, family
+from .priors import BINS, Priors, catalogue
 from .profile import Profile, Profiles
 
 # The prior chance of each kind of curve.
@@ -26,7 +26,7 @@ class Posterior(NamedTuple):
     nothing: float  # the chance that there is no interaction
 
 
-class _Part(NamedTuple):
+class _Component(NamedTuple):
     """One group of priors: its log weight, and a normal approximation to its posterior."""
 
     log_weight: float
@@ -41,7 +41,7 @@ class _Solver:
     """A profile likelihood, prepared for the bank's rows."""
 
     def __init__(self, profile: Profile) -> None:
-        self.profile, self.bank = profile, family().bank
+        self.profile, self.bank = profile, catalogue().bank
         self.images, self.offset = profile.image(self.bank), profile.image(profile.anchor)
         self.pulls = self.bank @ profile.score + self.images @ profile.expected
 
@@ -75,13 +75,13 @@ def posterior(profile: Profile, end_weights: FloatArray, wall: bool) -> Posterio
     solver = _Solver(profile)
     nothing = Priors(np.full((1, 1), -1), np.ones((1, 1)))
     flat = np.zeros((1, BINS))
-    parts = [_Part(math.log(_NOTHING) + solver(nothing)[0][0], flat[0], 0.0, nothing, np.zeros(1), flat)]
-    parts.append(_averaged(solver, family().smooth, _SMOOTH * _smooth_chances(end_weights)))
+    parts = [_Component(math.log(_NOTHING) + solver(nothing)[0][0], flat[0], 0.0, nothing, np.zeros(1), flat)]
+    parts.append(_averaged(solver, catalogue().smooth, _SMOOTH * _smooth_chances(end_weights)))
     if wall:
-        parts.append(_averaged(solver, family().walls, _WALL / len(family().walls.rows)))
+        parts.append(_averaged(solver, catalogue().walls, _WALL / len(catalogue().walls.rows)))
     rival = max(part.log_weight for part in parts)
     parts += _stepped(solver, end_weights, _STEPS, np.empty(0, int), rival)
-    parts += _stepped(solver, end_weights, _STEPS_ON_A_SLOPE, family().gentle, max(p.log_weight for p in parts))
+    parts += _stepped(solver, end_weights, _STEPS_ON_A_SLOPE, catalogue().gentle, max(p.log_weight for p in parts))
     shares = _normalised(np.array([part.log_weight for part in parts]))[1]
     mean, cov = _moments(np.array([part.mean for part in parts]), shares)
     for part, share in zip(parts, shares, strict=True):
@@ -97,7 +97,7 @@ def posterior(profile: Profile, end_weights: FloatArray, wall: bool) -> Posterio
 def with_ripples(profile: Profile, found: Posterior) -> FloatArray:
     """The covariance, allowing that the truth is none of the priors' curves: it may differ by short ripples, as far as
     the data cannot rule them out. Without them a band would close up wherever most priors end."""
-    ripples, change = family().ripples, profile.image(found.mean - profile.anchor)
+    ripples, change = catalogue().ripples, profile.image(found.mean - profile.anchor)
     images, fitted = profile.image(ripples), profile.expected * np.exp(np.minimum(change, 50))
     return found.cov + _RIPPLES * ripples.T @ np.linalg.solve(
         (images * fitted) @ images.T + np.eye(len(ripples)), ripples
@@ -115,13 +115,13 @@ def _moments(curves: FloatArray, shares: FloatArray) -> tuple[FloatArray, FloatA
 
 
 def _smooth_chances(end_weights: FloatArray) -> FloatArray:
-    known = family()
+    known = catalogue()
     stops = np.unique(known.ends)
     chances = np.bincount(np.searchsorted(stops, np.arange(1, BINS + 1)), end_weights)
     return known.weights * chances[np.searchsorted(stops, known.ends)]
 
 
-def _averaged(solver: _Solver, priors: Priors, chances: FloatArray | float) -> _Part:
+def _averaged(solver: _Solver, priors: Priors, chances: FloatArray | float) -> _Component:
     evidence, weights = solver(priors)
     total, shares = _normalised(evidence + np.log(chances))
     likely = np.flatnonzero(shares > 1e-4)
@@ -129,13 +129,13 @@ def _averaged(solver: _Solver, priors: Priors, chances: FloatArray | float) -> _
     curves = solver.curves(priors, weights[likely])
     # Thirty priors, at even quantiles of the shares, stand for all in the covariance.
     picks = np.bincount(np.searchsorted(np.cumsum(shares), (np.arange(30) + 0.5) / 30), minlength=len(shares)) / 30
-    return _Part(total, *_moments(curves, shares), priors, picks, curves)
+    return _Component(total, *_moments(curves, shares), priors, picks, curves)
 
 
-def _stepped(solver: _Solver, end_weights: FloatArray, chance: float, base: IntArray, rival: float) -> list[_Part]:
+def _stepped(solver: _Solver, end_weights: FloatArray, chance: float, base: IntArray, rival: float) -> list[_Component]:
     """Curves with 1, 2, … jumps, added to the rows `base`. Each new jump goes where it does most good, and then
     each jump in turn is tried everywhere between its neighbours, as if their positions were independent."""
-    parts: list[_Part] = []
+    parts: list[_Component] = []
     jumps, size = np.empty(0, int), _JUMP_SIZES[1]
 
     def tried(sets: IntArray, sizes: FloatArray | float) -> tuple[Priors, FloatArray, FloatArray]:
@@ -169,7 +169,7 @@ def _stepped(solver: _Solver, end_weights: FloatArray, chance: float, base: IntA
             shift += mean - curves[logs.argmax()]
         priors, logs, weights = tried(np.tile(jumps, (len(_JUMP_SIZES), 1)), _JUMP_SIZES)
         (total, shares), curves = _normalised(logs - math.log(len(_JUMP_SIZES))), solver.curves(priors, weights)
-        parts.append(_Part(total + spread, shares @ curves + shift, between, priors, shares, curves))
+        parts.append(_Component(total + spread, shares @ curves + shift, between, priors, shares, curves))
         size, best = _JUMP_SIZES[logs.argmax()], max(part.log_weight for part in parts)
         stalled = count > 2 and max(parts[-1].log_weight, parts[-2].log_weight) < best
         gain = max(parts[-1].log_weight - parts[-2].log_weight, 0) if count > 1 else np.inf

@@ -47,7 +47,7 @@ class Priors(NamedTuple):
         return Priors(self.rows[chosen], self.scales[chosen])
 
 
-class Family(NamedTuple):
+class Catalogue(NamedTuple):
     """Row j of `bank`, for j up to `BINS`, is a step: 1 in the first j bins. The rest are smooth shapes."""
 
     bank: FloatArray
@@ -83,7 +83,7 @@ def _shapes(smoothness: float, scale: float, ending: str, bins: int, most: int, 
 
 
 @functools.cache
-def family() -> Family:
+def catalogue() -> Catalogue:
     bank, found = [np.tri(BINS + 1, BINS, -1)], []
 
     def added(*description: object) -> IntArray:
@@ -108,7 +108,7 @@ def family() -> Family:
         rows = sum(map(len, bank)) + order
         bank.append(np.exp(-(np.arange(BINS) - top).clip(0) / (decay * 1.7 ** order[:, None])))
         walls += [(rows, height * fading**order) for height in _WALL_HEIGHTS for fading in _WALL_FADINGS]
-    return Family(
+    return Catalogue(
         np.vstack(bank),
         smooth,
         np.array(ends),
@@ -119,7 +119,7 @@ def family() -> Family:
     )
 
 
-def triangles(count: int) -> FloatArray:
+def broad_functions(count: int) -> FloatArray:
     """Bin × function: broad, overlapping triangles that add up to 1."""
     return (1 - np.abs(np.linspace(0, count - 1, BINS)[:, None] - np.arange(count))).clip(0)
 

@@ -13,7 +13,7 @@ from ...inference.distances import radius_for
 from ...inference.samples import NamedPatterns, dimension
 from ...interactions.basis import Basis
 from ...interactions.broken_line import BrokenLine
-from .priors import BINS, end_weights, triangles
+from .priors import BINS, broad_functions, end_weights
 
 
 class Estimate(NamedTuple):
@@ -33,11 +33,11 @@ class Specification:
 
     @classmethod
     def of(
-        cls, samples: NamedPatterns, trend: Any, hard_core: float, reach: float, margin: float, **model: Any
+        cls, samples: NamedPatterns, trend: Any, hard_core: float, reach: float, border: float, **model: Any
     ) -> Self:
-        """Points within `margin` of the edge are neighbours only."""
+        """Points within `border` of the edge are neighbours only."""
         basis = BrokenLine(BINS, hard_core, reach, dimension(samples))
-        return cls(CoefficientLayout(samples, trend, reach, margin), basis, **model)
+        return cls(CoefficientLayout(samples, trend, reach, border), basis, **model)
 
     @property
     def count(self) -> int:
@@ -56,7 +56,7 @@ class Specification:
     @cached_property
     def broad(self) -> FloatArray:
         """Bin × function. Chains must measure their covariance, so with more pairs of types there are fewer."""
-        return triangles(10 if self.data.type_count < 3 else 6)
+        return broad_functions(10 if self.data.type_count < 3 else 6)
 
     @cached_property
     def broad_columns(self) -> IntArray:

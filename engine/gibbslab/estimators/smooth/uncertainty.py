@@ -7,15 +7,15 @@ from ...inference.newton import inverse
 from ...inference.subjects import by_subject
 from ...results.bands import student_factor
 from ...results.curve_fit import Uncertainty
-from .iteration import Solution
+from .iteration import SmoothSolution
 from .posterior import with_ripples
-from .priors import triangles
+from .priors import broad_functions
 from .profile import Profiles
 
 _WAYS_TO_DIFFER = 3  # broad functions by which samples' curves may differ. More would mostly measure noise
 
 
-def uncertainty(solution: Solution, subjects: IntArray) -> Uncertainty:
+def uncertainty(solution: SmoothSolution, subjects: IntArray) -> Uncertainty:
     """`subjects` has each sample's code. Whatever the subjects' disagreement shows beyond the model is added."""
     profiles, data = solution.profiles, solution.profiles.spec.data
     covs = [with_ripples(*one) for one in zip(profiles.each, solution.posteriors, strict=True)]
@@ -29,7 +29,7 @@ def uncertainty(solution: Solution, subjects: IntArray) -> Uncertainty:
 
 
 def _between_subjects(profiles: Profiles, pair: int, subjects: IntArray) -> FloatArray:
-    profile, shapes = profiles.each[pair], triangles(_WAYS_TO_DIFFER)
+    profile, shapes = profiles.each[pair], broad_functions(_WAYS_TO_DIFFER)
     images = profile.image(shapes.T)
     cov = inverse((images * profile.expected) @ images.T + np.eye(_WAYS_TO_DIFFER))  # log φ is about 1 at most
     pulls = profiles.sample_scores(pair) @ shapes @ cov

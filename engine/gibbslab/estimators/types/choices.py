@@ -15,9 +15,9 @@ from ...interactions.broken_line import BrokenLine
 from ...interactions.graded_line import GradedLine
 from ...notes import Keyword
 from ...statistics.dispersion import REACH_IN_SCALE, chosen_scale
-from .design import COLUMNS, KNOTS, Design
 from .hard_cores import supported_hard_cores
 from .pilot import chosen_saturation
+from .specification import COLUMNS, KNOTS, TypesSpecification
 
 # Within the reach of a typical point. In tissue 12 are two layers of cells; where positions are modelled, gaps and
 # clumps are wider.
@@ -25,8 +25,8 @@ NEIGHBOURS = {True: 12, False: 24}
 _PROBES = 2000  # points whose neighbours are counted
 
 
-def designed(estimator: Any, samples: NamedPatterns, rng: np.random.Generator) -> Design:
-    """The design for a `Smooth` estimator's settings."""
+def specified(estimator: Any, samples: NamedPatterns, rng: np.random.Generator) -> TypesSpecification:
+    """The specification for a `Smooth` estimator's settings."""
     swaps, types = estimator.given == "positions", shared_types(samples)
     if swaps and not types:
         raise InputError(
@@ -44,12 +44,14 @@ def designed(estimator: Any, samples: NamedPatterns, rng: np.random.Generator) -
     cores = supported_hard_cores(patterns, types, reach) if hard_core is None else np.full((count, count), hard_core)
     line = BrokenLine if swaps else GradedLine
     basis = line(int(np.clip(COLUMNS // count, *KNOTS)), float(cores.min()), reach, patterns[0].dim)
-    design = Design.of(samples, estimator.trend, subject_codes(estimator.subject, samples)[0], basis, cores, swaps)
+    spec = TypesSpecification.of(
+        samples, estimator.trend, subject_codes(estimator.subject, samples)[0], basis, cores, swaps
+    )
     saturation = estimator.saturation
-    design = dataclasses.replace(design, scale=scale)
+    spec = dataclasses.replace(spec, scale=scale)
     if saturation == "auto":
-        saturation = None if swaps else chosen_saturation(design, rng)  # among given positions nothing can collapse
-    return dataclasses.replace(design, saturation=saturation)
+        saturation = None if swaps else chosen_saturation(spec, rng)  # among given positions nothing can collapse
+    return dataclasses.replace(spec, saturation=saturation)
 
 
 def _reach_and_scale(estimator: Any, samples: NamedPatterns, hard_core: float) -> tuple[float, float | None]:

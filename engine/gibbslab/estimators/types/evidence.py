@@ -7,11 +7,11 @@ import numpy as np
 from scipy.special import stdtr, stdtrit
 
 from ...arrays import FloatArray
-from ...inference.subjects import at_least, residuals, sandwich
+from ...inference.subjects import at_least, cluster_sandwich, unit_errors
 from ...interactions.basis import Basis
 from ...results.bands import FEWEST_SAMPLE_DOF, critical_value
 from ...results.overview import effect_weights
-from .likelihood import Estimate
+from .likelihood import RawEstimate
 
 _MODEL_DOF = 20  # the degrees of freedom that the model's own variance counts for, beside the blocks'
 _ROUNDING = 1e-10  # a variance of log φ below this is rounding error, in a pair of which the data say nothing
@@ -44,10 +44,10 @@ class Noise(NamedTuple):
         return functools.reduce(at_least, self[2::-1]) * np.square(factor)[:, None, None]
 
 
-def noise_of(estimate: Estimate, by_subjects: bool) -> Noise:
+def noise_of(estimate: RawEstimate, by_subjects: bool) -> Noise:
     """If `by_subjects`, the degrees of freedom count subjects alone. Otherwise they count as far as samples differ."""
-    blocks, dof = sandwich(estimate.pulls, estimate.shares)
-    subjects, between = sandwich(estimate.pulls, estimate.shares, estimate.subjects)
+    blocks, dof = cluster_sandwich(estimate.pulls, estimate.shares)
+    subjects, between = cluster_sandwich(estimate.pulls, estimate.shares, estimate.subjects)
     blocks /= estimate.within
     # Contrasts share points, so the model's variance is off by a factor, which the well-measured sets show.
     ratios = blocks.sum(axis=(1, 2)) / estimate.model.sum(axis=(1, 2)).clip(_ROUNDING)
@@ -60,13 +60,13 @@ def noise_of(estimate: Estimate, by_subjects: bool) -> Noise:
     return Noise(model, blocks, subjects, _joined_dof(within, dof + _MODEL_DOF, between.clip(FEWEST_SAMPLE_DOF)))
 
 
-def noise_of_difference(first: Estimate, second: Estimate, pairs: slice) -> Noise:
+def noise_of_difference(first: RawEstimate, second: RawEstimate, pairs: slice) -> Noise:
     """For the curves of two groups. A subject with samples in both is compared with itself."""
     one, other = (Noise(*(part[pairs] for part in noise_of(each, True))) for each in (first, second))
     subjects = np.union1d(first.subjects, second.subjects)
     errors = np.zeros((*first.coef[pairs].shape, len(subjects)))
     for sign, each in ((1, first), (-1, second)):
-        own = residuals(each.pulls[:, pairs], each.shares[:, pairs], each.subjects)[0]
+        own = unit_errors(each.pulls[:, pairs], each.shares[:, pairs], each.subjects)[0]
         errors[..., np.isin(subjects, each.subjects)] += sign * own
     sizes = [noise.variance(np.ones((1, errors.shape[1])))[:, 0] + 1e-300 for noise in (one, other)]
     dof = _joined_dof(sizes[0] / sum(sizes), one.dof, other.dof)
@@ -93,7 +93,7 @@ def tested_sums(basis: Basis, information: FloatArray) -> FloatArray:
     return np.concatenate([effect, shapes @ information], axis=1)
 
 
-def p_values(coef: FloatArray, sums: FloatArray, variances: FloatArray, dof: FloatArray) -> FloatArray:
+def curve_p_values(coef: FloatArray, sums: FloatArray, variances: FloatArray, dof: FloatArray) -> FloatArray:
     """For each curve, the chance of so clear a departure from 0 in its `tested_sums` if there were none."""
     t = (sums @ coef[..., None])[..., 0] / np.sqrt(variances.clip(_ROUNDING * np.square(sums).sum(axis=-1)) + 1e-300)
     return combined(2 * stdtr(dof[:, None], -np.abs(t)))

@@ -14,9 +14,9 @@ from ...execution import Executor, Resident
 from ...inference.newton import Quadratic, maximise
 from ...progress import Report, silent, stage
 from ...sampling.chain import pair_columns
-from .design import Design
 from .information import Columns, Information
-from .rows import Sample
+from .rows import RowMaker
+from .specification import TypesSpecification
 
 _REPEATS = 2, 16  # the fewest and the most changes for each point; 8 give nine tenths of the information
 _ROWS = {True: 1_000_000, False: 300_000}  # of swaps and of moves, beyond which the repeats are cut
@@ -28,13 +28,13 @@ _MOST_LEVERAGE = 0.6  # more is seen only in a type of a few points, whose prior
 _SETTLED = 0.01  # the squared standard errors for each coefficient that the last Newton step may span
 
 
-class Blocks(NamedTuple):
+class SpatialBlocks(NamedTuple):
     of_points: list[IntArray]  # for each sample
     subjects: IntArray  # of each block
     within: float  # the share of the score's variance that arises within blocks, and not across their edges
 
 
-class Estimate(NamedTuple):
+class RawEstimate(NamedTuple):
     """Coefficients under the vague prior, by set and term, with what their uncertainty is worked out from."""
 
     coef: FloatArray
@@ -45,11 +45,11 @@ class Estimate(NamedTuple):
     pulls: FloatArray  # block × set × term
     shares: FloatArray  # block × set: of the information
     subjects: IntArray  # of each block
-    within: float  # as in `Blocks`
+    within: float  # as in `SpatialBlocks`
     blocked: FloatArray  # for each pair of types, how many pairs its own hard core has kept away
     converged: bool = True
 
-    def truncated(self, terms: int) -> "Estimate":
+    def truncated(self, terms: int) -> "RawEstimate":
         """Only the first `terms` of each set."""
         matrices = {
             name: getattr(self, name)[:, :terms, :terms] for name in ("model", "information", "response", "unseen")
@@ -58,7 +58,7 @@ class Estimate(NamedTuple):
 
 
 class _Task(NamedTuple):
-    sample: Sample
+    maker: RowMaker
     blocks: IntArray  # of each point
     repeats: int
     weight: float
@@ -72,26 +72,26 @@ class _Piece(NamedTuple):
     blocked: FloatArray
 
 
-class Likelihood:
-    """Σ log σ(θ · row) over the contrasts of a design. The rows stay where they were made."""
+class TypesLikelihood:
+    """Σ log σ(θ · row) over the contrasts of a specification. The rows stay where they were made."""
 
     def __init__(
-        self, design: Design, rng: np.random.Generator, executor: Executor = None, report: Report = silent
+        self, spec: TypesSpecification, rng: np.random.Generator, executor: Executor = None, report: Report = silent
     ) -> None:
-        self.design, self._report = design, report
-        blocks, self._subjects, self._within = spatial_blocks(design)
-        plans = _plans(design, blocks, rng)
-        self._pieces = Resident(functools.partial(_build, design.columns), plans, executor, stage(report, 0, 0.3))
+        self.spec, self._report = spec, report
+        blocks, self._subjects, self._within = spatial_blocks(spec)
+        plans = _plans(spec, blocks, rng)
+        self._pieces = Resident(functools.partial(_build, spec.columns), plans, executor, stage(report, 0, 0.3))
 
-    def estimate(self, curves: FloatArray | None = None) -> Estimate:
+    def estimate(self, curves: FloatArray | None = None) -> RawEstimate:
         """The coefficients under the vague prior, which is centred on `curves` or on no interaction.
 
-        They are one Newton step from the maximum under the design's restraint, where the residuals are taken.
+        They are one Newton step from the maximum under the specification's restraint, where the residuals are taken.
         """
-        design, steps = self.design, itertools.count()
-        centre = np.zeros(design.precision.shape[:2])
-        centre[: design.data.pair_count, : design.basis.terms] = 0 if curves is None else curves
-        restrained = design.precision * design.restraint[:, None, None]
+        spec, steps = self.spec, itertools.count()
+        centre = np.zeros(spec.precision.shape[:2])
+        centre[: spec.data.pair_count, : spec.basis.terms] = 0 if curves is None else curves
+        restrained = spec.precision * spec.restraint[:, None, None]
 
         def evaluate(coef: FloatArray) -> Quadratic:
             self._report(1 - 0.7 * 0.75 ** next(steps))
@@ -100,25 +100,25 @@ class Likelihood:
         tolerance = _SETTLED * centre.size
         found = maximise(evaluate, centre.ravel(), solve=Information.solve, tolerance=tolerance)  # type: ignore[arg-type]
         information: Information = found.at.information  # type: ignore[assignment]
-        coef, hidden = found.coef.reshape(centre.shape).copy(), _hidden_noise(design, information)[:, None, None]
-        if design.restraint.max() > 1:
-            information = dataclasses.replace(information, precision=design.precision)
-            released = (restrained - design.precision) @ (coef - centre)[..., None]
+        coef, hidden = found.coef.reshape(centre.shape).copy(), _hidden_noise(spec, information)[:, None, None]
+        if spec.restraint.max() > 1:
+            information = dataclasses.replace(information, precision=spec.precision)
+            released = (restrained - spec.precision) @ (coef - centre)[..., None]
             coef += information.solve(released.ravel()).reshape(centre.shape)
         scores, shares = np.zeros((2, len(self._subjects), centre.size))
-        blocked = np.zeros(design.data.pair_count)
+        blocked = np.zeros(spec.data.pair_count)
         for blocks, own, squares, kept_away in self._pieces.ask(_by_block, found.coef):
             scores[blocks] += own
             shares[blocks] += squares
             blocked += kept_away
-        shares = shares.reshape(-1, *centre.shape)[..., : design.basis.terms].sum(axis=2)
+        shares = shares.reshape(-1, *centre.shape)[..., : spec.basis.terms].sum(axis=2)
         conditional = np.linalg.inv(diagonal := information.diagonal())
-        held_back = conditional @ design.precision
-        estimate = Estimate(
+        held_back = conditional @ spec.precision
+        estimate = RawEstimate(
             coef,
             information.sampling_covariances() * hidden,
-            diagonal - design.precision,
-            np.eye(design.terms) - held_back,
+            diagonal - spec.precision,
+            np.eye(spec.terms) - held_back,
             held_back @ conditional,
             information.solve(scores.T).T.reshape(-1, *centre.shape) * np.sqrt(hidden[:, 0]),
             shares / (shares.sum(axis=0) + 1e-300),
@@ -127,9 +127,9 @@ class Likelihood:
             blocked / 2,  # either point of a pair could have made it
             found.converged,
         )
-        if design.swaps:
-            _relate_to_mixing(estimate, information, design.abundance)
-        return estimate.truncated(design.basis.terms)
+        if spec.swaps:
+            _relate_to_mixing(estimate, information, spec.abundance)
+        return estimate.truncated(spec.basis.terms)
 
     def _evaluate(self, coef: FloatArray, centre: FloatArray, precision: FloatArray) -> Quadratic:
         (value, score, blocks), *others = self._pieces.ask(_sums, coef)
@@ -137,17 +137,17 @@ class Likelihood:
             value, score = value + more[0], score + more[1]
             blocks += more[2]
         pull = (precision @ (coef - centre).reshape(len(precision), -1, 1)).ravel()
-        information = Information(self.design.columns, blocks, precision)
+        information = Information(self.spec.columns, blocks, precision)
         return Quadratic(value - pull @ (coef - centre) / 2, score - pull, information)  # type: ignore[arg-type]
 
 
-def spatial_blocks(design: Design) -> Blocks:
+def spatial_blocks(spec: TypesSpecification) -> SpatialBlocks:
     """Each sample cut into boxes, whose scores are nearly independent."""
-    reach, total = design.basis.reach, max(sum(map(len, design.data.patterns)), 1)
+    reach, total = spec.basis.reach, max(sum(map(len, spec.data.patterns)), 1)
     found: list[IntArray] = []
     subjects: list[int] = []
     across = 0.0
-    for subject, pattern in zip(design.subjects, design.data.patterns, strict=True):
+    for subject, pattern in zip(spec.subjects, spec.data.patterns, strict=True):
         points = pattern.points
         sides = np.ptp(points, axis=0) + reach if len(points) else np.ones(pattern.dim)
         side = (sides.prod() / max(_BLOCKS * len(points) / total, 1)) ** (1 / pattern.dim)
@@ -157,28 +157,28 @@ def spatial_blocks(design: Design) -> Blocks:
         subjects += [subject] * cuts.prod()
         edges = (cuts - 1) / sides  # between blocks, for each unit of length along each axis
         within = np.prod(1 - _DEPENDENCE * reach * edges)
-        if design.swaps:  # a swap counts in the block of one of its points, which lie a third of the scale apart
-            together = np.prod(np.maximum(1 - (design.scale or sides.max() * 3) / 3 * edges, 1 / cuts))
+        if spec.swaps:  # a swap counts in the block of one of its points, which lie a third of the scale apart
+            together = np.prod(np.maximum(1 - (spec.scale or sides.max() * 3) / 3 * edges, 1 / cuts))
             within *= ((1 + together) / 2) ** 2
         across += len(points) / total * (1 - within)
-    return Blocks(found, np.array(subjects), 1 - across)
+    return SpatialBlocks(found, np.array(subjects), 1 - across)
 
 
-def _plans(design: Design, blocks: list[IntArray], rng: np.random.Generator) -> list[list[_Task]]:
+def _plans(spec: TypesSpecification, blocks: list[IntArray], rng: np.random.Generator) -> list[list[_Task]]:
     """Pieces of about equal work. A large sample's repeats are shared out among several."""
-    changed = 2 if design.swaps else 1  # points in a row. Each point counts once, over all the repeats
-    rows = design.data.counts.sum(axis=1) / changed
-    repeats = int(np.clip(round(_ROWS[design.swaps] / max(rows.sum(), 1)), *_REPEATS))
-    entries = len(design.columns.blocks) * design.columns.width**2
+    changed = 2 if spec.swaps else 1  # points in a row. Each point counts once, over all the repeats
+    rows = spec.data.counts.sum(axis=1) / changed
+    repeats = int(np.clip(round(_ROWS[spec.swaps] / max(rows.sum(), 1)), *_REPEATS))
+    entries = len(spec.columns.blocks) * spec.columns.width**2
     size = max(_ROWS_A_PIECE, repeats * rows.sum() / max(_RETURNED_ENTRIES // entries, 1))
     plans: list[list[_Task]] = [[]]
     filled = 0.0
     for index, own in enumerate(blocks):
-        sample, parts = Sample.of(design, index), int(np.clip(round(repeats * rows[index] / size), 1, repeats))
+        maker, parts = RowMaker.of(spec, index), int(np.clip(round(repeats * rows[index] / size), 1, repeats))
         for part, stream in zip(np.array_split(range(repeats), parts), rng.spawn(parts), strict=True):
             if filled and filled + len(part) * rows[index] / 2 > size:
                 plans, filled = [*plans, []], 0.0
-            plans[-1].append(_Task(sample, own, len(part), design.weights[index] * changed / repeats, stream))
+            plans[-1].append(_Task(maker, own, len(part), spec.weights[index] * changed / repeats, stream))
             filled += len(part) * rows[index]
     return plans
 
@@ -187,11 +187,11 @@ def _build(columns: Columns, tasks: list[_Task]) -> _Piece:
     matrices = [scipy.sparse.csr_array((0, columns.width), dtype=np.float32)]
     labels, weights, blocked = [np.empty((3, 0), np.int32)], [np.empty(0)], np.zeros(1)
     for task in tasks:
-        for rows in task.sample.rows(task.repeats, task.rng):
+        for rows in task.maker.rows(task.repeats, task.rng):
             matrices.append(rows.matrix)
             labels.append(np.array([rows.first, rows.second, task.blocks[rows.point]], np.int32))
             weights.append(np.full(len(rows.point), task.weight))
-            blocked = blocked + task.weight * rows.blocked / (1 + task.sample.swaps)
+            blocked = blocked + task.weight * rows.blocked / (1 + task.maker.swaps)
     first, second, blocks = np.hstack(labels)
     order = np.lexsort((second, first))  # so that one block of information at a time is in the processor's cache
     matrix = scipy.sparse.vstack(matrices, "csr")[order]
@@ -218,20 +218,20 @@ def _by_block(piece: _Piece, coef: FloatArray) -> tuple[IntArray, FloatArray, Fl
     return names, scores.reshape(shape) @ spread, squares.reshape(shape) @ abs(spread), piece.blocked
 
 
-def _hidden_noise(design: Design, information: Information) -> FloatArray:
+def _hidden_noise(spec: TypesSpecification, information: Information) -> FloatArray:
     """For each set, the factor by which fitting has shrunk the residuals' variance, as n / (n − p) does in regression.
 
     Each of a pair's two types has spent some of its points on the coefficients of its curves.
     """
-    data, factors = design.data, np.ones(len(design.precision))
-    spent = design.terms - np.trace(np.linalg.solve(information.diagonal(), information.precision), axis1=1, axis2=2)
+    data, factors = spec.data, np.ones(len(spec.precision))
+    spent = spec.terms - np.trace(np.linalg.solve(information.diagonal(), information.precision), axis1=1, axis2=2)
     leverage = spent[pair_columns(data.type_count)].sum(axis=1) / 2 / data.counts.sum(axis=0).clip(1)
     first, second = np.triu_indices(data.type_count)
     factors[: data.pair_count] = 1 / (1 - (leverage[first] + leverage[second]).clip(max=_MOST_LEVERAGE))
     return factors
 
 
-def _relate_to_mixing(estimate: Estimate, information: Information, abundance: FloatArray) -> None:
+def _relate_to_mixing(estimate: RawEstimate, information: Information, abundance: FloatArray) -> None:
     """Swaps cannot see a curve common to all pairs, so take off the pairs' mean, weighted by their `abundance`.
 
     An estimate holds that mean only as far as it follows the truth. A rare pair's stays at the prior's centre.

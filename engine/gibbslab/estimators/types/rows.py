@@ -16,8 +16,8 @@ from ...geometry.saturation import Neighbourhoods, Terms
 from ...inference.contrasts import other_places
 from ...inference.trend import Trend
 from ...sampling.chain import pair_columns
-from .design import Design
 from .matching import matched
+from .specification import TypesSpecification
 
 _TERMS_AT_ONCE = 1_500_000  # keeps the memory of a batch of rows near 50 MB
 
@@ -30,7 +30,7 @@ class Rows(NamedTuple):
     blocked: FloatArray  # for each pair of types, the changes left out as they would break its own hard core
 
 
-class Sample(NamedTuple):
+class RowMaker(NamedTuple):
     """All that is needed to make one sample's rows, so that a worker need not be sent the others."""
 
     points: FloatArray
@@ -49,8 +49,8 @@ class Sample(NamedTuple):
     scale: float | None
 
     @classmethod
-    def of(cls, design: Design, index: int) -> "Sample":
-        data, pattern = design.data, design.data.patterns[index]
+    def of(cls, spec: TypesSpecification, index: int) -> "RowMaker":
+        data, pattern = spec.data, spec.data.patterns[index]
         return cls(
             pattern.points,
             data.type_codes[index],
@@ -58,14 +58,14 @@ class Sample(NamedTuple):
             data.interiors[index],
             np.flatnonzero(data.inner[index]),
             data.trends[index],
-            data.type_count * design.terms + design.trend_columns[index].start,
-            design.table,
-            design.basis.reach,
-            design.hard_cores,
-            design.columns.width,
-            design.swaps,
-            design.saturation,
-            design.scale,
+            data.type_count * spec.terms + spec.trend_columns[index].start,
+            spec.table,
+            spec.basis.reach,
+            spec.hard_cores,
+            spec.columns.width,
+            spec.swaps,
+            spec.saturation,
+            spec.scale,
         )
 
     def rows(self, repeats: int, rng: np.random.Generator) -> Iterator[Rows]:

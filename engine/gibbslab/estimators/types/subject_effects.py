@@ -15,9 +15,9 @@ from ...inference.subjects import labels_of
 from ...progress import Progress, reporting
 from ...results.bands import critical_value
 from ...results.curve_fit import CurveFit
-from .design import Design
 from .evidence import effect_mean, noise_of
-from .likelihood import Likelihood
+from .likelihood import TypesLikelihood
+from .specification import TypesSpecification
 
 
 def subject_effects(
@@ -32,8 +32,8 @@ def subject_effects(
     subject, limit = getattr(fit.estimator, "subject", None), critical_value(checked_level(level))
     labels = pd.DataFrame(units or {"subject": labels_of(subject, fit.samples, "subject")})
     members = list(labels.groupby(list(labels), sort=False).indices.values())
-    design, centre = Design.for_parts_of(fit, np.arange(len(fit.samples)))
-    pieces = list(zip(map(design.picked, members), spawn(rng, len(members)), strict=True))
+    spec, centre = TypesSpecification.for_parts_of(fit, np.arange(len(fit.samples)))
+    pieces = list(zip(map(spec.picked, members), spawn(rng, len(members)), strict=True))
     with reporting(progress, "Fitting each subject") as report, serial_blas():
         effect, error = np.hstack(run_pieces(functools.partial(_effects, centre), pieces, executor, report))
     about = _constant_within(Samples(fit.samples).table.reset_index(drop=True), members)
@@ -43,11 +43,11 @@ def subject_effects(
     return subjects.drop(columns=[*pairs, *figures], errors="ignore").merge(pairs, how="cross").assign(**figures)
 
 
-def _effects(centre: FloatArray, piece: tuple[Design, np.random.Generator]) -> FloatArray:
+def _effects(centre: FloatArray, piece: tuple[TypesSpecification, np.random.Generator]) -> FloatArray:
     """Each pair's effect and its standard error; NaN where none of the samples has the pair."""
-    design, rng = piece
-    estimate = Likelihood(design, rng).estimate(centre)
-    mean, pairs, counts = effect_mean(design.basis), slice(len(centre)), design.data.counts
+    spec, rng = piece
+    estimate = TypesLikelihood(spec, rng).estimate(centre)
+    mean, pairs, counts = effect_mean(spec.basis), slice(len(centre)), spec.data.counts
     cov = noise_of(estimate, False).widened() + estimate.unseen
     met = (counts.T @ counts - np.diag(counts.sum(axis=0)))[np.triu_indices(counts.shape[1])] > 0
     return np.where(met, [estimate.coef[pairs] @ mean, np.sqrt(cov[pairs] @ mean @ mean)], np.nan)

@@ -35,7 +35,9 @@ def is_constant(z: FloatArray, samples: IntArray | None = None) -> bool:
     return samples is not None and not (pd.Series(z).groupby(samples).std() > 1e-12 * np.nanmax(np.abs(z))).any()
 
 
-def settle(rows: PointRows, axes: Sequence[str], names: Sequence[str], samples: Collection[IntArray]) -> Note:
+def flatten_or_explain(
+    rows: PointRows, axes: Sequence[str], names: Sequence[str], samples: Collection[IntArray]
+) -> Note:
     """Bring each sample onto its plane if all lie in one, and otherwise say what z may be."""
     largest = _Slab.of(rows.points[max(samples, key=len)])
     if largest and largest.is_thin:

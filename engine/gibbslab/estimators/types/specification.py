@@ -34,7 +34,7 @@ _TREND_PRECISION = 0.1  # of a standardised covariate's effect, for the same pur
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class TypesSpecification:
     """The data with the model to be fitted to it, and each sample's subject and weight."""
 
     data: Observations
@@ -51,7 +51,7 @@ class Design:
     def of(
         cls, samples: NamedPatterns, trend: Any, subjects: IntArray, basis: Basis, hard_cores: FloatArray, swaps: bool
     ) -> Self:
-        """A design without saturation or a scale."""
+        """A specification without saturation or a scale."""
         data = Observations(samples, trend, basis.reach, 0.0 if swaps else _BORDER * basis.reach)
         totals, count = data.counts.sum(axis=1), len(np.unique(subjects))
         capped = count >= ENOUGH_SUBJECTS or count < len(samples)  # with few, the usual size is not known
@@ -62,15 +62,15 @@ class Design:
 
     @classmethod
     def for_parts_of(cls, fit: CurveFit, subjects: IntArray) -> tuple[Self, FloatArray]:
-        """The design for fitting some of a fit's samples as it fitted them all, and its curves in that basis."""
+        """The specification for fitting some of a fit's samples as it fitted them all, and its curves in that basis."""
         count, knots = max(len(fit.types), 1), int(np.clip(COLUMNS // max(len(fit.types), 1), KNOTS[0], _PART_KNOTS))
         basis = BrokenLine(knots, fit.hard_core, fit.reach, fit.basis.dim)
         cores = getattr(fit, "pair_hard_cores", np.full(len(fit.pairs), fit.hard_core))[pair_columns(count)]
-        design = cls.of(dict(fit.samples), fit.estimator.trend, subjects, basis, cores, fit.given == "positions")
+        spec = cls.of(dict(fit.samples), fit.estimator.trend, subjects, basis, cores, fit.given == "positions")
         r = basis.midpoints()
         logs = np.clip([fit.basis.log_phi(r, curve) for curve in fit.curves], -_FAR_OUT, _FAR_OUT)
         centre = np.linalg.lstsq(basis(r), logs.T, rcond=None)[0].T
-        return dataclasses.replace(design, saturation=fit.saturation, scale=fit.scale), centre
+        return dataclasses.replace(spec, saturation=fit.saturation, scale=fit.scale), centre
 
     def picked(self, places: IntArray, names: Sequence[Label] | None = None) -> Self:
         """Only the samples at these `places`, under other `names` if given. Random mixing keeps its meaning."""

@@ -20,6 +20,7 @@ SEARCHED_POINTS = 20_000  # are enough to find a reach
 _NEIGHBOURS = 20  # within the longest reach that is tried
 _COARSE, _FINE = 25, 8  # reaches tried over the whole range, and parts of each step beside the best of those
 _NEAR_LIMIT = 0.95  # of the longest reach: a best one beyond this is no peak
+_BEYOND_CORE = 1.1  # hard cores: the shortest reach that is tried, which leaves some distances to fit
 
 AT_LIMIT = Note(
     "The search for the reach ran to its limit, as it does on clustered or uneven patterns, so that reach means "
@@ -48,8 +49,8 @@ class ProfileSearch:
         """Each basis over a coarse range of reaches, and then closely around the best."""
         core = max(basis.hard_core for basis in bases)
         limit = search_limit(self._samples, _NEIGHBOURS, core, dependence(self._saturation))
-        least = min(max(smallest_distances(self._samples, 1)[0], 1.1 * core, limit / _COARSE), limit / 2)
-        reaches = np.linspace(max(least, 1.1 * core), limit, _COARSE)
+        least = min(max(smallest_distances(self._samples, 1)[0], _BEYOND_CORE * core, limit / _COARSE), limit / 2)
+        reaches = np.linspace(max(least, _BEYOND_CORE * core), limit, _COARSE)
         rows = self._heights([basis.stretched(reach) for basis in bases for reach in reaches], limit)
         best, hard_core, *_ = max(rows, key=lambda row: row[2])
         close = best + (reaches[1] - reaches[0]) * np.arange(1 - _FINE, _FINE) / _FINE

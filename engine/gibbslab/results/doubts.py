@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 _HUGE, _RUNAWAY = 50, 1e6  # values of φ: one that few pairs can pin down, and one that no real pattern calls for
 _MANY_REPEL = 30  # −Σ log φ over a point's neighbours. Beyond it, β would be e³⁰ times the density
 _FAR = 0.85  # of the reach, where an interaction that ends within it has faded
+_SURE = 0.999  # the level at which φ must be above 1 there, so that chance seldom raises the note
 
 
 def doubts(fit: "CurveFit") -> Iterator[Note]:
@@ -108,7 +109,7 @@ def _attracts_to_the_end(fit: "CurveFit", pair: Between) -> bool:
     far = _FAR * fit.reach
     if fit.basis.attracts_by_form or fit.phi(far, pair) <= 1:
         return False
-    return bool(fit.interval(far, 0.999, between=pair)[0] > 1)
+    return bool(fit.interval(far, _SURE, between=pair)[0] > 1)
 
 
 def may_explode(fit: "CurveFit") -> bool:

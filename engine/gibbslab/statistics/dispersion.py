@@ -23,6 +23,7 @@ _EVENING = 0.4  # repulsion lowers the log of their dispersion by at least this 
 _ROOM = 1.25  # reaches across a finest cell. A narrower one splits so many pairs that attraction passes for patches
 _UNEVEN_LEVEL = 0.05  # of the test for a scale: a needless one costs far less than a missed one
 _COMPANY = 1.7  # other points in a typical point's finest cell. With fewer, little is left to show an interaction
+_OF_FLAT = 1 / 4  # of the widest cell that seems flat, as a test misses faint slopes
 REACH_IN_SCALE = 1.5  # moves within a cell say little about distances beyond so many of its sides
 
 
@@ -77,8 +78,8 @@ def unevenness(patterns: Iterable[Pattern], side: float) -> Unevenness:
 
 
 def chosen_scale(patterns: Collection[Pattern], reach: float | None, uneven: bool = False) -> float | None:
-    """None on even ground, unless it is known to be `uneven`. Otherwise a quarter of the widest cell that seems flat,
-    as a test misses faint slopes, but no less than about a spacing.
+    """None on even ground, unless it is known to be `uneven`. Otherwise a part of the widest cell that seems flat,
+    but no less than about a spacing.
 
     The slope within a cell passes for attraction, most of all where the points crowd, so there the cells are finer.
     """
@@ -87,7 +88,7 @@ def chosen_scale(patterns: Collection[Pattern], reach: float | None, uneven: boo
     if found.p_value >= _UNEVEN_LEVEL and not uneven:
         return None
     flat = found.flat if found.p_value < _UNEVEN_LEVEL else 0.0  # counts that miss the patches cannot size them
-    return max(max(flat / 4, spacing(patterns)) * (_COMPANY / found.crowding) ** (1 / dim), least)
+    return max(max(_OF_FLAT * flat, spacing(patterns)) * (_COMPANY / found.crowding) ** (1 / dim), least)
 
 
 def _pyramid(pattern: Pattern, side: float) -> Iterator[tuple[FloatArray, FloatArray, np.ndarray]]:

@@ -34,13 +34,16 @@ from .specification import Specification
 _CLOSEST, _CORE_LEVEL = 16, 0.02  # the pairs that the test of a hard core looks at, and its size
 _FAR = 4 * np.pi  # neighbours within two spacings in a plane, where patches begin to show
 _EXCESS = 2.4  # standard deviations, which even ground passes 1 time in 100
-_PILOT_POINTS = 10_000
-_TEST_PLACES = 40_000
+_PILOT_POINTS = 10_000  # are enough to choose from, so larger data are cut down to them
+_TEST_PLACES = 40_000  # of all the contrasts together, in the test of no interaction
 _SEARCHED, _FURTHER = 25, 4  # neighbours within which the reach is sought, and how many times more if it is not found
 _LIKELIEST = 4  # neighbours within the most likely reach
 _FAINT = 0.5  # the squared standard errors below which a curve's tail counts as nothing
 _ROOM = 1.35  # by which the reach exceeds the last distance that counts, so that the band can hold an unseen tail
 _NEAR_THE_LIMIT = 0.8  # of the distance searched: an interaction that gets so far may go further
+_WORTH_WIDENING = 1.2  # times the first search's distance: a second that goes less far would see nothing new
+_LONGEST_IN_WINDOW = 1 / 4  # of the inradius. A longer reach fits so few times in the window that chance can mimic it
+_MOST_CHANGE = 0.5  # in log λ, that unseen points may make at the border's inner edge, however small the pattern
 _UNSEEN = 0.8  # keeps the bias from points outside the window to a fraction of a standard error
 
 
@@ -91,7 +94,7 @@ def choose(
             p = _test(wider, settings, subjects, seed) if spec.data.types and not found else p
         if (further := last_distance(wider.solution, p, _FAINT)) or found is None:
             found, end = wider, further
-        if further < _NEAR_THE_LIMIT * limit or wider.spec.saturation:  # few points count any further
+        if further < _NEAR_THE_LIMIT * limit or wider.spec.saturation:  # under saturation, far neighbours seldom count
             break
     assert found is not None and end is not None
     reach = reach or min(_ROOM * end or max(radius_for(part, 1.5 * _LIKELIEST), SHORTEST_REACH * hard_core), limit)
@@ -148,18 +151,18 @@ def narrowest_border(spec: Specification, curves: FloatArray, tolerated: float) 
 def tolerated_change(samples: NamedPatterns, reach: float) -> float:
     """The score's bias grows with the points near an edge, and its noise with the root of all the points."""
     count = sum(map(len, samples.values()))
-    return min(_UNSEEN * count**0.5 / max(count * np.mean(edge_depths(samples) < reach), 1), 0.5)
+    return min(_UNSEEN * count**0.5 / max(count * np.mean(edge_depths(samples) < reach), 1), _MOST_CHANGE)
 
 
 def _search_limits(samples: NamedPatterns, hard_core: float, longest: float) -> list[float]:
     """How far to look for the reach at first, and how far if the interaction goes on."""
     neighbours = _SEARCHED * (len(shared_types(samples)) or 1) ** 0.5
     limit = max(min(search_limit(samples, neighbours, hard_core), longest), SHORTEST_REACH * hard_core)
-    # A reach that spans much of the window has few independent waves behind it, and chance can still them all.
-    longest = min(longest, *(pattern.window.inradius / 4 for pattern in samples.values()))
-    if longest > 1.2 * limit and (wider := min(search_limit(samples, _FURTHER * neighbours, hard_core), longest)):
-        return [limit, wider] if wider > 1.2 * limit else [limit]
-    return [limit]
+    longest = min(longest, *(_LONGEST_IN_WINDOW * pattern.window.inradius for pattern in samples.values()))
+    if longest <= _WORTH_WIDENING * limit:
+        return [limit]
+    wider = min(search_limit(samples, _FURTHER * neighbours, hard_core), longest)
+    return [limit, wider] if wider > _WORTH_WIDENING * limit else [limit]
 
 
 def _test(found: Pilot, settings: Any, subjects: IntArray | None, seed: int) -> FloatArray:

@@ -30,6 +30,7 @@ from .specification import Estimate, Specification
 _OTHER_PLACES = 2, 32
 _BLOCK = 6  # reaches across the blocks whose scores are taken as independent: few pairs then straddle two
 _BLOCKS = 400  # more would only cost time
+_LARGEST_BLOCK = 0.5  # of a tile's points. With a larger one, there are too few others to compare it with
 _SHORT_MOVE = 0.5  # of the reach. Shorter moves, as in a liquid, also feel the slope of log φ within a bin
 _NEAR_ENOUGH = 0.3  # squared standard errors, for a first curve
 
@@ -238,7 +239,7 @@ class ContrastLikelihood:
         for parts in self._last:
             counts = np.sum([part.counts for part in parts], axis=0)
             shares = counts / counts.sum()
-            if shares.max() > 0.5:  # too few blocks to compare
+            if shares.max() > _LARGEST_BLOCK:
                 variance += self.repeats * self._added(parts).information
                 continue
             scores = np.zeros((len(counts), self.spec.size))

@@ -45,7 +45,8 @@ from .uncertainty import uncertainty
 _PLACES = 500_000  # of all the contrasts together, where they give the final estimate
 _QUICK_PLACES = 20_000  # and where they give a preview, or start the chains
 _STUCK = 0.02  # jumps of a point in one chain, below which the points only tremble about their places
-_CLEAR, _AT_THE_LIMIT = 4, 0.85  # a tail of so many squared standard errors, beyond this share of the search
+# A curve that still measures so many squared standard errors, beyond this share of the search, may go on past it.
+_CLEAR, _AT_THE_LIMIT = 4, 0.85
 
 _PREVIEW = Note("This is the quick preview. The likelihood gives a better curve and band.", code="preview")
 _FELL_BACK = Note(
@@ -136,10 +137,13 @@ class Smooth(Estimator[CurveFit]):
                 return dataclasses.replace(again, estimator=self)
             if refined.settled:
                 solution, method, states = refined, "likelihood", chains.states
-            notes += [_PACKED] * (chains.renewals < _STUCK) if refined.settled else [_FELL_BACK] * solution.settled
+                notes += [_PACKED] if chains.renewals < _STUCK else []
+            elif solution.settled:
+                notes.append(_FELL_BACK)
         if not np.isfinite(solution.estimate.curves).all():
             raise InputError(BROKE_DOWN)
-        notes += [*[NOT_CONVERGED] * (not solution.settled), *self._reach_notes(choices, solution, p)]
+        notes += [] if solution.settled else [NOT_CONVERGED]
+        notes += self._reach_notes(choices, solution, p)
         slopes = [solution.estimate.trend[spec.trend_columns(sample)] for sample in range(len(samples))]
         fields = common_fields(spec.data, spec.basis, log_betas(spec, solution.estimate, states, rng), slopes)
         fields["samples"] = samples  # as given, and not as unrounded

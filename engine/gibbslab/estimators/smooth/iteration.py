@@ -15,8 +15,8 @@ from .specification import Estimate, Specification
 
 # Steps are measured in squared standard errors. A profile errs by about a tenth of a step, so these leave little.
 _SMALL_STEP, _LAST_STEP = 10, 1
-_CONTRAST_ROUNDS, _CHAIN_ROUNDS = 15, 12
-_FEW_CHAINS, _MANY_CHAINS = 24, 96
+_CONTRAST_ROUNDS, _CHAIN_ROUNDS = 15, 12  # the most, after which a fit has not settled
+_FEW_CHAINS, _MANY_CHAINS = 24, 96  # the most in a round: while the curve is far off, and once it is near
 _CHAIN_BUDGET = 14e6  # steps of a point that has no neighbours, for all the chains of a fit
 _LEAST_CHAINS = 60  # that the budget must pay for: two rounds to get near, and one to finish
 _SET_UP = 60  # points' worth of work for each sample's chain

@@ -13,7 +13,8 @@ from .priors import BINS
 from .specification import Estimate, Specification
 
 _PLACES = 4000, 100_000  # the fewest and the most at which λ is averaged, in all samples together
-_FEWEST_IN_A_SAMPLE, _STATES = 200, 8
+_FEWEST_IN_A_SAMPLE = 200  # of those places, however small its share of the points
+_STATES = 8  # simulated patterns of each sample, over which λ is averaged too
 
 
 def log_betas(

@@ -20,7 +20,8 @@ _SATURATIONS = (2, 4, 8, 16)
 _HARMLESS = slice(2, None)  # those of them that change little but a clump
 _CLEAR_GAIN = 3.0  # in log likelihood, that a saturation must bring. Chance gives the best of four so much 1 time in 30
 _TIE = 1.0  # in log likelihood, within which the smaller saturation is taken, as its simulations are the more stable
-_LEAST_CHANCE_ELSEWHERE, _HALVINGS = 0.25, 5  # with less chance on the other places, contrasts say little
+_LEAST_CHANCE_ELSEWHERE = 0.25  # with less chance on the other places, contrasts say little
+_HALVINGS = 5  # the most, of the cell that those places are drawn from
 
 
 class Pilot(NamedTuple):

@@ -15,8 +15,11 @@ from .profile import Profile, Profiles
 # The prior chance of each kind of curve.
 _NOTHING, _SMOOTH, _WALL, _STEPS, _STEPS_ON_A_SLOPE = 0.05, 0.55, 0.05, 0.3, 0.05
 _PAIRS_AT_A_WALL = 5  # that chance would put in the first bin. With fewer, nothing bounds so steep a curve there
-_JUMP_SIZES = np.array([0.3, 0.9, 2.7])
-_MOST_JUMPS, _ONE_MORE_JUMP = 7, 0.6
+_JUMP_SIZES = np.array([0.3, 0.9, 2.7])  # standard deviations of a jump in log φ, which are equally likely
+_DRIFT_SIZE = 0.6  # likewise, of a slow drift under the steps
+_MOST_JUMPS, _ONE_MORE_JUMP = 7, 0.6  # each further jump is so many times as likely
+_OUTWEIGHED = 3  # in log weight, which is 20 to 1: staircases that stay so far behind the other priors are given up
+_STAND_INS = 30  # priors, at even quantiles of the shares, that stand for all of a group in the covariance
 _RIPPLES = 0.4  # of the ripples' covariance, set for a mean coverage near 95% on trial shapes
 
 
@@ -127,8 +130,8 @@ def _averaged(solver: _Solver, priors: Priors, chances: FloatArray | float) -> _
     likely = np.flatnonzero(shares > 1e-4)
     priors, shares = priors.take(likely), shares[likely] / shares[likely].sum()
     curves = solver.curves(priors, weights[likely])
-    # Thirty priors, at even quantiles of the shares, stand for all in the covariance.
-    picks = np.bincount(np.searchsorted(np.cumsum(shares), (np.arange(30) + 0.5) / 30), minlength=len(shares)) / 30
+    quantiles = (np.arange(_STAND_INS) + 0.5) / _STAND_INS
+    picks = np.bincount(np.searchsorted(np.cumsum(shares), quantiles), minlength=len(shares)) / _STAND_INS
     return _Component(total, *_moments(curves, shares), priors, picks, curves)
 
 
@@ -143,7 +146,7 @@ def _stepped(solver: _Solver, end_weights: FloatArray, chance: float, base: IntA
         steps' shares of the range are Dirichlet(2, …, 2)."""
         count, last = sets.shape[1], sets[:, -1]
         rows = np.hstack([sets, np.broadcast_to(base, (len(sets), len(base)))])
-        priors = Priors(rows, np.where(rows <= BINS, np.reshape(sizes, (-1, 1)), 0.6))
+        priors = Priors(rows, np.where(rows <= BINS, np.reshape(sizes, (-1, 1)), _DRIFT_SIZE))
         evidence, weights = solver(priors)
         places = np.log(end_weights[last - 1]) + math.lgamma(2 * count) - (count - 1) * np.log(np.maximum(last, 8))
         places += np.log(np.diff(sets, prepend=0) / last[:, None]).sum(axis=1)
@@ -173,6 +176,6 @@ def _stepped(solver: _Solver, end_weights: FloatArray, chance: float, base: IntA
         size, best = _JUMP_SIZES[logs.argmax()], max(part.log_weight for part in parts)
         stalled = count > 2 and max(parts[-1].log_weight, parts[-2].log_weight) < best
         gain = max(parts[-1].log_weight - parts[-2].log_weight, 0) if count > 1 else np.inf
-        if stalled or parts[-1].log_weight + 2 * gain < rival - 3:  # each jump gains less than the one before
+        if stalled or parts[-1].log_weight + 2 * gain < rival - _OUTWEIGHED:  # each jump gains less than the one before
             break
     return parts

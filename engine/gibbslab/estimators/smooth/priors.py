@@ -1,6 +1,7 @@
 """What log φ might look like, before seeing the data. A curve is its values in `BINS` equal bins of distance.
 
-Every prior is a sum of a few rows of one bank of shapes, with independent normal weights.
+Every prior is a sum of a few rows of one bank of shapes, with independent normal weights. The settings below were found
+by trial on simulated patterns, as docs/methods.md tells.
 """
 
 import functools
@@ -27,6 +28,7 @@ _TEXTURES = (
 )
 _EARLY_TEXTURES = ((1.5, 0.3, 1), (np.inf, 0.3, 1), (np.inf, 0.8, 1))
 _LEVEL = 4.0  # φ tends to stay on one side of 1, so its level varies more than its detail does
+# The weight of each way to meet the reach, and of each standard deviation of log φ. "Early" curves stop before it.
 _ENDINGS = {"free": 2.5, "pinned": 1.0, "fading": 2.0, "steep": 1.0}
 _AMPLITUDES = {0.15: 1.0, 0.35: 1.0, 0.8: 1.5, 1.8: 1.5, 4.0: 0.5}
 _EARLY_AMPLITUDES = {0.25: 1.0, 0.8: 1.0, 2.5: 1.0}

@@ -18,16 +18,14 @@ from .profile import Profiles
 from .specification import Estimate, Specification
 
 _ENDS = np.unique(np.round(np.geomspace(4, BINS, 24))).astype(int)  # in bins
-_LIKELIEST = (
-    2  # neighbours within the most likely end. A weak interaction that goes further is hard to tell from patches
-)
+# Neighbours within the most likely end. A weak interaction that goes further is hard to tell from patches.
+_LIKELIEST = 2
 _ANY_END = 0.15  # of the weight is shared evenly between the ends
 _SIGNAL = 0.9  # the share of a standardised score's variance that is signal, when the effect is just detectable
-_DRAWS, _FEWEST_HITS = 8000, 10
-_RING, _RING_PLACES = (
-    2.5,
-    8000,
-)  # how many times further the ring goes than the near pairs, and the places to measure it
+_DRAWS = 8000  # of the statistic under no interaction
+_FEWEST_HITS = 10  # draws beyond the data's. Fewer give a rough p-value, so a bound is used
+_RING = 2.5  # how many times further than the near pairs the ring of pairs beyond them goes
+_RING_PLACES = 8000  # of the contrasts that measure both
 # In standard errors, patches give the ring more than the near pairs, and an attraction gives it under half as much.
 _RING_EXCESS, _RING_SHARE = 1.3, 0.5
 

@@ -17,12 +17,13 @@ from ...notes import Keyword
 from ...statistics.dispersion import REACH_IN_SCALE, chosen_scale
 from .hard_cores import supported_hard_cores
 from .pilot import chosen_saturation
-from .specification import COLUMNS, KNOTS, TypesSpecification
+from .specification import TypesSpecification, knot_count
 
-# Within the reach of a typical point. In tissue 12 are two layers of cells; where positions are modelled, gaps and
-# clumps are wider.
-NEIGHBOURS = {True: 12, False: 24}
+# Neighbours within the reach of a typical point. In tissue 12 are two layers of cells; where positions are modelled,
+# gaps and clumps are wider.
+_NEIGHBOURS_FOR_SWAPS, _NEIGHBOURS_FOR_MOVES = 12, 24
 _PROBES = 2000  # points whose neighbours are counted
+_MOST_PROBES = 0.75  # the search widens until this share of them has enough neighbours, which fixes their median
 
 
 def specified(estimator: Any, samples: NamedPatterns, rng: np.random.Generator) -> TypesSpecification:
@@ -43,7 +44,7 @@ def specified(estimator: Any, samples: NamedPatterns, rng: np.random.Generator) 
     count = max(len(types), 1)
     cores = supported_hard_cores(patterns, types, reach) if hard_core is None else np.full((count, count), hard_core)
     line = BrokenLine if swaps else GradedLine
-    basis = line(int(np.clip(COLUMNS // count, *KNOTS)), float(cores.min()), reach, patterns[0].dim)
+    basis = line(knot_count(count), float(cores.min()), reach, patterns[0].dim)
     spec = TypesSpecification.of(
         samples, estimator.trend, subject_codes(estimator.subject, samples)[0], basis, cores, swaps
     )
@@ -56,10 +57,8 @@ def specified(estimator: Any, samples: NamedPatterns, rng: np.random.Generator) 
 
 def _reach_and_scale(estimator: Any, samples: NamedPatterns, hard_core: float) -> tuple[float, float | None]:
     """With the positions given, the finest scale costs almost nothing. Otherwise a chosen scale limits the reach."""
-    swaps, scale = (
-        estimator.given == "positions",
-        None if estimator.trend and estimator.scale == "auto" else estimator.scale,
-    )
+    swaps = estimator.given == "positions"
+    scale = None if estimator.trend and estimator.scale == "auto" else estimator.scale
     longest = np.inf
     if scale == "auto" and not swaps:
         scale = chosen_scale(samples.values(), estimator.reach)
@@ -74,11 +73,11 @@ def _usual_reach(samples: NamedPatterns, swaps: bool) -> float:
     for pattern in samples.values():
         if len(pattern) < 2:
             continue
-        rank = min(NEIGHBOURS[swaps], max(len(pattern) // 4, 1))
+        rank = min(_NEIGHBOURS_FOR_SWAPS if swaps else _NEIGHBOURS_FOR_MOVES, max(len(pattern) // 4, 1))
         probes, radius = pattern.points[:: total // _PROBES + 1], radius_for({0: pattern}, rank) / 4
         while True:
             pairs = Neighbours(pattern.points, radius, pattern.window).around(probes)  # each finds itself too
-            if np.mean(enough := pairs.counts > rank) > 0.75:
+            if np.mean(enough := pairs.counts > rank) > _MOST_PROBES:
                 break
             radius *= 2
         ordered = pairs.distance[np.lexsort((pairs.distance, pairs.place))]

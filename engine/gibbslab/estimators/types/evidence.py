@@ -16,6 +16,7 @@ from .likelihood import RawEstimate
 _MODEL_DOF = 20  # the degrees of freedom that the model's own variance counts for, beside the blocks'
 _ROUNDING = 1e-10  # a variance of log φ below this is rounding error, in a pair of which the data say nothing
 _CONES = 1, 0.5, 0.2  # the shares of the range over which a tested log φ fades to 0
+_LARGEST_P = 0.9  # in a combination. Cauchy's score for a p-value near 1 would outweigh all the others
 LIU_AND_XIE = (
     'Liu, Y. and Xie, J. (2020). "Cauchy combination test: a powerful test with analytic p-value calculation under '
     'arbitrary dependency structures". Journal of the American Statistical Association 115, 393–402.'
@@ -101,8 +102,8 @@ def curve_p_values(coef: FloatArray, sums: FloatArray, variances: FloatArray, do
 
 def combined(p_values: FloatArray) -> FloatArray:
     """One p-value from those along the last axis, however they are correlated (Liu and Xie, "Cauchy combination
-    test"). One that is near 1 is not let to outweigh the rest."""
-    scores = 1 / np.tan(np.pi * p_values.clip(1e-300, 0.9))
+    test")."""
+    scores = 1 / np.tan(np.pi * p_values.clip(1e-300, _LARGEST_P))
     return np.arctan2(1, scores.mean(axis=-1)) / np.pi
 
 

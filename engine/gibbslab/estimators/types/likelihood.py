@@ -19,7 +19,7 @@ from .rows import RowMaker
 from .specification import TypesSpecification
 
 _REPEATS = 2, 16  # the fewest and the most changes for each point; 8 give nine tenths of the information
-_ROWS = {True: 1_000_000, False: 300_000}  # of swaps and of moves, beyond which the repeats are cut
+_SWAP_ROWS, _MOVE_ROWS = 1_000_000, 300_000  # beyond which the repeats are cut
 _ROWS_A_PIECE = 120_000
 _RETURNED_ENTRIES = 40_000_000  # of information from all pieces together, which limits their number
 _BLOCKS, _BLOCK_REACHES = 64, 4  # about how many blocks give the variance, and their least side in reaches
@@ -168,7 +168,7 @@ def _plans(spec: TypesSpecification, blocks: list[IntArray], rng: np.random.Gene
     """Pieces of about equal work. A large sample's repeats are shared out among several."""
     changed = 2 if spec.swaps else 1  # points in a row. Each point counts once, over all the repeats
     rows = spec.data.counts.sum(axis=1) / changed
-    repeats = int(np.clip(round(_ROWS[spec.swaps] / max(rows.sum(), 1)), *_REPEATS))
+    repeats = int(np.clip(round((_SWAP_ROWS if spec.swaps else _MOVE_ROWS) / max(rows.sum(), 1)), *_REPEATS))
     entries = len(spec.columns.blocks) * spec.columns.width**2
     size = max(_ROWS_A_PIECE, repeats * rows.sum() / max(_RETURNED_ENTRIES // entries, 1))
     plans: list[list[_Task]] = [[]]

@@ -13,7 +13,7 @@ from .likelihood import spatial_blocks
 from .rows import RowMaker
 from .specification import TypesSpecification
 
-_ROWS, _MOST_REPEATS = 12_000, 8
+_ROWS, _MOST_REPEATS = 12_000, 8  # about so many contrasts are fitted, with at most so many for each point
 _SATURATIONS = (8, 4, 2)
 _CLEAR_GAIN = 2.0  # standard errors by which saturation must raise the likelihood
 

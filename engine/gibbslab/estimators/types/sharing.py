@@ -18,7 +18,7 @@ _FOLLOWING = 0.5  # the share of the reach over which a pair's part in the commo
 _FAINT = 0.05  # what is left of a faded curve
 _IMAGINED_PAIRS = 10.0  # spread over the mixture, so that a few quiet pairs do not rule out a strong one
 _ALLOWED_FOR = 0.5  # the share of a curve's move from its own estimate that counts as a standard error
-_ROUNDS = 25
+_ROUNDS = 25  # of expectation-maximisation
 
 
 def shared(

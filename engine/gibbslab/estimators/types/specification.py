@@ -21,7 +21,8 @@ from ...sampling.chain import pair_columns
 from .information import Columns
 from .matching import SLOPE_SPREAD
 
-COLUMNS, KNOTS = 128, (4, 10)  # of a type's curves together, which sets the knots of each within these limits
+_COLUMNS = 128  # for all of one type's curves together, so that with more types each curve has fewer knots
+_FEWEST_KNOTS, _MOST_KNOTS = 4, 10
 _FAR_OUT = 8.0  # a log φ beyond this is as good as infinite
 _BORDER = 0.5  # in reaches. Points deeper than this have under a fifth of their neighbourhood outside the window
 _PART_KNOTS = 6  # of a group's or a subject's curve, which is not smoothed
@@ -31,6 +32,10 @@ _PRIOR_LENGTH = 0.3  # the share of the reach over which that prior's curves cha
 _POINTS_A_CURVE = 30  # of a type, with which each of its curves uses up only about a tenth of its freedom
 _MOST_RESTRAINT = 30  # which leaves a spread of about 0.15, too little to fit any type's noise
 _TREND_PRECISION = 0.1  # of a standardised covariate's effect, for the same purpose
+
+
+def knot_count(type_count: int) -> int:
+    return int(np.clip(_COLUMNS // type_count, _FEWEST_KNOTS, _MOST_KNOTS))
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +68,8 @@ class TypesSpecification:
     @classmethod
     def for_parts_of(cls, fit: CurveFit, subjects: IntArray) -> tuple[Self, FloatArray]:
         """The specification for fitting some of a fit's samples as it fitted them all, and its curves in that basis."""
-        count, knots = max(len(fit.types), 1), int(np.clip(COLUMNS // max(len(fit.types), 1), KNOTS[0], _PART_KNOTS))
-        basis = BrokenLine(knots, fit.hard_core, fit.reach, fit.basis.dim)
+        count = max(len(fit.types), 1)
+        basis = BrokenLine(min(knot_count(count), _PART_KNOTS), fit.hard_core, fit.reach, fit.basis.dim)
         cores = getattr(fit, "pair_hard_cores", np.full(len(fit.pairs), fit.hard_core))[pair_columns(count)]
         spec = cls.of(dict(fit.samples), fit.estimator.trend, subjects, basis, cores, fit.given == "positions")
         r = basis.midpoints()

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sized
 from typing import Any
 
+from . import limits
 from .errors import InputError
 
 
@@ -16,6 +17,11 @@ def checked_level(level: float) -> float:
 def check_positive(value: Any, name: str) -> None:
     if not _lies_between(0, value, math.inf):
         raise InputError(f"{name} must be above 0, not {value}.")
+
+
+def check_saturation(saturation: int | None) -> None:
+    """Every point keeps a list of that length, however few neighbours it has."""
+    limits.enforce("NEIGHBOURS", saturation or 0, "neighbours to count", "Without a saturation, all of them count.")
 
 
 def is_pair(between: Any) -> bool:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..arguments import check_positive
 from ..arrays import FloatArray
 from ..errors import InputError
 from ..geometry import Label, Pattern, Raster
@@ -85,8 +86,7 @@ def residuals(
     inner = pattern.window.interior(getattr(fit, "reach", 0.0))
     if bandwidth is None:
         bandwidth = pattern.window.volume ** (1 / pattern.dim) / 12
-    if not 0 < bandwidth < np.inf:
-        raise InputError(f"The bandwidth must be a distance above 0, not {bandwidth}.")
+    check_positive(bandwidth, "The bandwidth")
     if type is not None:
         types = [find_label(type, types, "type")]
     points = pattern.points if type is None else pattern.points[pattern.types == types[0]]

@@ -76,8 +76,8 @@ def compare(
         each sample is its own subject.
     """
     estimator, rng = estimator or Smooth(), generator(rng)
-    if not getattr(estimator, "takes_samples", False):
-        raise InputError("Groups are compared with Smooth, Series or Parametric.")
+    if not (isinstance(estimator, Estimator) and estimator.takes_samples):
+        raise InputError("Groups are compared with Smooth, Series or Parametric, as in estimator=gl.Series(reach=5).")
     subject = getattr(estimator, "subject", None) if subject is None else subject
     study = _study(first, second, group, subject)
     with reporting(progress, "Comparing") as report, serial_blas():

@@ -230,7 +230,7 @@ class Pattern:
         """
         if groups is None:
             return self._with(types=None)
-        renamed = {find_label(old, self.type_names, "type"): new for new, olds in groups.items() for old in olds}
+        renamed = {old: new for new, olds in find_groups(groups, self.type_names).items() for old in olds}
         names = np.array([str(renamed.get(name, name)) for name in self.type_names], object)
         unlabelled = None if self.unlabelled in renamed else self.unlabelled
         notes = [note for note in self.notes if unlabelled or note.code != "unlabelled"]
@@ -295,6 +295,17 @@ def find_types(wanted: Sequence[Label], names: Sequence[Label]) -> list[Label]:
     if not wanted:
         raise InputError("Name at least one type to select.")
     return list(dict.fromkeys(find_label(name, names, "type") for name in wanted))
+
+
+def find_groups(groups: Any, names: Sequence[Label]) -> dict[Label, set[Label]]:
+    """The types that `pool` is to merge under each new name. A lone type needs no list."""
+    if not hasattr(groups, "items"):
+        raise InputError(f"pool takes the types for each new name, as in {{'new': ['old', 'other']}}, not {groups!r}.")
+    found = {}
+    for new, olds in groups.items():
+        lone = not isinstance(olds, Iterable) or (isinstance(olds, str) and olds in map(str, names))
+        found[new] = {find_label(old, names, "type") for old in ([olds] if lone else olds)}
+    return found
 
 
 def _part(values: Any, chosen: BoolArray | slice) -> Any:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..errors import InputError
 from ..notes import Note, Severity
-from .pattern import Label, Pattern, find_label, find_types
+from .pattern import Label, Pattern, find_groups, find_label, find_types
 from .window import WindowLike
 
 _AMONG_SAMPLES = ("dependent_samples", "unsettled_start")  # notes that say nothing of one sample alone
@@ -34,7 +34,7 @@ class Samples(dict[Label, Pattern]):
 
     def __init__(self, patterns: Mapping[Any, Pattern] | Iterable[Pattern] = (), table: Any = None) -> None:
         named = isinstance(patterns, Mapping)
-        if isinstance(patterns, Pattern):
+        if not isinstance(patterns, Iterable):
             patterns = [patterns]
         super().__init__(patterns if isinstance(patterns, Mapping) else enumerate(patterns))
         if not all(isinstance(pattern, Pattern) for pattern in self.values()):
@@ -128,8 +128,7 @@ class Samples(dict[Label, Pattern]):
         """
         if groups is None:
             return self._each(Pattern.pool)
-        names = self.type_names
-        merged = {new: {find_label(old, names, "type") for old in olds} for new, olds in groups.items()}
+        merged = find_groups(groups, self.type_names)
         return self._each(lambda one: one.pool({new: olds & set(one.type_names) for new, olds in merged.items()}))
 
     def classify(self, mark: str, breaks: Sequence[float], crossed: bool = False) -> "Samples":

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ..arguments import check_saturation
 from ..arrays import FloatArray, IntArray
 from ..caching import cached_property
 from ..errors import InputError
@@ -33,6 +34,7 @@ class CoefficientLayout(Observations):
         border: float | None = None,
         saturation: int | None = None,
     ) -> None:
+        check_saturation(saturation)
         super().__init__(samples, trend, reach, dependence(saturation) * reach if border is None else border)
         self.saturation, self.fixed = saturation, self.counts.size
         self.trend_columns: list[IntArray] = []  # for each sample, type × column of its trend

@@ -56,6 +56,11 @@ def sample_name(key: Any) -> Label:
     return key if isinstance(key, int) else str(key)
 
 
+def by_sample_name(values: Any) -> dict[str, Any]:
+    """A user's dict or Series with a value for each sample, under the text of the samples' names."""
+    return {str(sample_name(key)): value for key, value in values.items()}
+
+
 def _is_flat(pattern: Pattern) -> bool:
     if len(pattern) <= pattern.dim:
         return False

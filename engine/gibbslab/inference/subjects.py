@@ -11,6 +11,7 @@ from ..arrays import FloatArray, IntArray
 from ..errors import InputError
 from ..geometry import Label, Pattern
 from ..notes import Keyword
+from .samples import by_sample_name
 
 ENOUGH_SUBJECTS = 5  # to measure how subjects differ
 _LARGEST_SUBJECT = 3  # times the median subject's points, beyond which a subject's weight stops growing
@@ -35,7 +36,7 @@ def labels_of(setting: Any, samples: Mapping[Label, Pattern], keyword: str) -> l
         return list(samples)
     table = getattr(samples, "table", pd.DataFrame())
     if isinstance(setting, Mapping | pd.Series):
-        by_text = {str(name): label for name, label in setting.items()}
+        by_text = by_sample_name(setting)
         labels = [by_text.get(str(name)) for name in samples]
     elif isinstance(setting, str | int) and setting in table.columns:
         labels = table[setting].tolist()

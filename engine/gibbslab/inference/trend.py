@@ -13,7 +13,7 @@ from ..arrays import FloatArray
 from ..errors import InputError
 from ..geometry import Label, Pattern, Raster, Window, covariate_values
 from ..geometry.raster import aligned
-from .samples import sample_name
+from .samples import by_sample_name
 
 SHAPES = ("linear", "quadratic", "smooth")
 _SHAPE_CELLS, _COVARIATE_CELLS = 96**2, (256**2, 512**2, 1024**2, 2048**2)  # of a fit's trend surface
@@ -97,17 +97,21 @@ class Trend:
         return shape
 
 
-def make_trends(setting: Any, samples: Mapping[Label, Pattern], reach: float = 0.0) -> list[Trend]:
-    """Each sample's columns for a user's `trend=`. A smooth trend is kept broader than the `reach`."""
-    if setting is None or (isinstance(setting, Mapping) and not setting):
-        return [Trend(pattern.window) for pattern in samples.values()]
-    if isinstance(setting, str) and setting in SHAPES:
-        return [_shaped(setting, pattern, reach) for pattern in samples.values()]
-    if not isinstance(setting, Mapping):
+def check_trend(setting: Any) -> None:
+    if not (setting is None or isinstance(setting, Mapping) or (isinstance(setting, str) and setting in SHAPES)):
         raise InputError(
             f'trend must be "linear", "quadratic", "smooth" or a dict of covariates such as {{"slope": f}}, '
-            f"not {setting!r}."
+            f"not {setting!r:.80}."
         )
+
+
+def make_trends(setting: Any, samples: Mapping[Label, Pattern], reach: float = 0.0) -> list[Trend]:
+    """Each sample's columns for a user's `trend=`. A smooth trend is kept broader than the `reach`."""
+    check_trend(setting)
+    if not setting:
+        return [Trend(pattern.window) for pattern in samples.values()]
+    if isinstance(setting, str):
+        return [_shaped(setting, pattern, reach) for pattern in samples.values()]
     names = tuple(map(str, setting))
     covariates = [
         tuple(aligned(of_sample(c, name, sample), pattern.window, pattern.crs) for name, c in setting.items())
@@ -136,7 +140,7 @@ def of_sample(covariate: Any, name: str, sample: Label) -> Any:
     """One sample's covariate, where they may be given as a dict by sample."""
     if not isinstance(covariate, Mapping):
         return covariate
-    by_text = {str(sample_name(key)): own for key, own in covariate.items()}
+    by_text = by_sample_name(covariate)
     if str(sample) not in by_text:
         raise InputError(f"Covariate {name!r} is given by sample, but not for sample {sample!r}.")
     return by_text[str(sample)]

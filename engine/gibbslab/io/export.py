@@ -58,6 +58,8 @@ def write_csv(table: Any, target: Any = None) -> str | None:
     str or None
         The text, if there is no target.
     """
+    if not (isinstance(table, pd.DataFrame) or hasattr(table, "to_frame")):
+        raise InputError(f"write_csv takes a table, a pattern or a result, and then a path; not {table!r:.60}.")
     frame = table if isinstance(table, pd.DataFrame) else table.to_frame()
     if any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index):
         frame = frame.reset_index(allow_duplicates=True)

@@ -7,7 +7,7 @@ import numpy as np
 import param
 from numpy.typing import ArrayLike
 
-from ..arguments import check_positive
+from ..arguments import check_positive, check_saturation
 from ..arrays import FloatArray, IntArray
 from ..errors import InputError
 from ..execution import Seed, generator
@@ -59,6 +59,7 @@ class GibbsModel(Model):
 
     def __init__(self, **values: Any) -> None:
         super().__init__(**values)
+        check_saturation(self.saturation)
         self._check()
 
     def simulate(

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import param
 
+from ...arguments import check_saturation
 from ...errors import InputError
 from ...execution import Executor, Seed
 from ...geometry.rounding import unrounded
@@ -21,7 +22,7 @@ from ...inference.newton import NOT_CONVERGED
 from ...inference.observations import expected_pairs
 from ...inference.samples import Data, NamedPatterns
 from ...inference.subjects import subject_codes, subject_parameter
-from ...inference.trend import trend_parameter
+from ...inference.trend import check_trend, trend_parameter
 from ...notes import Keyword, Note
 from ...progress import Progress, Report, stage
 from ...results.activity import common_fields
@@ -109,8 +110,10 @@ class Smooth(Estimator[CurveFit]):
             is_number = isinstance(value, kind) and not isinstance(value, bool) and float(value) > 0
             if not (is_number or value is None or (isinstance(value, str) and value == "auto")):
                 raise InputError(f'Smooth\'s {name} must be a {wanted} above 0, None or "auto", not {value!r}.')
+        check_saturation(None if self.saturation == "auto" else self.saturation)
 
     def _fit(self, samples: NamedPatterns, rng: np.random.Generator, report: Report, executor: Executor) -> CurveFit:
+        check_trend(self.trend)
         if takes_this_route(self, samples):
             return fit_types(self, samples, rng, report, executor)
         seed, subjects = int(rng.integers(2**63)), subject_codes(self.subject, samples)[0]

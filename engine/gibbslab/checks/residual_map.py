@@ -105,7 +105,7 @@ def residuals(
             count = inner.contains(pattern.points if label is None else pattern.points[pattern.types == label]).sum()
             own *= count / max(own.sum(), 1e-300)
         expected[inside] += own
-    counts = np.bincount(Raster(np.zeros(shape), box).cells(points), minlength=len(centres))
+    counts = np.bincount(box.grid_cells(shape, points), minlength=len(centres))
 
     def smoothed(values: FloatArray) -> FloatArray:
         widths = np.minimum(bandwidth / box.sides, 5) * shape  # any wider kernel is just as flat

@@ -1,6 +1,5 @@
 """The outcome of a global envelope test."""
 
-import itertools
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -10,7 +9,7 @@ import pandas as pd
 from ..arrays import FloatArray
 from ..geometry import Pattern
 from ..notes import Note
-from ..results.finding import summary
+from ..results.finding import signed_runs, summary
 from ..results.fit import Between
 
 _MEANINGS = {  # of a curve above the envelope, and below it
@@ -65,11 +64,9 @@ class Check:
     def failures(self) -> list[Failure]:
         """The distances at which the model fails."""
         side = (self.observed > self.high).astype(int) - (self.observed < self.low)
-        runs = ((sign, list(run)) for sign, run in itertools.groupby(range(len(side)), side.__getitem__))
         return [
-            Failure(float(self.r[run[0]]), float(self.r[run[-1]]), "above" if sign > 0 else "below")
-            for sign, run in runs
-            if sign
+            Failure(float(self.r[at[0]]), float(self.r[at[-1]]), "above" if side[at[0]] > 0 else "below")
+            for at in signed_runs(side)
         ]
 
     def finding(self) -> str:

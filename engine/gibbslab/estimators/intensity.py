@@ -211,7 +211,7 @@ class CompositeLikelihood:
         self._inverse = inverse(self._information)
         self._node_scores = self._expected(best.coef)[:, None] * self._of_nodes
         self._to_raw = np.eye(size)  # from the standardised covariates to those given
-        self._to_raw[0, 1:], self._to_raw[1:, 1:] = -trend.centre / trend.scale, np.eye(size - 1) / trend.scale
+        self._to_raw[0, 1:], self._to_raw[1:, 1:] = -trend.centre / trend.deviation, np.eye(size - 1) / trend.deviation
         self.coef, self.poisson_cov = self._to_raw @ best.coef, self._to_raw @ self._inverse @ self._to_raw.T
         self._prior_cov = self._inverse @ penalty @ self._inverse  # of a smooth trend, whose columns are not scaled
         if self._inverse.diagonal().max() > _RUNAWAY_VARIANCE:

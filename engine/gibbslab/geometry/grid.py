@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import FloatArray
 from ..errors import InputError
-from .raster import Covariate, Raster
+from .raster import Covariate, Raster, as_covariate
 from .window import Box, Window
 
 _MOST_CELLS = 2**22
@@ -22,7 +22,7 @@ class Grid:
     """
 
     def __init__(self, window: Window, count: float, covariates: Iterable[Covariate] = ()) -> None:
-        given = [Raster.from_xarray(one) if hasattr(one, "dims") else one for one in covariates]
+        given = list(map(as_covariate, covariates))
         rasters = [one for one in given if isinstance(one, Raster) and one.box.dim == window.dim]
         self.edges, all_cut = _edges(window, 1, rasters)
         self.exact = all_cut and isinstance(window, Box) and len(rasters) == len(given) > 0

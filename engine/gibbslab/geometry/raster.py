@@ -96,9 +96,7 @@ class Raster:
 
     def cells(self, points: FloatArray) -> IntArray:
         """The flat index of the cell nearest to each point."""
-        shape = self.values.shape
-        index = ((points - self.box.low) / self.box.sides * shape).astype(np.intp)
-        return np.ravel_multi_index(tuple(index.T), shape, mode="clip")
+        return self.box.grid_cells(self.values.shape, points)
 
     def __call__(self, points: FloatArray) -> FloatArray:
         if points.shape[1] != self.box.dim:
@@ -109,9 +107,14 @@ class Raster:
         return f"Raster({' × '.join(map(str, self.values.shape))} cells on {self.box!r})"
 
 
+def as_covariate(covariate: Covariate) -> Covariate:
+    """An xarray.DataArray as a `Raster`, and any other covariate as it is."""
+    return Raster.from_xarray(covariate) if hasattr(covariate, "dims") else covariate
+
+
 def aligned(covariate: Covariate, window: Window, crs: str | None) -> Covariate:
     """A raster in another coordinate system, resampled over a window in `crs`. Any other covariate as it is."""
-    raster = Raster.from_xarray(covariate) if crs and hasattr(covariate, "dims") else covariate
+    raster = as_covariate(covariate) if crs else covariate
     if not (crs and isinstance(raster, Raster) and raster.crs) or raster.crs == crs:
         return covariate
     pyproj = import_extra("pyproj", "gis", "Bringing a raster onto the points' projection")
@@ -142,8 +145,7 @@ def unmasked(values: Any) -> FloatArray:
 
 def covariate_values(covariate: Covariate, points: FloatArray, name: str, allow_missing: bool = False) -> FloatArray:
     """A covariate at n × d points, checked to be one finite number for each."""
-    if hasattr(covariate, "dims"):
-        covariate = Raster.from_xarray(covariate)
+    covariate = as_covariate(covariate)
     if not callable(covariate):
         raise InputError(f"Covariate {name!r} must be a function of an n × d array of locations, or a raster.")
     given = covariate(points)

@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
-from ..arrays import BoolArray, FloatArray, frozen
+from ..arrays import BoolArray, FloatArray, IntArray, frozen
 from ..caching import cached_property
 from ..errors import InputError
 
@@ -144,6 +144,11 @@ class Window(ABC):
         """The centres of the bounding box's cells, as rows in C order."""
         axes = [low + (np.arange(n) + 0.5) * side / n for low, side, n in zip(self.low, self.sides, shape, strict=True)]
         return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, self.dim)
+
+    def grid_cells(self, shape: tuple[int, ...], points: FloatArray) -> IntArray:
+        """For each point, the row of `grid_centres` that is nearest to it."""
+        index = ((points - self.low) / self.sides * shape).astype(np.intp)
+        return np.ravel_multi_index(tuple(index.T), shape, mode="clip")
 
 
 class Box(Window):

@@ -81,8 +81,8 @@ class CoefficientLayout(Observations):
         matrix = np.eye(size)
         for sample, (trend, columns) in enumerate(zip(self.trends, self.trend_columns, strict=True)):
             for type_code, own in enumerate(columns):
-                matrix[own, own] = 1 / trend.scale
-                matrix[sample * self.type_count + type_code, own] = -trend.centre / trend.scale
+                matrix[own, own] = 1 / trend.deviation
+                matrix[sample * self.type_count + type_code, own] = -trend.centre / trend.deviation
         return matrix
 
     @property

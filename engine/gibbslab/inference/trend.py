@@ -38,7 +38,8 @@ def trend_parameter() -> Any:
 class Trend:
     """One sample's trend. Called with n × d places, it gives n × q columns that are centred and scaled.
 
-    An effect per unit of the covariate is a coefficient over `scale`. Coordinates count from the window's low corner.
+    An effect per unit of the covariate is a coefficient over `deviation`, its standard deviation. Coordinates count
+    from the window's low corner.
     """
 
     window: Window
@@ -47,7 +48,7 @@ class Trend:
     covariates: tuple[Any, ...] = ()  # their coefficients are shared between samples
     splines: tuple[int, ...] = ()  # along each axis
     centre: FloatArray | float = 0.0
-    scale: FloatArray | float = 1.0
+    deviation: FloatArray | float = 1.0
 
     @property
     def precision(self) -> float:
@@ -66,7 +67,7 @@ class Trend:
         else:
             named = zip(self.names, self.covariates, strict=True)
             columns = [covariate_values(covariate, places, name, allow_missing) for name, covariate in named]
-        return (np.reshape(columns, (len(self.names), len(places))).T - self.centre) / self.scale
+        return (np.reshape(columns, (len(self.names), len(places))).T - self.centre) / self.deviation
 
     def pixels(self, most: float) -> FloatArray:
         """The columns on a grid over the window's bounding box, NaN outside the window.
@@ -168,14 +169,14 @@ def _standardised(trends: list[Trend]) -> list[Trend]:
             trend(places)  # raises the error that names the covariate
     # Each sample has a β of its own, so only variation within samples counts.
     within = np.concatenate([table - table.mean(axis=0) for table in known])
-    centre, scale = np.concatenate(known).mean(axis=0), within.std(axis=0)
+    centre, deviation = np.concatenate(known).mean(axis=0), within.std(axis=0)
     names = trends[0].names
     for k, name in enumerate(names):
-        if scale[k] <= 1e-12 * abs(centre[k]):
+        if deviation[k] <= 1e-12 * abs(centre[k]):
             raise InputError(f"Covariate {name!r} is constant over the window, so its effect cannot be told from β.")
-        if np.linalg.svd(within[:, : k + 1] / scale[: k + 1], compute_uv=False)[-1] < 1e-6 * len(within) ** 0.5:
+        if np.linalg.svd(within[:, : k + 1] / deviation[: k + 1], compute_uv=False)[-1] < 1e-6 * len(within) ** 0.5:
             raise InputError(f"Covariate {name!r} is a combination of {', '.join(names[:k])}. Leave one of them out.")
-    return [Trend(t.window, names, t.shape, t.covariates, (), centre, scale) for t in trends]
+    return [Trend(t.window, names, t.shape, t.covariates, (), centre, deviation) for t in trends]
 
 
 def _monomials(shape: str, dim: int) -> list[tuple[int, ...]]:

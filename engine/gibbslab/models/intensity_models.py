@@ -13,6 +13,8 @@ from ..errors import InputError, UnstableModelError
 from ..execution import Seed, generator
 from ..geometry import Covariate, Pattern, Raster, Window, WindowLike, as_window, covariate_values
 from ..geometry.grid import Grid
+from ..geometry.raster import as_covariate
+from ..notes import Note
 from ..progress import Report
 from ..sampling.determinantal import gaussian_determinantal
 from ..sampling.fields import gaussian_field
@@ -71,7 +73,7 @@ class IntensityModel(Model):
         if callable(given) or hasattr(given, "dims"):
             if values.get("trend") is not None:
                 raise InputError("With a trend, the intensity must be a number.")
-            given = _plain(given)
+            given = _without_gaps(given)
             logs = (
                 Raster(_log(given.values), given.box)
                 if isinstance(given, Raster)
@@ -81,7 +83,7 @@ class IntensityModel(Model):
         super().__init__(**values)
 
     def _surface(self, window: Window, *more: Raster) -> "_Surface":
-        return _Surface(window, self.intensity, [*more] if self.trend is None else [_plain(self.trend), *more])
+        return _Surface(window, self.intensity, [*more] if self.trend is None else [_without_gaps(self.trend), *more])
 
 
 class InhomogeneousPoisson(IntensityModel):
@@ -128,7 +130,8 @@ class Determinantal(IntensityModel):
                 f"Use a scale below {widest:.4g}, or a lower intensity."
             )
         if scale > allowed * (1 + 1e-9):
-            notes.append(f"To make room for {n:,} points, the scale was cut from {scale:.3g} to {allowed:.3g}.")
+            text = f"To make room for {n:,} points, the scale was cut from {scale:.3g} to {allowed:.3g}."
+            notes.append(Note(text, code="scale_cut"))
         while True:
             points = window.low + gaussian_determinantal(window.sides, peak, min(scale, allowed), rng, report)
             points = points[window.contains(points)]
@@ -178,9 +181,9 @@ class _Surface:
         return points[:n]
 
 
-def _plain(covariate: Covariate) -> Covariate:
+def _without_gaps(covariate: Covariate) -> Covariate:
     """A raster's gaps are filled, since the pixels along a polygon's edge often have none of their own."""
-    covariate = Raster.from_xarray(covariate) if hasattr(covariate, "dims") else covariate
+    covariate = as_covariate(covariate)
     return covariate.filled() if isinstance(covariate, Raster) else covariate
 
 

@@ -21,11 +21,11 @@ def common_fields(data: Observations, basis: Basis, levels: FloatArray, slopes: 
     """
     log_beta = np.array(levels, float)
     for sample, (trend, codes) in enumerate(zip(data.trends, data.type_codes, strict=True)):
-        log_beta[sample] -= (slopes[sample] * (trend.centre / trend.scale)).sum(axis=1)
+        log_beta[sample] -= (slopes[sample] * (trend.centre / trend.deviation)).sum(axis=1)
         with np.errstate(divide="ignore"):  # a type with no inner points was left out of the fit
             crude = np.log(np.bincount(codes, minlength=data.type_count) / trend.window.volume)
         log_beta[sample] = np.where(data.counts[sample] > 0, log_beta[sample], crude)
-    rows = list(_effects(data, slopes))
+    rows = list(_trend_rows(data, slopes))
     return {
         "samples": data.samples,
         "types": data.types,
@@ -38,12 +38,12 @@ def common_fields(data: Observations, basis: Basis, levels: FloatArray, slopes: 
     }
 
 
-def _effects(data: Observations, slopes: Sequence[FloatArray]) -> Iterator[dict[str, Any]]:
+def _trend_rows(data: Observations, slopes: Sequence[FloatArray]) -> Iterator[dict[str, Any]]:
     for sample, trend, of_sample in zip(data.samples, data.trends, slopes, strict=True):
         for type_code, own in enumerate(of_sample):
             labels = {"sample": sample} if trend.shape and len(data.samples) > 1 else {}
             labels |= {"type": data.types[type_code]} if data.types else {}
-            for name, estimate in zip(trend.names, own / trend.scale, strict=True):
+            for name, estimate in zip(trend.names, own / trend.deviation, strict=True):
                 yield {**labels, "covariate": name, "estimate": estimate}
         if not trend.shape:
             return

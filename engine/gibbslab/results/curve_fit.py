@@ -159,7 +159,7 @@ class CurveFit(InteractionFit):
     def _held(self) -> Any:
         return self.estimator.replace(**self.basis.settings())
 
-    def _setting(self) -> str:
+    def _caveat(self) -> str:
         if not self.scale:
             return ""
         return f"Patches broader than {length(self.scale, self.unit)} were taken as given."
@@ -194,7 +194,7 @@ class CurveFit(InteractionFit):
         centre = self.basis.log_phi(r, self.curves[pair])
         return np.exp((centre - half).clip(-700, 700)), np.exp((centre + half).clip(-700, 700))
 
-    def _effects(self, level: float) -> tuple[FloatArray, FloatArray]:
+    def _pair_effects(self, level: float) -> tuple[FloatArray, FloatArray]:
         r, weights = effect_weights(self.hard_core, self.reach, self.basis.dim)
         mean, known = weights @ self.basis(r), self.uncertainty.value
         offset = weights @ self.basis.log_phi(r, np.zeros(self.basis.terms))

@@ -31,7 +31,7 @@ class Stretch(NamedTuple):
 def stretches(r: FloatArray, phi: FloatArray, low: FloatArray, high: FloatArray) -> list[Stretch]:
     """The ranges over which a band is clear of 1."""
     side = (low > 1).astype(int) - (high < 1)
-    return [_stretch(at, side[at[0]], r, phi, low, high) for at in _runs(side)]
+    return [_stretch(at, side[at[0]], r, phi, low, high) for at in signed_runs(side)]
 
 
 def interacting_ranges(r: FloatArray, phi: FloatArray, low: FloatArray, high: FloatArray) -> list[Stretch]:
@@ -44,7 +44,7 @@ def interacting_ranges(r: FloatArray, phi: FloatArray, low: FloatArray, high: Fl
     side, strength = np.sign(middle).astype(int), -np.expm1(-np.abs(middle))
     certainty = np.abs(middle) / (np.where(side > 0, middle - lower, upper - middle) + 1e-12)  # above 1 if clear of 1
     swings = []
-    for at in _runs(side):
+    for at in signed_runs(side):
         sure = at[certainty[at] >= min(1, certainty[at].max())]
         strong = at[strength[at] >= _FADED * np.median(strength[sure][: len(sure) // 4 + 1])]
         swings.append(np.arange(strong[0], strong[-1] + 1))
@@ -125,7 +125,7 @@ def factor(phi: float) -> str:
     return f"{phi:.{3 if 0 < abs(phi - 1) < 0.01 else 2}f}" if 0.1 <= phi < 2 else rounded(max(phi, _TINY))
 
 
-def _runs(side: IntArray) -> Iterator[IntArray]:
+def signed_runs(side: IntArray) -> Iterator[IntArray]:
     """The positions of each unbroken run of +1 or of −1."""
     return (np.array(list(run)) for sign, run in itertools.groupby(range(len(side)), side.__getitem__) if sign)
 

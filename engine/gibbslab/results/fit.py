@@ -200,7 +200,7 @@ class InteractionFit(Fit):
             searched = self.reach if any(note.code == "reach_at_limit" for note in self.notes) else np.inf
             first, beyond = headline(found, self.unit, core, searched), [one for one in found if one.end > core]
             details = [figures(beyond, self.unit), self._diffuse(found, between), wall]
-        return f"{first}\n{' '.join(filter(None, [*details, self._setting()]))}"
+        return f"{first}\n{' '.join(filter(None, [*details, self._caveat()]))}"
 
     def to_frame(self, r: ArrayLike | None = None, level: float = 0.95) -> pd.DataFrame:
         """φ with its pointwise (`low`, `high`) and simultaneous (`band_low`, `band_high`) limits; and the pair
@@ -226,10 +226,10 @@ class InteractionFit(Fit):
     @property
     def _p_values(self) -> FloatArray:
         """For each pair of types, the p-value for φ being 1. By default it tests the effect alone."""
-        effect, half = self._effects(0.95)
+        effect, half = self._pair_effects(0.95)
         return 2 * ndtr(-np.abs(effect) * ndtri(0.975) / half.clip(1e-300))
 
-    def _effects(self, level: float) -> tuple[FloatArray, FloatArray]:
+    def _pair_effects(self, level: float) -> tuple[FloatArray, FloatArray]:
         """Each pair's mean of log φ, and the half width of its interval.
 
         With no covariance at hand, errors at all distances are taken to go together, which can only widen it. A
@@ -273,7 +273,7 @@ class InteractionFit(Fit):
         p = self._p_values[self._pair(between)]
         return f"No one distance shows that clearly, but all together do (p {f'= {p:.2g}' if p > 1e-3 else '< 0.001'})."
 
-    def _setting(self) -> str:
+    def _caveat(self) -> str:
         """What the finding must add about how to read it."""
         return ""
 

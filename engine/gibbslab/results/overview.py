@@ -46,7 +46,7 @@ def effect_weights(hard_core: float, reach: float, dim: int) -> tuple[FloatArray
 
 def overview(fit: "InteractionFit", level: float = 0.95) -> pd.DataFrame:
     """The table of `InteractionFit.overview`."""
-    effect, half = fit._effects(checked_level(level))
+    effect, half = fit._pair_effects(checked_level(level))
     p = fit._p_values
     q, rows, unseen = q_values(p), [], "cannot tell" if fit._voided else "none seen"
     for pair, own, interacts in zip(fit.pairs, effect, (q <= 1 - level) & (not fit._voided), strict=True):
@@ -87,16 +87,16 @@ def describe_pairs(fit: Any) -> str:
     """The finding for several types: the few strongest pairs, and a count of the rest."""
     table, reach = fit.overview(), f"{'a distance of ' * (not fit.unit)}{length(fit.reach, fit.unit)}"
     found = strongest(table, len(table))
-    setting = fit._setting()
+    caveat = fit._caveat()
     if fit.given:
-        setting = f"The positions were held, so 1 is random mixing. {setting}"
+        caveat = f"The positions were held, so 1 is random mixing. {caveat}"
     elif fit.hard_core:
-        setting = f"No two points are closer than {length(fit.hard_core, fit.unit, 3)}, taken as a hard core. {setting}"
+        caveat = f"No two points are closer than {length(fit.hard_core, fit.unit, 3)}, taken as a hard core. {caveat}"
     if found.empty:
         bound = np.exp(np.maximum(table.high, -table.low).median())
         return (
             f"No interaction can be seen in any of the {len(table):,} pairs of types, up to {reach}.\n"
-            f"For a typical pair, a mean φ above {factor(bound)} or below {factor(1 / bound)} is ruled out. {setting}"
+            f"For a typical pair, a mean φ above {factor(bound)} or below {factor(1 / bound)} is ruled out. {caveat}"
         ).strip()
     like = (found["first"] == found["second"]).to_numpy()
     crowding = like & (like.cumsum() > max(_NAMED_LIKE, _NAMED - (~like).sum()))
@@ -109,7 +109,7 @@ def describe_pairs(fit: Any) -> str:
             f"{words.get(kind, kind)} in {n:,} pair{'s' * (n > 1)}" for kind, n in rest.verdict.value_counts().items()
         ]
         lines.append(f"There is also {', and '.join(parts)}.")
-    return "\n".join([*lines, setting]).strip()
+    return "\n".join([*lines, caveat]).strip()
 
 
 def given_suggestion(fit: Any) -> Iterator[Note]:

@@ -126,8 +126,8 @@ class Chain:
         return renewed, trapped
 
     def _swap(self, steps: int, rng: np.random.Generator) -> int:
-        held, box = self._count[0], self.region.bounding_box
-        patch = Raster(np.zeros(self._patches), box).cells(self.points[held:])
+        held = self._count[0]
+        patch = self.region.grid_cells(self._patches, self.points[held:])
         order = np.argsort(patch, kind="stable")
         runs = np.column_stack([np.searchsorted(patch[order], patch[order], side) for side in ("left", "right")])
         return swap(*self._parts, rng.bit_generator.random_raw(1), steps * (len(order) > 1), order + held, runs)

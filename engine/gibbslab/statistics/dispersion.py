@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import fdtrc
 
 from ..arrays import FloatArray
-from ..geometry import Box, Pattern, Raster, ball_radius
+from ..geometry import Box, Pattern, ball_radius
 
 _LEVELS = 6  # of cells, each twice as wide as the last
 _MOST_CELLS, _PROBES = 4e6, 2e5  # of the finest grid, and of places that measure how much of each cell is inside
@@ -103,7 +103,7 @@ def _pyramid(pattern: Pattern, side: float) -> Iterator[tuple[FloatArray, FloatA
         sizes = np.mean([window.contains(centres + step * (window.sides / shape)) for step in offsets], 0).reshape(
             shape
         )
-    cells = Raster(sizes, window.bounding_box).cells(pattern.points)
+    cells = window.grid_cells(shape, pattern.points)
     counts = np.bincount(pattern.type_codes() * sizes.size + cells, minlength=types * sizes.size).reshape(-1, *shape)
     table = np.concatenate([sizes[None], counts]) * (sizes >= _FULL)
     for _ in range(_LEVELS):

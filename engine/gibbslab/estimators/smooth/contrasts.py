@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 
 from ...arrays import BoolArray, FloatArray, IntArray
 from ...execution import Executor, Resident
-from ...geometry import TIE, Box, Neighbours, Pairs, Raster, Window
+from ...geometry import TIE, Box, Neighbours, Pairs, Window
 from ...geometry.saturation import Neighbourhoods
 from ...inference.coefficients import dependence
 from ...inference.contrasts import other_places
@@ -134,7 +134,6 @@ class _Rows:
 
 def _places(plan: _Plan, search: Neighbours) -> Iterator[_Places]:
     tile, interior, rng = plan.tile, plan.interior, np.random.default_rng(plan.seed)
-    blocks = Raster(np.zeros(plan.blocks), tile.box)
     for code in np.unique(tile.type_codes[tile.own]).tolist():
         scored = np.flatnonzero(tile.own & (tile.type_codes == code))
         own = tile.points[scored]
@@ -147,7 +146,8 @@ def _places(plan: _Plan, search: Neighbours) -> Iterator[_Places]:
         overlaps = np.flatnonzero(pairs.distance < plan.basis.hard_core * (1 - TIE))
         allowed.ravel()[np.searchsorted(pairs.start, overlaps, "right") - 1] = False
         allowed[0] = True
-        yield _Places(code, rows, pairs, np.where(allowed, 0, -np.inf), plan.trend(places), blocks.cells(own))
+        block = tile.box.grid_cells(plan.blocks, own)
+        yield _Places(code, rows, pairs, np.where(allowed, 0, -np.inf), plan.trend(places), block)
 
 
 def _build(plan: _Plan) -> list[_Rows]:

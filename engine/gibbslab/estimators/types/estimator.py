@@ -64,7 +64,7 @@ def as_fit(
         coef[pairs], covs[pairs] = shared(coef[pairs], estimate.response[pairs], cov[pairs], like, spec.basis)
         coef[pairs] -= spec.swaps * spec.abundance @ coef[pairs]
     spreads = spec.slopes(np.sqrt(np.diagonal(covs, axis1=1, axis2=2)))
-    errors = [(own / trend.scale).ravel() for own, trend in zip(spreads, data.trends, strict=True)]
+    errors = [(own / trend.deviation).ravel() for own, trend in zip(spreads, data.trends, strict=True)]
     trend_errors = np.concatenate(errors if data.trends[0].shape else errors[:1])  # samples share those of covariates
     return TypesFit(
         **common_fields(data, spec.basis, _levels(spec, coef, rng), spec.slopes(coef)),

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...geometry import Covariate, Pattern, Raster
+from ...geometry.raster import as_covariate
 from ...inference.trend import of_sample
 from ...notes import Note
 from ...results.curve_fit import CurveFit
@@ -111,10 +112,8 @@ def _without_functions(fit: Fit) -> Fit:
     def stored(name: str, covariate: Covariate, patterns: Mapping[Any, Pattern]) -> Any:
         if isinstance(covariate, Mapping):
             return {key: stored(name, of_sample(covariate, name, key), {key: one}) for key, one in patterns.items()}
-        if isinstance(covariate, Raster):
+        if isinstance(covariate := as_covariate(covariate), Raster):
             return covariate
-        if hasattr(covariate, "dims"):
-            return Raster.from_xarray(covariate)
         windows = {pattern.window for pattern in patterns.values()}
         if len(windows) > 1:
             return stored(name, dict.fromkeys(patterns, covariate), patterns)

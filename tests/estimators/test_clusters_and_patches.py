@@ -153,3 +153,10 @@ def test_attraction_that_fills_a_given_reach_is_seldom_taken_for_patches():
     box = gl.Box((0, 0), (3, 3))
     patterns = [gl.PIF3().simulate(box, rng=k) for k in range(20)]
     assert sum(chosen_scale([pattern], 0.08) is not None for pattern in patterns) <= 3
+
+
+def test_a_scale_too_fine_to_show_anything_rules_nothing_out():
+    pattern = gl.Strauss(beta=200, gamma=0.3, reach=0.05).simulate(gl.Box((0, 0), (1, 1)), rng=0)
+    fit = gl.fit(pattern, scale=0.002)
+    assert fit.verdict == "cannot tell" and "scale='auto'" in fit.finding()
+    assert gl.fit(pattern, scale="auto").verdict == "found"

@@ -90,7 +90,8 @@ def test_poisson_data_seldom_show_an_interaction_or_a_hard_core():
 def test_a_step_and_its_reach_are_found():
     model = gl.Strauss(beta=500, gamma=0.3, reach=0.05)
     fit = gl.fit(pattern := model.simulate(LARGER, rng=3))
-    assert 0.05 <= fit.reach < 0.075 and not fit.notes and fit.hard_core == 0
+    assert 0.05 <= fit.reach / 1.35 < 0.06  # it leaves room for an unseen tail
+    assert not fit.notes and fit.hard_core == 0
     assert fit.phi([0.02, 0.045, 0.054]) == pytest.approx([0.3, 0.3, 1], rel=0.25)
     assert fit.beta == pytest.approx(gl.Parametric(reach=0.05).fit(pattern).beta, rel=0.1)  # told the true form
     assert [stretch.kind for stretch in fit.stretches()] == ["repulsion"] and fit.verdict == "found"

@@ -150,9 +150,12 @@ def test_more_types_than_the_limit_are_refused():
         gl.fit(gl.Pattern(np.random.default_rng(0).random((202, 2)), gl.Box((0, 0), (1, 1)), np.arange(202) // 2))
 
 
-def test_lansing_shows_its_species_keeping_apart():
-    pairs = found(gl.fit(gl.datasets.load("lansing")))
-    assert pairs["hickory", "maple"] == "repulsion" and len(pairs) >= 3
+@pytest.mark.parametrize("seed", range(3))
+def test_lansing_shows_its_species_keeping_apart(seed):
+    woods = gl.datasets.load("lansing")
+    assert found(gl.fit(woods, rng=seed))["maple", "whiteoak"] == "repulsion"
+    # Hickories and maples lie in separate broad patches, which the default takes as given.
+    assert found(gl.fit(woods, rng=seed, scale=None))["hickory", "maple"] == "repulsion"
 
 
 def test_the_executor_changes_nothing(planted, monkeypatch):

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 _HUGE, _RUNAWAY = 50, 1e6  # values of φ: one that few pairs can pin down, and one that no real pattern calls for
 _MANY_REPEL = 30  # −Σ log φ over a point's neighbours. Beyond it, β would be e³⁰ times the density
 _FAR = 0.85  # of the reach, where an interaction that ends within it has faded
+_CRAMPED = 1 / 3  # of the reach. Moves within a finer scale show only where φ is steep, and not its level
 _SURE = 0.999  # the level at which φ must be above 1 there, so that chance seldom raises the note
 
 
@@ -34,6 +35,16 @@ def doubts(fit: "CurveFit") -> Iterator[Note]:
                 severity="doubt",
             )
     yield from _merged_by_rounding(fit)
+    if fit.scale and fit.scale < _CRAMPED * fit.reach and not any(map(fit._ranges, pairs)):
+        yield Note(
+            f"A scale of {length(fit.scale, fit.unit)} is so far below the reach that it takes nearly all of the "
+            "pattern as given, and leaves nothing to see. Give a larger one, or ",
+            Keyword("scale", "auto"),
+            ".",
+            code="scale_too_fine",
+            severity="doubt",
+            voids=True,
+        )
     if not fit.scale and any(_attracts_to_the_end(fit, pair) for pair in pairs):
         which = "that the trend does not follow " if fit.surfaces else ""
         yield Note(

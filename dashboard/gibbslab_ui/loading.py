@@ -266,7 +266,8 @@ class Data:
 
     @property
     def title(self) -> str:
-        return f"{self.recipe.title}: {self.description}"
+        """An example's own title tells of its types and samples."""
+        return f"{self.recipe.title}: {f'{self.count:,} points' if self.recipe.example else self.description}"
 
     @property
     def description(self) -> str:

@@ -6,7 +6,10 @@ from collections.abc import Collection, Iterable
 from html import escape
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+
+from gibbslab.results.finding import ruled_out
 
 from .wording import for_page
 
@@ -24,6 +27,8 @@ _VERDICTS = {  # the words for each, and the path of its icon
     "passes": ("The model passes", "M7 12.5l3.5 3.5l6.5-7.5"),
     "rejected": ("The model is rejected", "M8 8l8 8M16 8l-8 8"),
 }
+GROUP_TITLES = {"found": "The groups differ", "none seen": "No difference seen"}
+_NOTHING_RULED_OUT = ruled_out(np.zeros(1), np.full(1, np.inf))  # what a finding says of a band that holds any φ
 
 
 @functools.cache
@@ -60,6 +65,8 @@ def verdict(
     warnings = "".join(callout("warning", doubt) for doubt in doubts)
     if kind not in _VERDICTS:
         return callout("finding", finding) + warnings
+    if _NOTHING_RULED_OUT in finding:  # "No interaction seen" would be read as "there is none"
+        kind, title = "cannot tell", "Too little evidence either way"
     usual, path = _VERDICTS[kind]
     icon = f'<svg viewBox="0 0 24 24" aria-hidden="true"><path d="{path}"/></svg>'
     title, sentences = title or usual, for_page(finding).splitlines()
@@ -114,11 +121,6 @@ def _sentence(name: str) -> str:
 def _cell(value: object, digits: int) -> str:
     if isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral):
         number = float(value)
-        return (
-            ""
-            if number != number
-            else f"{number:.{0}f}"
-            if 10**digits <= abs(number) < 1e12
-            else f"{number:.{digits}g}"
-        )
+        form = ".0f" if 10**digits <= abs(number) < 1e12 else f".{digits}g"
+        return "" if np.isnan(number) else format(number, form)
     return str(value)[:300]

@@ -108,7 +108,7 @@ def section_of(
     else:
         section.figures = [Figure(draw(result, between), caption(result, between))]
     if isinstance(result, gl.Comparison):
-        section.headline = {"found": "The groups differ", "none seen": "No difference seen"}.get(section.verdict, "")
+        section.headline = markup.GROUP_TITLES.get(section.verdict, "")
     section.tables = dict(_tables_of(result))
     return section
 

@@ -52,5 +52,6 @@ def control(keyword: Keyword) -> str:
     name, value = keyword
     if value is ... or value is True:
         return f"“{label(name)}”"
+    value = f"{value:.10g}" if isinstance(value, float) else value
     named = [f"“{words}”" for words, meant in CHOICES.get(name, {}).items() if meant == value]
     return f"“{label(name)}” as {named[0] if named else '(none)' if value is False or value is None else value}"

@@ -39,6 +39,19 @@ def test_a_huge_pattern_is_thinned_says_so_and_is_whole_when_zoomed():
     assert len(zoomed.Pattern.I) == (pattern.points <= (0.1, 0.2)).all(axis=1).sum()
 
 
+@pytest.mark.parametrize(("given", "drawn_as_zero"), [(None, True), ("positions", False)])
+def test_types_are_not_drawn_as_apart_where_no_points_are_that_close(given, drawn_as_zero):
+    fit = gl.Smooth(reach=60, hard_core=5, given=given, method="pseudolikelihood").fit(CELLS)
+    (line,) = drawn(fit, "Line", between=("on", "off"))
+    assert (min(line["r"]) == 0 == min(line["phi"])) == drawn_as_zero
+
+
+def test_a_long_axis_label_is_wrapped():
+    pair = ("cd68_cd163_macrophages",) * 2
+    label = hv.render(curves.phi_chart(curves.model_curve(STRAUSS), pair=pair)).yaxis[0].axis_label
+    assert label.splitlines() == [curves.PHI, f"{pair[0]} with", pair[1]]
+
+
 def test_a_type_keeps_its_colour_in_a_sample_that_lacks_the_others():
     woods = gl.datasets.load("lansing")
 

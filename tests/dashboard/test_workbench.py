@@ -17,10 +17,11 @@ import shapely
 import gibbslab as gl
 import gibbslab_ui as ui
 from gibbslab.notes import Keyword
-from gibbslab_ui import address, export, markup
+from gibbslab_ui import address, export, markup, wording
 from gibbslab_ui.loading import File
 from gibbslab_ui.session.jobs import Job
 from gibbslab_ui.session.remedies import remedy_for
+from gibbslab_ui.session.result import Result
 from gibbslab_ui.session.scenario import Scenario
 from gibbslab_ui.session.state import State
 from gibbslab_ui.views.form import Form
@@ -125,6 +126,7 @@ def test_a_message_names_controls_and_leaves_a_visitors_names_alone():
     error = gl.InputError("Give ", Keyword("type", "a n= b"), ", or ", Keyword("z", False), " and ", Keyword("by"), ".")
     (job := Job()).refuse(error)
     assert job.error == "Give “Type” as a n= b, or “z” as (none) and “Sample”."
+    assert wording.control(Keyword("reach", 14.0)) == "“Reach” as 14"
     assert job.error in html.unescape(markup.notes([gl.Note(error.message)]))
 
 
@@ -165,6 +167,52 @@ def test_a_notes_advice_becomes_a_button(keywords, label, holds):
     assert remedy.label == label and not holds(state)
     remedy.apply()
     assert holds(state) and not (state.reading.error or state.fitting.error)
+
+
+def test_seeing_nothing_is_no_headline_where_nothing_is_ruled_out():
+    state = opened("osteo_brick", gl.Smooth())
+    assert state.result.verdict == "none seen"
+    for words in (words_on(PAGES["interaction"](state).__panel__()), export.report(state).read().decode()):
+        assert "Too little evidence either way" in words and "No interaction seen" not in words
+    even = gl.Poisson(beta=100).simulate(gl.Box((0, 0), (4, 4)), rng=0)
+    assert "No interaction seen" in words_on(PAGES["interaction"](opened(even, gl.Parametric(reach=0.1))).__panel__())
+
+
+def test_a_preview_of_part_of_the_data_gives_no_verdict():
+    state = opened(SPARSE, gl.Parametric(reach=0.05))
+    fit = state.estimator.fit(part := SPARSE.within(gl.Box((0, 0), (2, 2))))
+    state.result = Result(fit, state.data, preview=True)
+    words = words_on(PAGES["interaction"](state).__panel__())
+    assert f"from {len(part):,} of the {len(SPARSE):,} points" in words and 'class="verdict' not in words
+
+
+def test_a_fit_that_cannot_tell_has_no_test_that_says_otherwise():
+    rounded = pd.DataFrame(np.random.default_rng(0).uniform(0, 100, (1500, 2)).round(), columns=["x", "y"])
+    state = opened(csv(rounded), gl.Smooth(reach=4, method="pseudolikelihood"))
+    assert "may only come from rounding" in words_on(PAGES["interaction"](state).__panel__())
+    assert state.result.verdict == "cannot tell" and "is rejected (p" not in words_on(PAGES["check"](state).__panel__())
+
+
+def test_types_mixed_at_random_lead_to_the_question_of_spacing():
+    table = SPARSE.to_frame().assign(type=np.random.default_rng(0).choice(["a", "b", "c"], len(SPARSE)))
+    state = opened(csv(table), gl.Smooth(reach=0.1, given="positions", method="pseudolikelihood"))
+    assert state.result.verdict == "none seen"
+    (button,) = (one for one in PAGES["interaction"](state).__panel__().select(pn.widgets.Button) if "Ask" in one.label)
+    button.clicks += 1
+    assert state.result.verdict == "found" and not state.result.mixing
+
+
+def test_the_groups_verdict_does_not_wait_for_each_subjects_fit(monkeypatch):
+    state, seen = opened("pyramidal", gl.Parametric(reach=0.05)), []
+    effects = gl.Comparison.subject_effects
+
+    def spied(*arguments, **options):
+        seen.append("comparison" in state.extras)
+        return effects(*arguments, **options)
+
+    monkeypatch.setattr(gl.Comparison, "subject_effects", spied)
+    view = PAGES["groups"](state).__panel__()
+    assert seen == [True] and len(view.select(pn.pane.HoloViews)) == 3
 
 
 def test_a_rejected_check_says_what_to_try_next():

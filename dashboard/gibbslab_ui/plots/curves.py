@@ -31,6 +31,7 @@ from .frame import (
 )
 from .maps import Array, raster_layer
 
+Sides = tuple[str, str]
 PHI, POTENTIAL = "Interaction φ", "Pair potential −log φ (kT)"
 SPACING, MIXING = ("attraction", "repulsion"), ("together", "apart")
 _WALL = 4  # kT: hardly any pair gets closer than where the potential is this high
@@ -86,7 +87,7 @@ def phi_chart(
     picked: tuple[float, float] | None = None,
     corner: tuple[float, float] | None = None,
     potential: bool = False,
-    sides: tuple[str, str] = SPACING,
+    sides: Sides = SPACING,
     pair: Any = None,
     **options: Any,
 ) -> Plot:
@@ -104,9 +105,9 @@ def phi_chart(
         span = hv.Rectangles([(picked[0], low, picked[1], high)] if picked else [], _CORNERS, group="Hint")
         layers += [_histogram(distances, end, low, high), styled(span, color=ORANGE, alpha=0.25, line_color=None)]
     layers += bands(curve, top, potential) + ([level(0)] if potential else reference(end, top, sides))
-    layers.append(phi_line(curve, end, label, potential))
+    layers.append(phi_line(curve, end, label, sides, potential))
     for index, (name, table) in enumerate(others.items()):
-        layers.append(phi_line(table, end, name, potential, color=colour(index + 1), line_width=2))
+        layers.append(phi_line(table, end, name, sides, potential, color=colour(index + 1), line_width=2))
     options.setdefault("show_legend", "low" in curve or bool(others))
     x, y = (-0.02 * end, end), (low - 0.025 * (high - low), high)
     return chart(layers, distance_label(unit), of_pair(POTENTIAL if potential else PHI, pair), x, y, **options)
@@ -120,14 +121,14 @@ def look_of(fit: Any) -> dict[str, Any]:
 
 
 def groups_chart(
-    curves: Mapping[str, pd.DataFrame], unit: str | None = None, sides: tuple[str, str] = SPACING, pair: Any = None
+    curves: Mapping[str, pd.DataFrame], unit: str | None = None, sides: Sides = SPACING, pair: Any = None
 ) -> Plot:
     """Curves of equal standing, each with its interval."""
     end, top = 1.08 * max(table.r.max() for table in curves.values()), ceiling(curves.values())
     layers = reference(end, top, sides)
     for index, (name, table) in enumerate(curves.items()):
         shade = band(table.r, table.low, table.high.clip(upper=10 * top), alpha=0.15, color=colour(index))
-        layers += [shade, phi_line(table, end, name, color=colour(index))]
+        layers += [shade, phi_line(table, end, name, sides, color=colour(index))]
     return chart(layers, distance_label(unit), of_pair(PHI, pair), (-0.02 * end, end), (-0.025 * top, top))
 
 
@@ -142,13 +143,13 @@ def ceiling(curves: Iterable[pd.DataFrame]) -> float:
     return math.ceil(top / step) * step
 
 
-def phi_line(curve: pd.DataFrame, end: float, label: str, potential: bool = False, **look: Any) -> Plot:
-    """The curve, carried on as 0 inside the hard core and as 1 beyond the reach."""
+def phi_line(curve: pd.DataFrame, end: float, label: str, sides: Sides, potential: bool = False, **look: Any) -> Plot:
+    """The curve, carried on as 1 beyond the reach and as 0 inside a hard core, where no types can be said to mix."""
     columns = [name for name in ("r", "phi", "low", "high") if name in curve]
     rows = curve[columns].to_numpy(float)
     if len(rows):
         flat = np.ones((2, len(columns) - 1))
-        core = np.column_stack([[0, rows[0, 0]], 0 * flat])[: 2 if rows[0, 0] > 0 else 0]
+        core = np.column_stack([[0, rows[0, 0]], 0 * flat])[: 2 if rows[0, 0] > 0 and sides != MIXING else 0]
         rows = np.vstack([core, rows, np.column_stack([[rows[-1, 0], end], flat])])
     tips = {"r": "Distance", "phi": "φ", "low": "Lower limit", "high": "Upper limit"}
     if potential:
@@ -199,7 +200,7 @@ def level(value: float) -> Plot:
     return styled(hv.HLine(value), color=MUTED, line_width=1, line_dash=[3, 3])
 
 
-def reference(end: float, top: float, sides: tuple[str, str] = SPACING) -> list[Plot]:
+def reference(end: float, top: float, sides: Sides = SPACING) -> list[Plot]:
     """The line at φ = 1, and what lies on either side of it."""
     rows = [
         (0.99 * end, 0.97 * top, f"above 1: {sides[0]}"),
@@ -281,5 +282,5 @@ def _histogram(distances: Array, end: float, low: float, high: float) -> Plot:
     counts, edges = np.histogram(distances, 54, (0, end))
     heights = 0.16 * (high - low) * counts / max(counts.max(), 1)
     rows = np.column_stack([edges[:-1], np.full(len(counts), low), edges[1:], low + heights])
-    bars = hv.Rectangles(rows, _CORNERS, group="Hint", label="Pairs on the map")
-    return styled(bars, color="#c9d2db", line_color="white", alpha=0.8, show_legend=True)
+    bars = hv.Rectangles(rows, _CORNERS, group="Hint", label="Pairs on the map" * bool(counts.any()))
+    return styled(bars, color="#c9d2db", line_color="white", alpha=0.8, show_legend=bool(counts.any()))

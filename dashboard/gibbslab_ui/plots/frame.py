@@ -1,6 +1,7 @@
 """What all plots share: colours, axes, tools and type."""
 
 import functools
+import textwrap
 import threading
 from collections.abc import Iterable
 from typing import Any
@@ -25,6 +26,7 @@ COLOUR_BAR = {
     "colorbar_opts": {"width": 10, "bar_line_color": None, "major_tick_line_color": None, "title_standoff": 8}
     | {"title_text_font_style": "normal", "title_text_color": MUTED, "major_label_text_color": MUTED},
 }
+_AXIS_LETTERS = 42  # that fit along an upright axis
 _styling = threading.Lock()  # HoloViews numbers each new style as the highest so far plus one
 
 
@@ -101,6 +103,7 @@ def replace_layers(layers: Iterable[Plot], plot: Any) -> None:
 
 def _framed(layers: Iterable[Plot], xlabel: str, ylabel: str, hooks: list[Any], options: dict[str, Any]) -> Plot:
     usual = {"responsive": True, "height": 400, "title": "", "shared_axes": False, "toolbar": "above"}
+    ylabel = "\n".join(textwrap.fill(line, _AXIS_LETTERS) for line in ylabel.splitlines())
     usual |= {"xlabel": plain(xlabel), "ylabel": plain(ylabel), "active_tools": ["pan"]}
     return styled(hv.Overlay(list(layers)), hooks=[_dress, *hooks], **usual | options)
 
@@ -124,7 +127,7 @@ def _dress(plot: Any, element: Plot) -> None:
         if legend in figure.center:  # below the axis, it hides no data
             figure.center.remove(legend)
             figure.add_layout(legend, "below")
-    figure.title.update(text_font=FONT, text_color=INK, text_font_size="13px")
+    figure.title.update(text_font=FONT, text_color=INK, text_font_size="13px", text_font_style="normal", align="center")
     if not _first_time(plot, "dressed"):
         return
     # WebGL draws nothing once a browser has taken its context away, which it does under load or with many tabs.

@@ -69,6 +69,12 @@ def unused_covariates(result: Result, state: State) -> list[tuple[str, Remedy | 
     return [(f"These data come with covariates: {', '.join(covariates)}.", _setting("trend", "smooth", state))]
 
 
+def other_question(result: Result, state: State) -> list[tuple[str, Remedy | None]]:
+    """Types can be mixed at random in a map that is plainly clustered."""
+    words = "This is only about how the types mix. The points as a whole may still cluster or keep apart."
+    return [(words, _setting("given", None, state))] if result.mixing and result.verdict == "none seen" else []
+
+
 def after_rejection(check: gl.Check, fit: Any, state: State) -> list[tuple[str, Remedy | None]]:
     """What to try next, the likeliest cure first."""
     estimator, table = fit.estimator, check.to_frame()

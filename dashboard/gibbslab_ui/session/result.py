@@ -25,8 +25,12 @@ class Result:
 
     def __init__(self, fit: Any, data: Data, preview: bool = False) -> None:
         self.fit, self.data, self.preview = fit, data, preview
-        self.partial = preview and sum(map(len, fit.samples.values())) < data.count  # of only some of the points
         self.notes, self.finding, self.verdict = fit.notes, fit.finding(), getattr(fit, "verdict", "")
+        fitted = sum(map(len, fit.samples.values()))
+        self.partial = preview and fitted < data.count
+        if self.partial:  # a part often shows nothing where the whole shows much
+            self.verdict = ""
+            self.finding = f"No verdict yet (a quick preview).\nThis is from {fitted:,} of the {data.count:,} points."
         self.directions = curves.direction_raster(fit, fit.pattern.dim) if curves.has_directions(fit) else None
         self.has_curve = isinstance(fit, gl.InteractionFit) and self.directions is None
         self.types = fit.types if self.has_curve else ()
@@ -37,7 +41,7 @@ class Result:
         self.mixing = self.look["sides"] == curves.MIXING  # whether the positions were given
         self.trend = getattr(fit.estimator, "trend", None)
         self.effects = fit.trend if self.trend and self.trend != "smooth" else None
-        self.tests = [] if preview else _tests(fit)
+        self.tests = [] if preview or self.verdict == "cannot tell" else _tests(fit)
         self._pairs: dict[Any, Any] = {}
         self._curves: dict[Any, pd.DataFrame] = {}
         if self.has_curve:

@@ -60,8 +60,8 @@ class Scenario:
         """The same interaction on even ground, at the data's density, with nothing taken as given."""
         if not (self.anchored and self.basis and self.intensity):
             return self
-        if self.basis.mixing:
-            raise gl.InputError("This fit takes the positions as given, so it cannot make patterns of other sizes.")
+        if self.mixing:
+            raise gl.InputError("This fit holds the positions, so it cannot fill other windows. Choose another model.")
         window, count = self.window, self.intensity * self.window.volume
         if count != (wanted := np.clip(count, *_COMFORTABLE)):
             window = cube(max((wanted / self.intensity) ** (1 / window.dim), 4 * self.model.reach), window.dim)
@@ -125,6 +125,10 @@ class Scenario:
             sides = [float(f"{factor * side:.3g}") for side in self.window.sides]
             return self.replace(window=gl.Box([0] * len(sides), sides, periodic=self.window.periodic))
         return self.replace(window=cube(factor * self.window.volume**0.5, 2))
+
+    @property
+    def mixing(self) -> bool:
+        return self.basis is not None and self.basis.mixing
 
     @property
     def count(self) -> int | None:

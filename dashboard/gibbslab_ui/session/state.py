@@ -170,7 +170,7 @@ class State(param.Parameterized):
 def _part_of(data: Data) -> gl.Samples:
     """What the preview is fitted to: all of small data, and of large data the middles of some samples."""
     samples = data.samples
-    if sum(map(len, samples.values())) > _PREVIEW_POINTS:
+    if data.count > _PREVIEW_POINTS:
         samples = samples.pick(list(samples)[:: math.ceil(len(samples) / _PREVIEW_SAMPLES)])
     return gl.Samples(excerpt(samples, _PREVIEW_POINTS), samples.table)
 

@@ -13,7 +13,7 @@ from ..plots import evidence
 from ..plots.frame import pair_name
 from ..session.jobs import Run
 from ..session.remedies import after_rejection
-from ..session.result import Extra, Result, stated_test
+from ..session.result import Extra, Result, ground_of, stated_test
 from . import parts
 from .answer import Answer
 from .canvas import Canvas, MapCanvas
@@ -28,6 +28,7 @@ _SUMMARIES = {
     "F: empty space": "F",
     "J: G against F": "J",
 }
+_RESIDUALS = "Red has more points than expected, blue fewer. Edges are left out."
 _START = "Once the check has run, this shows whether your data stand out from simulations of the fit."
 
 
@@ -59,14 +60,13 @@ class CheckPage(Page):
     def build(self) -> list[Any]:
         self._job, self._looking = self.state.job(), self.state.job()
         self._seen: tuple[Any, ...] = ()
-        self._form = Form(self._edited, narrowest=200).load(CheckSettings(), skip=["between"])
+        self._form = Form(lambda: None, narrowest=200).load(CheckSettings(), skip=["between"])
         self._types: tuple[Any, ...] = ()
         self._run = parts.button("Run the check", self._check, primary=True)
         self._answer, self._tests = Answer(self.state, "check-verdict"), parts.Text()
         self._envelope, self._residuals, self._envelope_title = Canvas("envelope"), Canvas("residuals"), parts.Text()
         self._maps, self._picker = [MapCanvas("simulated") for _ in range(3)], SamplePicker(self.state)
-        self._map_notes = parts.Text()
-        residual_help = "Red has more points than expected, blue fewer. Edges are left out."
+        self._map_title = parts.Text()
         names = "Your data", "A simulation", "Another"
         self._beside = parts.card(
             parts.Text(
@@ -86,8 +86,7 @@ class CheckPage(Page):
         self._tests_card = parts.card(self._tests, self._test_form, parts.Status(self._form_job))
         status = parts.Status(self._job, lambda: "check" in self.state.extras)
         self._settings = parts.card(parts.toolbar(self._form, self._run), status)
-        heading = parts.Text(markup.heading("Where the fit misses", residual_help))
-        self._misses = parts.card(heading, self._picker, parts.Status(self._looking), self._map_notes, self._residuals)
+        self._misses = parts.card(self._map_title, self._picker, parts.Status(self._looking), self._residuals)
         plots = parts.columns(parts.card(self._envelope_title, self._envelope), self._misses)
         first = parts.stack(plots, self._settings, gap=12)
         return [self._answer.headline, first, self._beside, self._tests_card, self._answer.notes]
@@ -106,7 +105,7 @@ class CheckPage(Page):
             self._tests_card.visible = False
             self._envelope.say(self.no_fit)
             self._residuals.say(self.no_fit)
-            self._map_notes.write("")
+            self._map_title.write("")
             return
         self._picker.show(result.data, self.state.sample)
         if result.types != self._types:
@@ -134,15 +133,13 @@ class CheckPage(Page):
         steps = after_rejection(check, extra.basis.fit, self.state) if extra.verdict == "rejected" else []
         self._answer.show(extra.verdict, extra.finding, extra.notes, next_steps=steps)
 
-    def _edited(self) -> None:
-        """A check can take minutes, so it waits for its button."""
-
     def _look(self, result: Result) -> None:
         """The checks that are quick enough to need no button."""
         fit, sample = result.fit, result.data.sample_name(self.state.sample)
         self._lines = list(result.tests)
         self._show_tests(result)
-        self._map_notes.write("")
+        title = ground_of(fit) if getattr(fit, "scale", None) and not result.trend else "Where the fit misses"
+        self._map_title.write(heading := markup.heading(title, _RESIDUALS))
         if result.mixing:
             self._looking.cancel(quietly=True)
             return
@@ -157,7 +154,7 @@ class CheckPage(Page):
         def show(extra: Extra) -> None:
             self.state.keep("residuals", extra)
             self._residuals.show(evidence.residual_map(extra.value), extra)
-            self._map_notes.write("".join(map(markup.hint, extra.notes)))
+            self._map_title.write(heading + "".join(map(markup.hint, extra.notes)))
 
         self._looking.start("Mapping the residuals", work, show)
 

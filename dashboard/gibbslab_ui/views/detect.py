@@ -16,6 +16,7 @@ from . import parts
 from .canvas import Canvas
 
 _RUNS, _ENOUGH = 20, 0.8
+_STALE = "This answer is for the model as it was before your last change."
 _HELP = f"Simulates this model {_RUNS} times in each of six windows, and counts how often a fit sees the interaction."
 
 
@@ -24,35 +25,18 @@ class DetectCard(pn.viewable.Viewer):
         super().__init__()
         self._state, self._job = state, state.job()
         self._asked: Any = None
-        self._finding, self._notes, self._plot = (
-            parts.Text(css_classes=["detect-verdict"]),
-            parts.Text(),
-            Canvas("detect"),
-        )
-        self._stale = parts.Text()
+        self._finding, self._plot = parts.Text(css_classes=["detect-verdict"]), Canvas("detect")
+        self._stale, self._notes = parts.Text(), parts.Text()
         self._button = parts.button("How much area would it take?", self._ask, primary=True, disabled=True)
         heading = parts.Text(markup.heading("Could I detect it?", _HELP), min_width=240)
-        self._view = parts.card(
-            parts.line(heading, self._button),
-            parts.Status(self._job),
-            self._stale,
-            self._finding,
-            self._plot,
-            self._notes,
-        )
+        answer = self._stale, self._finding, self._plot, self._notes
+        self._view = parts.card(parts.line(heading, self._button), parts.Status(self._job), *answer)
 
     def refresh(self) -> None:
         scenario = self._state.scenario
-        self._button.disabled = not isinstance(scenario.model, gl.GibbsModel) or bool(
-            scenario.basis and scenario.basis.mixing
-        )
-        changed = self._asked is not None and (self._asked.written, self._asked.basis) != (
-            scenario.written,
-            scenario.basis,
-        )
-        self._stale.write(
-            markup.callout("warning", "This answer is for the model as it was before your last change." * changed)
-        )
+        self._button.disabled = scenario.mixing or not isinstance(scenario.model, gl.GibbsModel)
+        changed = self._asked not in (None, (scenario.written, scenario.basis))
+        self._stale.write(markup.callout("warning", _STALE * changed))
 
     def _ask(self) -> None:
         if (scenario := self._state.scenario) is None:
@@ -69,7 +53,7 @@ class DetectCard(pn.viewable.Viewer):
             )
 
         def show(extra: Extra) -> None:
-            self._asked = scenario
+            self._asked = scenario.written, scenario.basis
             self._state.keep("detectability", extra)
             self._finding.write(markup.callout("finding", extra.finding))
             self._notes.write(markup.notes(extra.notes))

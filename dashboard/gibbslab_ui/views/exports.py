@@ -39,10 +39,8 @@ class Exports:
         ]
         self._python = parts.button("Python", self._toggle)
         self.buttons = parts.line(*self._downloads, self._python, gap=6, sizing_mode=None)
-        self._code, self._copy = (
-            parts.Text(css_classes=["code"]),
-            parts.button("Copy", self._copied, primary=True, tags=[""]),
-        )
+        self._code = parts.Text(css_classes=["code"])
+        self._copy = parts.button("Copy", self._copied, primary=True, tags=[""])
         self._copy.js_on_click(code=_COPY)
         heading = parts.Text(markup.heading("The Python for this view", "Run it in the folder that holds your files."))
         self._card = parts.card(
@@ -55,11 +53,8 @@ class Exports:
     def _refresh(self, *events: Any) -> None:
         result = self._state.result
         lacking = result is None or result.partial
-        stem = (
-            re.sub(r"[^\w-]+", "_", result.data.recipe.example or result.data.recipe.title.split(".")[0])[:60]
-            if result
-            else ""
-        )
+        source = (result.data.recipe.example or result.data.recipe.title.split(".")[0]) if result else ""
+        stem = re.sub(r"[^\w-]+", "_", source)[:60]
         for widget, (_, name) in zip(self._downloads, _DOWNLOADS.values(), strict=True):
             widget.param.update(disabled=lacking, filename=f"{stem}-{name}")
         self._python.disabled = lacking

@@ -22,7 +22,6 @@ from .answer import Answer
 from .canvas import Canvas
 from .page import Page
 
-_TITLES = {"found": "The groups differ", "none seen": "No difference seen"}
 _CLEAR = "It is surest at distances where the band leaves 0."
 _UNCLEAR = "It is not clear, once all that was tested is allowed for."
 _BY_NAME = "start of the name"
@@ -35,7 +34,7 @@ class _Outcome(NamedTuple):
     extra: Extra
     overview: pd.DataFrame
     differences: pd.DataFrame
-    effects: pd.DataFrame
+    effects: pd.DataFrame | None = None  # these take the longest, so the rest does not wait for them
 
 
 class GroupsPage(Page):
@@ -95,13 +94,14 @@ class GroupsPage(Page):
             made = call("gl.compare", Code(written), group=column, estimator=Code("fit.estimator"), rng=0)
             code = f"comparison = {made}\nprint(comparison.summary())"
             extra = Extra(self.question, found, code, result, found.finding(), found.notes)
+            run.show(early := _Outcome(extra, found.overview(), found.to_frame()))
             run.say("Fitting each subject")
-            return _Outcome(extra, found.overview(), found.to_frame(), found.subject_effects(**work_options))
+            return early._replace(effects=found.subject_effects(**work_options))
 
         def show(outcome: _Outcome) -> None:
-            self._outcome = outcome
+            first, self._outcome = self._outcome is None, outcome
             self.state.keep("comparison", outcome.extra)
-            if result.types and outcome.extra.verdict == "found":  # open on the pair that the verdict names first
+            if first and result.types and outcome.extra.verdict == "found":  # open on the pair that it names first
                 self.state.pair = result.pair(pairs.ranked(outcome.overview).index[0])
             self._draw()
 
@@ -115,7 +115,7 @@ class GroupsPage(Page):
         extra, overview, differences, effects = self._outcome
         comparison, result = extra.value, self._asked[0]
         notes = [note for note in extra.notes if note not in result.notes or gl.Note.of(note).severity == "doubt"]
-        self._answer.show(extra.verdict, extra.finding, notes, _TITLES.get(extra.verdict, ""))
+        self._answer.show(extra.verdict, extra.finding, notes, markup.GROUP_TITLES.get(extra.verdict, ""))
         pair = result.pair(self.state.pair)
         self._heat_card.visible = bool(pair)
         if pair:
@@ -133,7 +133,10 @@ class GroupsPage(Page):
         )
         for text, (title, hint) in zip(self._titles, words, strict=True):
             text.write(markup.heading(title + about, hint))
-        self._dots.show(groups.effects_chart(comparison, effects, pair), (extra, pair))
+        if effects is None:
+            self._dots.say("The dots will be drawn once each subject has been fitted.")
+        else:
+            self._dots.show(groups.effects_chart(comparison, effects, pair), (extra, pair))
         self._curves.show(groups.curves_chart(comparison, pair), (extra, pair))
         self._difference.show(groups.difference_chart(comparison, differences, pair), (extra, pair))
 

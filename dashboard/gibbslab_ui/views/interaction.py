@@ -10,6 +10,7 @@ from gibbslab.results.finding import length
 from .. import markup
 from ..plots import curves, evidence, pairs
 from ..plots.frame import pair_name
+from ..session.remedies import other_question
 from ..session.result import Result
 from . import parts
 from .answer import Answer
@@ -74,7 +75,8 @@ class InteractionPage(Page):
         pair = result.pair(self.state.pair)
         if result is not self._drawn:
             notes = () if result.preview else result.notes  # the finished fit may give no cause for them
-            self._answer.show(result.verdict, result.finding, notes, preview=result.preview)
+            steps = other_question(result, self.state)
+            self._answer.show(result.verdict, result.finding, notes, preview=result.preview, next_steps=steps)
             self._show_choices(result)
             self._show_ranking(result)
         self._drawn = result

@@ -75,7 +75,7 @@ class Sidebar(pn.viewable.Viewer):
         if "saturation" in estimator.param:
             automatic = estimator.param.saturation.default == "auto"
             choices["saturation"] = wording.saturations(estimator.saturation, automatic)
-        skip = ["given", *["subject"] * (not columns), *["trend"] * bool(given)]
+        skip = ["given", *["subject"] * (not columns), *["trend"] * bool(given and not estimator.trend)]
         self._form.load(
             estimator, skip, choices, {"trend": TREND_HELP}, data and data.sample().unit, ["saturation", "scale"]
         )

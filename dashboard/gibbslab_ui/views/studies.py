@@ -12,7 +12,7 @@ from gibbslab.settings import Settings
 
 from .. import markup
 from ..code import Code, call
-from ..plots import curves, studies
+from ..plots import studies
 from ..session.jobs import Run
 from ..session.result import Extra
 from ..session.scenario import Scenario
@@ -22,6 +22,7 @@ from .form import Form, glossed, title_of
 from .page import Page
 
 _OWN, _FIT, _WHAT_IF, _PREVIEW = "My own", "The current fit", "The model on the What if page", "Smooth (quick preview)"
+_MEASURED = "What was measured in each run. Bars show its error, and a dashed line the value to aim at."
 _MOST_RUNS = 10_000
 
 
@@ -53,15 +54,7 @@ class StudiesPage(Page):
             parts.Text(markup.heading("Methods", "Each is told the true reach.")), self._methods, gap=4
         )
         self._form, self._about = Form(lambda: None).load(Design()), parts.Text()
-        self._measures = [
-            parts.control(
-                pn.widgets.Select,
-                "Show",
-                "What was measured in each run. Bars show its error, and a dashed line the value to aim at.",
-                visible=False,
-            )
-            for _ in range(2)
-        ]
+        self._measures = [parts.control(pn.widgets.Select, "Show", _MEASURED, visible=False) for _ in range(2)]
         for widget in self._measures:
             self.inputs.watch(widget, lambda name: self._show_plots())
         self._plots = Canvas("study"), Canvas("study")
@@ -98,33 +91,26 @@ class StudiesPage(Page):
             canvas.show(studies.study_chart(self._extra.value, widget.value, *self._scale), (self._extra, widget.value))
 
     def _scenario(self) -> Scenario:
-        name, result = self._model.value, self.state.result
+        name, result, what_if = self._model.value, self.state.result, self.state.scenario
         if name in self._models:
             return Scenario.of_model(self._models[name]())
         if name == _FIT and result is not None and hasattr(result.fit, "reach"):
             return Scenario.of_fit(result).adrift()
-        if (
-            name == _WHAT_IF
-            and self.state.scenario is not None
-            and isinstance(self.state.scenario.model, gl.GibbsModel)
-        ):
-            return self.state.scenario.adrift()
+        if name == _WHAT_IF and what_if is not None and isinstance(what_if.model, gl.GibbsModel):
+            return what_if.adrift()
         raise gl.InputError(f"{name} has no interaction to simulate yet. Choose another truth.")
 
     def _plan(self) -> tuple[Any, str, Scenario | None]:
         """The study, an expression for it, and its scenario if it is the visitor's own."""
         design, name = self._form.make(), self._study.value
         if name != _OWN:
-            return (
-                gl.studies.NAMED[name].replace(runs=design.runs),
-                f"gl.studies.NAMED[{name!r}].replace(runs={design.runs})",
-                None,
-            )
+            code = f"gl.studies.NAMED[{name!r}].replace(runs={design.runs})"
+            return gl.studies.NAMED[name].replace(runs=design.runs), code, None
         if not design.sizes or not all(isinstance(size, int | float) and 0 < size <= 100 for size in design.sizes):
             raise gl.InputError("Window sizes must be numbers above 0 and up to 100, such as 0.5, 1, 2.")
         scenario = self._scenario()
         model, sized = scenario.model, [scenario.resized(size) for size in sorted(set(design.sizes))]
-        reach = curves.shown_reach(model) * (2 if isinstance(model, gl.HardCore) else 1)
+        reach = scenario.estimator().reach
         estimators = {label: self._estimators[label].replace(reach=reach) for label in self._methods.value}
         options = {"estimators": estimators, "runs": design.runs, "intensity": scenario.intensity}
         study = gl.Study({"truth": model}, [one.window for one in sized], **options)

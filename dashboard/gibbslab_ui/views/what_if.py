@@ -32,6 +32,8 @@ _ESTIMATE_EVERY = 2.0  # seconds
 _SATURATION = (
     "Each point feels only so many of its nearest neighbours. Attraction then makes clusters, and not one heap."
 )
+_ANCHORED = "It starts from your data, and keeps what the fit took as given."
+_ADRIFT = "Your fit's φ on even ground, at your data's density."
 _DRAG = "Drag the circles to reshape φ. The estimate sees only the pattern."
 _NO_CURVE = "This model has no single curve to drag. The estimate is what a fit would make of its pattern."
 
@@ -126,7 +128,7 @@ class WhatIfPage(Page):
             self._end = 0.0
         self._density = start.intensity
         self._load(start, named=source in self._kinds)
-        kept = "It starts from your data, and keeps what the fit took as given." * start.anchored
+        kept = (_ANCHORED if start.anchored else _ADRIFT) if start.basis else ""
         self._purpose.write(markup.hint(purpose_of(type(start.model)) if self._named else kept))
 
     def _say_empty(self, why: str) -> None:
@@ -142,7 +144,7 @@ class WhatIfPage(Page):
             {"saturation": saturations(saturation)},
             {"saturation": _SATURATION},
         )
-        self._setting_box.visible = not (start.basis and start.basis.mixing)
+        self._setting_box.visible = not start.mixing
         self._change()
 
     def _dragged(self, controls: Controls) -> None:
@@ -228,7 +230,8 @@ class WhatIfPage(Page):
             pattern, (scenario.window, types, only, scenario.unit), unit=scenario.unit, types=types, only=only
         )
         self._buttons.visible = True
-        self._count.write(markup.heading(f"Simulated: {len(pattern):,} points"))
+        part = "the middle " * (pattern.window.volume < scenario.window.volume)
+        self._count.write(markup.heading(f"Simulated: {part}{len(pattern):,} points"))
         self._problem.write(
             "".join(markup.callout("warning", note) for note in pattern.notes if note.severity != "info")
         )
@@ -276,13 +279,13 @@ class WhatIfPage(Page):
             self._end = 1.3 * reach
         corner = self._end, max(2.5, curves.ceiling(truth.values() or [self._estimate]))
         hook = handles(controls, self._dragged)
-        sides = scenario.basis.look["sides"] if scenario.basis else curves.SPACING
+        sides = curves.MIXING if scenario.mixing else curves.SPACING
         whole = functools.partial(
             curves.phi_chart, self._estimate, scenario.unit, others=truth, corner=corner, sides=sides
         )
         if (corner, list(truth), scenario.unit, sides) == self._axes:
-            layers = [*curves.bands(self._estimate, corner[1]), curves.phi_line(self._estimate, self._end, "Estimate")]
-            layers += [curves.phi_line(table, self._end, name) for name, table in truth.items()]
+            layers, tables = curves.bands(self._estimate, corner[1]), {"Estimate": self._estimate} | truth
+            layers += [curves.phi_line(table, self._end, name, sides) for name, table in tables.items()]
 
             def redraw(plot: Any) -> None:
                 replace_layers(layers, plot)

@@ -127,7 +127,7 @@ def _dress(plot: Any, element: Plot) -> None:
         if legend in figure.center:  # below the axis, it hides no data
             figure.center.remove(legend)
             figure.add_layout(legend, "below")
-    figure.title.update(text_font=FONT, text_color=INK, text_font_size="13px", text_font_style="normal", align="center")
+    figure.title.update(text_font=FONT, text_color=INK, text_font_size="13px", text_font_style="normal")
     if not _first_time(plot, "dressed"):
         return
     # WebGL draws nothing once a browser has taken its context away, which it does under load or with many tabs.

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gibbslab.results.finding import ruled_out
+from gibbslab.results.finding import TOO_WIDE
 
 from .wording import for_page
 
@@ -28,7 +28,6 @@ _VERDICTS = {  # the words for each, and the path of its icon
     "rejected": ("The model is rejected", "M8 8l8 8M16 8l-8 8"),
 }
 GROUP_TITLES = {"found": "The groups differ", "none seen": "No difference seen"}
-_NOTHING_RULED_OUT = ruled_out(np.zeros(1), np.full(1, np.inf))  # what a finding says of a band that holds any φ
 
 
 @functools.cache
@@ -65,7 +64,7 @@ def verdict(
     warnings = "".join(callout("warning", doubt) for doubt in doubts)
     if kind not in _VERDICTS:
         return callout("finding", finding) + warnings
-    if _NOTHING_RULED_OUT in finding:  # "No interaction seen" would be read as "there is none"
+    if TOO_WIDE in finding:  # "No interaction seen" would be read as "there is none"
         kind, title = "cannot tell", "Too little evidence either way"
     usual, path = _VERDICTS[kind]
     icon = f'<svg viewBox="0 0 24 24" aria-hidden="true"><path d="{path}"/></svg>'

@@ -163,3 +163,9 @@ def test_the_executor_changes_nothing(planted, monkeypatch):
     with ThreadPoolExecutor(2) as pool:
         spread = GIVEN.fit(planted.pattern, executor=pool)
     assert np.array_equal(spread.curves, GIVEN.fit(planted.pattern).curves)
+
+
+def test_a_comparison_that_could_hide_a_strong_difference_says_so():
+    result = gl.compare(gl.datasets.load("osteo"), group="group")
+    assert result.verdict == "none seen" and "too wide" in result.finding() and "ruled out" not in result.finding()
+    assert all("10.8 µm" in note for note in result.notes if note.code in ("rounded", "reach_at_limit"))

@@ -14,7 +14,7 @@ from ..execution import Executor, Seed
 from ..notes import Note
 from ..progress import Progress
 from ..results.curve_fit import CurveFit
-from ..results.finding import factor, length, summary
+from ..results.finding import STRONG, TOO_WIDE, factor, length, summary
 from ..results.fit import Verdict
 from ..results.methods import methods
 from ..results.overview import q_values, strongest
@@ -110,10 +110,11 @@ class Comparison:
         if self.verdict == "none seen":
             bound = np.exp(np.maximum(table.high, -table.low).median())
             many = "No pair of types is clear once their number is allowed for. For a typical pair, a"
-            return (
-                f"No difference between the groups can be seen ({p}).\n{many if len(table) > 1 else 'A'} mean φ more "
-                f"than {factor(bound)} times as high in one group as in another is ruled out."
+            limit = (
+                f"{many if len(table) > 1 else 'A'} mean φ more than {factor(bound)} times as high in one group as in "
+                "another is ruled out."
             )
+            return f"No difference between the groups can be seen ({p}).\n{TOO_WIDE if bound > STRONG else limit}"
         among = f", in {table.differs.sum():,} of the {len(table):,} pairs of types" if len(table) > 1 else ""
         lines = [self._in_words(row) for row in strongest(table).itertuples()]
         return "\n".join([f"The groups differ ({p}){among}.", *lines])

@@ -11,6 +11,7 @@ from ..inference.samples import NamedPatterns
 from ..inference.subjects import ENOUGH_SUBJECTS, labels_of
 from ..notes import Keyword, Note
 from ..statistics.dispersion import spacing, unevenness
+from .finding import length
 
 _PLAINLY_UNEVEN = 0.01  # the p-value below which uneven ground is worth a doubt
 _COARSE = 0.05  # of the reach: a wider rounding step hides detail that a plot of φ would show
@@ -38,8 +39,8 @@ def cautions(samples: NamedPatterns, reach: float, estimator: Any, even: bool = 
         )
     elif (step := max(steps.max() for _, steps in lattices)) > _COARSE * reach:
         yield Note(
-            f"The coordinates are rounded to steps of {step:.3g}, which is coarse beside the reach of {reach:.3g}: "
-            "φ says nothing about distances or details of that size.",
+            f"The coordinates are rounded to steps of {length(step, patterns[0].unit, 3)}, which is coarse beside the "
+            f"reach of {length(reach, patterns[0].unit, 3)}: φ says nothing about distances or details of that size.",
             code="rounded",
             severity="caution",
         )

@@ -13,7 +13,8 @@ _NEGLIGIBLE = 0.1  # of the whole curve's greatest strength, below which a secon
 _SLIVER = 0.05  # of all the distances: a second stretch that is shorter is the band's flicker beside a jump
 _MOST_STRETCHES = 3  # a liquid's shells go on alternating, and a sentence each would be a list
 _TINY = 0.001  # a factor below this is as good as 0
-_WIDE_BAND = 4  # the upper limit over the lower. A wider band allows φ to be halved or doubled
+TOO_WIDE = "But the band is too wide to rule out a strong one."
+STRONG = 2  # a factor on φ, either way. Not to rule out so much is to have seen very little
 
 
 class Stretch(NamedTuple):
@@ -95,8 +96,8 @@ def figures(found: list[Stretch], unit: str | None) -> str:
 def ruled_out(low: FloatArray, high: FloatArray) -> str:
     """How strong an effect a band excludes. Seeing nothing says little where it would hide a great deal."""
     lower, upper = (float(np.median(np.nan_to_num(one, nan=blank))) for one, blank in ((low, 0), (high, np.inf)))
-    if upper > _WIDE_BAND * lower:
-        return "But the band is too wide to rule out a strong one."
+    if upper > STRONG**2 * lower:
+        return TOO_WIDE
     lean = "" if lower <= 1 <= upper else " The curve leans to one side, but chance or patchy ground could do that."
     return (
         f"At most distances, a neighbour is from {factor(min(lower, 1))} to {factor(max(upper, 1))} times as likely "

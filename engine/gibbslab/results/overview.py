@@ -12,7 +12,7 @@ from ..arrays import FloatArray
 from ..geometry import Label
 from ..inference.distances import radius_for
 from ..notes import Keyword, Note
-from .finding import describe, factor, figures, headline, length
+from .finding import STRONG, TOO_WIDE, describe, factor, figures, headline, length
 
 if TYPE_CHECKING:
     from .fit import Between, InteractionFit
@@ -94,9 +94,10 @@ def describe_pairs(fit: Any) -> str:
         caveat = f"No two points are closer than {length(fit.hard_core, fit.unit, 3)}, taken as a hard core. {caveat}"
     if found.empty:
         bound = np.exp(np.maximum(table.high, -table.low).median())
+        limit = f"For a typical pair, a mean φ above {factor(bound)} or below {factor(1 / bound)} is ruled out."
         return (
             f"No interaction can be seen in any of the {len(table):,} pairs of types, up to {reach}.\n"
-            f"For a typical pair, a mean φ above {factor(bound)} or below {factor(1 / bound)} is ruled out. {caveat}"
+            f"{TOO_WIDE if bound > STRONG else limit} {caveat}"
         ).strip()
     like = (found["first"] == found["second"]).to_numpy()
     crowding = like & (like.cumsum() > max(_NAMED_LIKE, _NAMED - (~like).sum()))

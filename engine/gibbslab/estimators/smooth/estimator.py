@@ -27,7 +27,7 @@ from ...notes import Keyword, Note
 from ...progress import Progress, Report, stage
 from ...results.activity import common_fields
 from ...results.curve_fit import CurveFit
-from ...results.finding import rounded
+from ...results.finding import length, rounded
 from ...results.fit import Deferred
 from ...results.significance import with_hard_core
 from ...saved_names import saved_as
@@ -180,9 +180,10 @@ class Smooth(Estimator[CurveFit]):
         """With a scale, whatever goes further is taken as given, and the finding says so."""
         if self.reach or choices.spec.scale or last_distance(solution, p, _CLEAR) <= _AT_THE_LIMIT * choices.limit:
             return []
+        reach = length(choices.spec.basis.reach, choices.spec.data.patterns[0].unit, 3)
         text = (
-            f"The interaction may go beyond {choices.spec.basis.reach:.3g}, which is as far as this window and density "
-            "let the search go. To look further, give "
+            f"The interaction may go beyond {reach}, which is as far as this window and density let the search go. To "
+            "look further, give "
         )
         further = Keyword("reach", float(rounded(1.3 * choices.limit)))
         return [Note(text, further, ".", code="reach_at_limit", severity="caution")]

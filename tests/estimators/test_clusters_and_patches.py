@@ -160,3 +160,9 @@ def test_a_scale_too_fine_to_show_anything_rules_nothing_out():
     fit = gl.fit(pattern, scale=0.002)
     assert fit.verdict == "cannot tell" and "scale='auto'" in fit.finding()
     assert gl.fit(pattern, scale="auto").verdict == "found"
+
+
+def test_a_hill_that_a_smooth_trend_follows_is_seldom_found_to_attract():
+    model, box = gl.studies.NAMED["trend"].models["Poisson on a hill"], gl.Box((0, 0), (1.5, 1.5))
+    fits = [gl.fit(model.simulate(box, rng=k), trend="smooth", method="pseudolikelihood") for k in range(16)]
+    assert sum(fit.verdict == "found" for fit in fits) <= 1

@@ -83,8 +83,10 @@ def choose(
     found = p = end = None
     for limit in limits:
         saturation = None if settings.saturation == "auto" else settings.saturation
-        border = limit if reach else max(limit / 2, hard_core)
-        spec = Specification.of(part, settings.trend, hard_core, limit, border, saturation=saturation, scale=scale)
+        likely = limit if reach else max(limit / 2, hard_core)  # which is also the border
+        spec = Specification.of(
+            part, settings.trend, hard_core, limit, likely, likely, saturation=saturation, scale=scale
+        )
         weights = ends_for(spec, bool(reach))
         wider = pilot(spec, weights, seed, report)
         if p is None:
@@ -170,7 +172,7 @@ def _test(found: Pilot, settings: Any, subjects: IntArray | None, seed: int) -> 
     likelihood, spec = found.likelihood, found.spec
     if spec.data.types:
         return p_values(likelihood, found.solution.estimate, bool(settings.reach), subjects)
-    core = spec.basis.hard_core
-    whole = Specification.of(spec.data.samples, settings.trend, core, spec.basis.reach, core, scale=spec.scale)
+    core, likely = spec.basis.hard_core, spec.data.border
+    whole = Specification.of(spec.data.samples, settings.trend, core, spec.basis.reach, core, likely, scale=spec.scale)
     likelihood = ContrastLikelihood(whole, seed, _TEST_PLACES, likelihood.cell)
     return p_values(likelihood, whole.no_interaction(), bool(settings.reach), subjects)

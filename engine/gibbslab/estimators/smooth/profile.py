@@ -59,7 +59,8 @@ class Profiles:
         self._cov = inverse(scores.information + np.diag(self._prior))
         drawn = scores.expected.sum(axis=0)
         self.expected = np.array([_steadied(spec, *one, scores.draws) for one in zip(drawn, at.curves, strict=True)])
-        residuals = scores.residuals.sum(axis=0) + drawn * self._soaked_up()[:, None]
+        self.allowance = drawn * self._soaked_up()[:, None]  # pairs by bin that a fitted trend expects too many of
+        residuals = scores.residuals.sum(axis=0) + self.allowance
         self._score = np.append(scores.trend.sum(axis=0) - spec.trend_precision * at.trend, residuals @ spec.broad)
         self._maps, self.each = [], []
         for pair, own in enumerate(spec.broad_columns):

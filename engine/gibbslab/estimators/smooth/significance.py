@@ -42,7 +42,9 @@ def p_values(
             null = likelihood.rough_fit(null, held=pair).estimate
         # The ground's slope within a cell passes for attraction, and for four times as much in cells twice as wide.
         slopes = wider.profiles(null, measured=False).each[pair].score / 4 if wider else np.zeros(BINS)
-        found.append(_p_value(likelihood.profiles(null, measured=False), pair, slopes, end_weights, subjects))
+        profiles = likelihood.profiles(null, measured=False)
+        slopes += profiles.allowance[pair] / likelihood.repeats  # that is rough, so an attraction must stand without it
+        found.append(_p_value(profiles, pair, slopes, end_weights, subjects))
     return np.array(found)
 
 

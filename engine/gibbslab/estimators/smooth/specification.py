@@ -33,11 +33,21 @@ class Specification:
 
     @classmethod
     def of(
-        cls, samples: NamedPatterns, trend: Any, hard_core: float, reach: float, border: float, **model: Any
+        cls,
+        samples: NamedPatterns,
+        trend: Any,
+        hard_core: float,
+        reach: float,
+        border: float,
+        likely: float | None = None,
+        **model: Any,
     ) -> Self:
-        """Points within `border` of the edge are neighbours only."""
+        """Points within `border` of the edge are neighbours only.
+
+        A smooth trend is kept broad beside the reach or, where that only bounds a search, beside the `likely` one.
+        """
         basis = BrokenLine(BINS, hard_core, reach, dimension(samples))
-        return cls(CoefficientLayout(samples, trend, reach, border), basis, **model)
+        return cls(CoefficientLayout(samples, trend, likely or reach, border), basis, **model)
 
     @property
     def count(self) -> int:

@@ -7,8 +7,9 @@ LOWEST_TESTS := tests/io $(addprefix tests/shell/test_,commands.py figures.py or
 run: .venv/.run
 	$(BIN)/gibbslab serve $(ARGS)
 
+# Files run in their own order, so that the slow browser journeys start early and both workers end together.
 test: .venv/.dev
-	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -4,13 +4,14 @@ Each point's own place is set against a few others in its cell, as `inference.co
 conditional logistic regression with a row for each place and a column for each bin.
 """
 
+import functools
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from ...arrays import BoolArray, FloatArray, IntArray
+from ...arrays import BoolArray, FloatArray, IntArray, frozen
 from ...execution import Executor, Resident
 from ...geometry import TIE, Box, Neighbours, Pairs, Window
 from ...geometry.saturation import Neighbourhoods
@@ -82,6 +83,12 @@ class _Contribution(NamedTuple):
     counts: IntArray  # of each block
 
 
+@functools.lru_cache(2)
+def _ones(bits: int) -> FloatArray:
+    """The weights of a pairwise model. All tiles share them, which saves a third of a large fit's memory."""
+    return frozen(np.ones(2**bits))
+
+
 class _Rows:
     """The design matrix of some `_Places`: by bin, which is sparse, and by trend and broad function."""
 
@@ -93,7 +100,8 @@ class _Rows:
         if plan.type_count > 1:
             slots += (BINS * plan.tile.type_codes).astype(np.int32)[terms.index]
         shape, start = (len(places.rows), plan.type_count * BINS), terms.start.astype(np.int32)
-        self.terms = csr_array((terms.weight, slots, start), shape)
+        weights = terms.weight if near.saturation else _ones(len(slots).bit_length())[: len(slots)]
+        self.terms = csr_array((weights, slots, start), shape)
         self.sizes = [csr_array((abs(terms.weight) ** k, slots, start), shape) for k in (1, 2) if near.saturation]
         self.tilts = None if off_centre is None else csr_array((terms.weight * off_centre, slots, start), shape)
         broad = self._summed(np.kron(np.eye(plan.type_count), plan.broad).astype(float))

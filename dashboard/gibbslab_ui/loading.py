@@ -201,7 +201,7 @@ class Recipe:
         if fit is not None and isinstance(trend := getattr(fit.estimator, "trend", None), Mapping):
             found, lines = dict(trend), ["covariates = dict(saved.estimator.trend)"]
         window = next(iter(gl.Samples(steps.data).values())).window
-        box = gl.Box(window.low, window.high)  # a plain image or array is stretched over this
+        box = window.bounding_box  # a plain image or array is stretched over this
         for name, file in self.covariates.items():
             found[name] = gl.read_raster(file.open(), window=box)
             lines.append(f"covariates[{name!r}] = {call('gl.read_raster', file.name, window=box)}")

@@ -17,7 +17,7 @@ from ..results.curve_fit import CurveFit
 from ..results.finding import STRONG, TOO_WIDE, factor, length, summary
 from ..results.fit import Verdict
 from ..results.methods import methods
-from ..results.overview import q_values, strongest
+from ..results.overview import q_values, strongest, typical_bound
 from ..results.significance import VERDICT_SIZE
 from .types.evidence import LIU_AND_XIE
 from .types.subject_effects import subject_effects
@@ -108,7 +108,7 @@ class Comparison:
         if self.verdict == "cannot tell":
             return "The data cannot tell whether the groups differ: see the notes."
         if self.verdict == "none seen":
-            bound = np.exp(np.maximum(table.high, -table.low).median())
+            bound = typical_bound(table)
             many = "No pair of types is clear once their number is allowed for. For a typical pair, a"
             limit = (
                 f"{many if len(table) > 1 else 'A'} mean φ more than {factor(bound)} times as high in one group as in "

@@ -48,9 +48,9 @@ class Inspection(_Inspection):
     x, y, z, unit : str or None
         The columns of coordinates that would be taken, and their unit.
     types : list of str
-        ColumnNames that may hold types, the likeliest first.
+        Columns that may hold types, the likeliest first.
     marks : list of str
-        ColumnNames of numbers that may be marks.
+        Columns of numbers that may be marks.
     samples : list of str
         The columns by which `read_samples` would split the rows; empty for a single sample.
     sheets : list of str

@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 _HUGE, _RUNAWAY = 50, 1e6  # values of φ: one that few pairs can pin down, and one that no real pattern calls for
 _MANY_REPEL = 30  # −Σ log φ over a point's neighbours. Beyond it, β would be e³⁰ times the density
 _FAR = 0.85  # of the reach, where an interaction that ends within it has faded
-_CRAMPED = 1 / 3  # of the reach. Moves within a finer scale show only where φ is steep, and not its level
 _SURE = 0.999  # the level at which φ must be above 1 there, so that chance seldom raises the note
+_CRAMPED = 1 / 3  # of the reach. Moves within a finer scale show only where φ is steep, and not its level
 
 
 def doubts(fit: "CurveFit") -> Iterator[Note]:
@@ -99,14 +99,14 @@ def _merged_by_rounding(fit: "CurveFit") -> Iterator[Note]:
     merged = [one for one in fit.samples.values() if any(Note.of(note).code == "coincident" for note in one.notes)]
     if fit.given or not (step := max((float(np.linalg.norm(rounding(one))) for one in merged), default=0)):
         return
-    false = [one.kind == "repulsion" and one.end <= step for pair in fit.pairs for one in fit._ranges(pair)]
-    if any(false):
+    suspect = [one.kind == "repulsion" and one.end <= step for pair in fit.pairs for one in fit._ranges(pair)]
+    if any(suspect):
         yield Note(
             f"The repulsion within {length(step, fit.unit)} may only come from rounding, as points that it put at one "
             "place were fitted as one. To keep them all, add random noise of one rounding step to the coordinates.",
             code="merged_by_rounding",
             severity="doubt",
-            voids=all(false),
+            voids=all(suspect),
         )
 
 

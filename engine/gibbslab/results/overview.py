@@ -64,6 +64,11 @@ def strongest(table: pd.DataFrame, count: int = _NAMED) -> pd.DataFrame:
     return found.iloc[np.argsort(-np.maximum(found.low, -found.high).to_numpy(), kind="stable")[:count]]
 
 
+def typical_bound(table: pd.DataFrame) -> float:
+    """The factor, either way, beyond which an overview rules out its median pair's effect."""
+    return float(np.exp(np.maximum(table.high, -table.low).median()))
+
+
 def checked_pairs(fit: "InteractionFit") -> "list[Between]":
     """The strongest pairs, or else those nearest to being so."""
     table = fit.overview()
@@ -93,7 +98,7 @@ def describe_pairs(fit: Any) -> str:
     elif fit.hard_core:
         caveat = f"No two points are closer than {length(fit.hard_core, fit.unit, 3)}, taken as a hard core. {caveat}"
     if found.empty:
-        bound = np.exp(np.maximum(table.high, -table.low).median())
+        bound = typical_bound(table)
         limit = f"For a typical pair, a mean φ above {factor(bound)} or below {factor(1 / bound)} is ruled out."
         return (
             f"No interaction can be seen in any of the {len(table):,} pairs of types, up to {reach}.\n"

@@ -83,11 +83,11 @@ class Tissue:
     def _field(self, window: Window, rng: np.random.Generator) -> Raster:
         shape = window.grid_shape(4 * window.volume / self.spacing**2)
         values = gaussian_field(shape, window.sides / shape / (self.breadth * self.spacing), 2, rng)
-        return Raster(values, Box(window.low, window.high))
+        return Raster(values, window.bounding_box)
 
     def _trend(self, window: Window, rng: np.random.Generator) -> Raster:
         if not (self.sharp or self.compartments):
-            return Raster(np.zeros((1, 1)), Box(window.low, window.high))
+            return Raster(np.zeros((1, 1)), window.bounding_box)
         ground = self._field(window, rng)
         values = np.where(ground.values > 0, _SHARPNESS, 0.0) if self.sharp else self.compartments * ground.values
         return Raster(values, ground.box)

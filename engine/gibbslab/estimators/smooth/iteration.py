@@ -19,6 +19,7 @@ _CONTRAST_ROUNDS, _CHAIN_ROUNDS = 15, 12  # the most, after which a fit has not 
 _FEW_CHAINS, _MANY_CHAINS = 24, 96  # the most in a round: while the curve is far off, and once it is near
 _CHAIN_BUDGET = 14e6  # steps of a point that has no neighbours, for all the chains of a fit
 _LEAST_CHAINS = 60  # that the budget must pay for: two rounds to get near, and one to finish
+_ROUNDS_IN_BUDGET = 7  # a round takes one part in so many of the budget, as larger ones add little precision
 _SET_UP = 60  # points' worth of work for each sample's chain
 _COLLAPSED = 0.1  # of the chains, beyond which they say nothing of the steady state
 
@@ -64,7 +65,7 @@ def by_chains(
     likelihood: MonteCarloLikelihood, at: Estimate, end_weights: FloatArray, budget: int, report: Report
 ) -> SmoothSolution:
     """A few chains a round until the steps are small, and then many. Steps are damped, as short chains overshoot."""
-    many = int(np.clip(budget // 7 // BATCH * BATCH, _FEW_CHAINS, _MANY_CHAINS))
+    many = int(np.clip(budget // _ROUNDS_IN_BUDGET // BATCH * BATCH, _FEW_CHAINS, _MANY_CHAINS))
     chains = few = min(many // 2 // BATCH * BATCH, _FEW_CHAINS)
     for attempt in range(_CHAIN_ROUNDS):
         profiles = likelihood.profiles(at, chains, stage(report, 1 - 0.7**attempt, 1 - 0.7 ** (attempt + 1)))

@@ -31,6 +31,17 @@ def fit():
         (lambda fit: MODEL.simulate(SQUARE, intensity="100"), "intensity must be"),
         (lambda fit: gl.compare([fit.pattern] * 2, [fit.pattern] * 2, gl.Smooth), "estimator="),
         (lambda fit: fit.pattern.pool(["oak", "ash"]), "each new name"),
+        (lambda fit: fit.to_frame("near"), "must be numbers"),
+        (lambda fit: gl.Anisotropic(base=MODEL).phi("near"), "must be numbers"),
+        (lambda fit: gl.Kernel(reach=0.05).fit(fit.pattern).std_error("near"), "must be numbers"),
+        (lambda fit: gl.Kernel(reach=0.05).fit(fit.pattern).empty_space("near"), "must be numbers"),
+        (lambda fit: gl.close_pairs(fit.pattern, 0.1), "must be numbers"),
+        (lambda fit: gl.close_pairs([0.1, 0.2], 0.1), "a row of 1 to 3"),
+        (lambda fit: gl.close_pairs([[0.1, 0.2], [np.nan, 0.2]], 0.1), "finite coordinates"),
+        (lambda fit: gl.close_pairs(fit.pattern.points, -1), "reach must be"),
+        (lambda fit: gl.read_window(SQUARE, pixel_size="1"), "pixel_size= takes"),
+        (lambda fit: gl.read_window(SQUARE, pixel_size=()), "pixel_size= takes"),
+        (lambda fit: gl.read_window(gl.Box((0, 0, 0), (1, 1, 1)), pixel_size=(1, 2)), "one number or 3"),
         (lambda fit: gl.Samples(None), "dict or a list"),
         (lambda fit: gl.write_csv("phi.csv", fit), "and then a path"),
     ],
@@ -45,6 +56,15 @@ def test_subjects_may_be_given_under_the_keys_that_groupby_makes():
     subjects = dict(zip(samples, "aabb", strict=True))
     fit = gl.fit(samples, subject=subjects, reach=0.05, method="pseudolikelihood")
     assert fit.subject_effects().subject.tolist() == ["a", "b"]
+
+
+def test_close_pairs_takes_a_plain_list():
+    first, second, distance = gl.close_pairs([(0, 0), (3, 4), (9, 9)], 6)
+    assert (first.tolist(), second.tolist(), distance.tolist()) == ([0], [1], [5])
+
+
+def test_a_window_takes_a_pixel_size_for_each_axis_as_points_do():
+    assert gl.read_window(SQUARE, pixel_size=(2, 3)) == gl.Box((0, 0), (2, 3))
 
 
 def test_a_lone_type_is_renamed_without_a_list():

@@ -1,11 +1,22 @@
 """Checks on the arguments that many public functions share."""
 
 import math
+import reprlib
 from collections.abc import Sized
 from typing import Any
 
+import numpy as np
+
 from . import limits
+from .arrays import FloatArray
 from .errors import InputError
+
+
+def as_numbers(values: Any, name: str) -> FloatArray:
+    try:
+        return np.asarray(values, float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be numbers, not {reprlib.repr(values)}.") from None
 
 
 def checked_level(level: float) -> float:

@@ -122,3 +122,13 @@ def test_types_are_selected_and_pooled():
 def test_bad_input_names_its_cause(make, cause):
     with pytest.raises(gl.InputError, match=cause):
         make()
+
+
+@pytest.mark.parametrize("dim", [1, 2, 3])
+@pytest.mark.parametrize("periodic", [False, True])
+def test_an_infinite_reach_finds_every_pair(dim, periodic):
+    points = np.random.default_rng(0).random((20, dim))
+    first, second, found = gl.close_pairs(points, np.inf, gl.Box([0] * dim, [1] * dim, periodic=periodic))
+    gaps = np.abs(points[first] - points[second])
+    assert len(set(zip(first, second, strict=True))) == len(found) == 20 * 19 / 2
+    assert found == pytest.approx(np.linalg.norm(np.minimum(gaps, 1 - gaps) if periodic else gaps, axis=1))

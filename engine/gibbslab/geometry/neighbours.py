@@ -5,14 +5,19 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from ..arguments import as_numbers
 from ..arrays import FloatArray, IntArray
 from ..compiling import filling_kernel
+from ..errors import InputError
 from .window import Window
 
 TIE = 1e-8
 """A distance within this share of a threshold equals it, whatever the units and origin of the coordinates.
 Such a pair is within the reach, belongs to the step that ends there, and is outside the hard core."""
+
+_LONGEST = 1e150  # stands in for an infinite reach, as cells need a finite side
 
 
 class Pairs(NamedTuple):
@@ -36,7 +41,7 @@ class Neighbours:
     """Finds which of `points` lie within `reach` of any places, the shortest way round a periodic `window`."""
 
     def __init__(self, points: FloatArray, reach: float, window: Window | None = None) -> None:
-        self.points, self._reach = points, float(reach) * (1 + TIE)
+        self.points, self._reach = points, min(float(reach), _LONGEST) * (1 + TIE)
         self.period = np.zeros(points.shape[1]) if window is None else window.period
         originals = None
         if window is not None and self.period.any():
@@ -107,14 +112,12 @@ def _nearest_images(pairs: Pairs) -> Pairs:
     return Pairs(np.searchsorted(place[kept], np.arange(len(pairs.start))), pairs.index[kept], pairs.distance[kept])
 
 
-def close_pairs(
-    points: FloatArray, reach: float, window: Window | None = None
-) -> tuple[IntArray, IntArray, FloatArray]:
+def close_pairs(points: ArrayLike, reach: float, window: Window | None = None) -> tuple[IntArray, IntArray, FloatArray]:
     """List every pair of points within a distance of each other.
 
     Parameters
     ----------
-    points : ndarray
+    points : array_like
         n × d coordinates.
     reach : float
         The largest distance.
@@ -126,6 +129,11 @@ def close_pairs(
     first, second, distance : ndarray
         Each pair's two rows, with `first` < `second`, and its distance.
     """
+    points = as_numbers(points, "Coordinates")
+    if points.ndim != 2 or not 1 <= points.shape[1] <= 3 or not np.isfinite(points).all():
+        raise InputError("points must hold a row of 1 to 3 finite coordinates for each point.")
+    if not as_numbers(reach, "Distances") >= 0:
+        raise InputError(f"reach must be 0 or more, not {reach}.")
     found: list[tuple[IntArray, IntArray, FloatArray]] = [(np.empty(0, int), np.empty(0, int), np.empty(0))]
     for rows, pairs in Neighbours(points, reach, window).batches(points):
         first = pairs.place + rows.start

@@ -14,7 +14,7 @@ from .reader import TableReader
 from .spatial import dimensions, projection
 from .tables.columns import DEGREES, METRES
 from .tables.rows import numbers_in
-from .windows import Outline, scaled
+from .windows import Outline, pixel_sides, scaled
 
 _NEARLY_AS_MANY = 0.9  # of the points that a window holds in one unit, for it to be as likely meant in the other
 
@@ -73,9 +73,7 @@ class Placement:
             rows.unit = self.reader.unit or rows.unit
             return None
         dim = rows.points.shape[1]
-        if 1 < np.size(size) < dim:
-            raise InputError(Keyword("pixel_size"), f" needs one number or {dim}, as the points have {dim} axes.")
-        pixel = _sides(size)
+        pixel = pixel_sides(size, dim)
         rows.points, rows.unit = rows.points * pixel[:dim], self.reader.unit or "µm"
         sides = " × ".join(f"{side:g}" for side in pixel[:dim])
         rows.notes.append(Note(f"The coordinates were taken as pixels of {sides} {rows.unit}.", code="scaled"))
@@ -114,7 +112,7 @@ class Placement:
             outline = outline._replace(crs=None)  # points on a plane fall inside it, so it is on that plane
         window = outline.on_plane(self._crs, self._plane and self._plane.crs)
         if outline.in_pixels and self.request.pixel_size is not None:
-            return scaled(window, _sides(self.request.pixel_size)), notes
+            return scaled(window, pixel_sides(self.request.pixel_size)), notes
         if outline.in_pixels and rows.unit not in (None, "pixel"):
             doubt = f"The window is in pixels and the points are in {rows.unit}. If those differ, give "
             notes.append(Note(doubt, Keyword("pixel_size"), ".", code="window_in_pixels", severity="doubt"))
@@ -139,7 +137,3 @@ class Placement:
         if self._plane:
             return Outline(window).on_plane(self._crs, self._plane.crs)
         return window if self._pixel is None else scaled(window, self._pixel)
-
-
-def _sides(pixel_size: Any) -> FloatArray:
-    return np.resize(np.asarray(pixel_size, float), 3)

@@ -20,7 +20,7 @@ from .tables.columns import DEGREES, find_column, listed
 from .tables.footers import summary_doubts
 from .tables.rows import PointRows, load_rows
 from .tables.table import FileOptions, Table
-from .windows import Outline
+from .windows import Outline, pixel_sides
 
 ColumnNames = Column | Sequence[Column]
 
@@ -44,9 +44,8 @@ class Request:
     def __post_init__(self) -> None:
         if not isinstance(self.where, Mapping | None):
             raise InputError(Keyword("where"), " takes a dict of columns and their values, such as {'Frame': 0}.")
-        sizes = np.atleast_1d(1 if self.pixel_size is None else self.pixel_size)
-        if sizes.dtype.kind not in "fiu" or sizes.ndim > 1 or not ((sizes > 0) & np.isfinite(sizes)).all():
-            raise InputError(Keyword("pixel_size"), f" takes a number above 0 or one an axis, not {self.pixel_size!r}.")
+        if self.pixel_size is not None:
+            pixel_sides(self.pixel_size)
 
     def tables(self, source: Any) -> dict[str, Table]:
         named = tuple(name for name in (self.x, self.y) if isinstance(name, str))

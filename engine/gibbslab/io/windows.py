@@ -61,7 +61,7 @@ class Outline(NamedTuple):
         return as_window(projection.transform_shape(self.window.shape, crs, plane))
 
 
-def read_window(source: Any, pixel_size: float = 1.0, *, unit: str | None = None, crs: Any = None) -> Window:
+def read_window(source: Any, pixel_size: Any = 1.0, *, unit: str | None = None, crs: Any = None) -> Window:
     """A window from GeoJSON, WKT, a GIS layer, a table of vertices or a mask image.
 
     In a mask, the pixels that are not black are inside; x counts columns and y rows.
@@ -72,7 +72,7 @@ def read_window(source: Any, pixel_size: float = 1.0, *, unit: str | None = None
     ----------
     source : path, bytes, file, str, polygon, GeoDataFrame, DataFrame or array
         The outline.
-    pixel_size : float
+    pixel_size : float or one for each axis
         Turns an outline in pixels, such as a mask or QuPath's, into the points' unit.
     unit : str, optional
         The outline's unit, whatever the file says. Any but "degrees" leaves it unprojected.
@@ -83,10 +83,9 @@ def read_window(source: Any, pixel_size: float = 1.0, *, unit: str | None = None
     -------
     Window
     """
-    if not 0 < pixel_size < np.inf:
-        raise InputError(Keyword("pixel_size"), f" must be above 0, not {pixel_size}.")
     outline = read_outline(source)
-    if unit or (outline.presumed and pixel_size != 1):
+    pixel = pixel_sides(pixel_size, outline.window.dim)
+    if unit or (outline.presumed and (pixel != 1).any()):
         degrees = unit and columns.unit_named(unit) == columns.DEGREES
         outline = outline._replace(crs=projection.LONGITUDE_LATITUDE if degrees else None, presumed=False)
     warn_of(outline.notes)
@@ -94,7 +93,18 @@ def read_window(source: Any, pixel_size: float = 1.0, *, unit: str | None = None
     if outline.presumed and window is not outline.window and outline.window.sides.max() > _WIDE:
         text = f"The window spans {outline.window.sides.max():.3g} degrees, if it is in degrees as GeoJSON should be."
         warned(Note(text, " If not, give ", Keyword("unit"), ".", code="unit", severity="caution"))
-    return scaled(window, np.full(window.dim, pixel_size))
+    return scaled(window, pixel)
+
+
+def pixel_sides(pixel_size: Any, dim: int = 1) -> FloatArray:
+    """A pixel's side along three axes, of which the first `dim` are in use."""
+    sizes = np.atleast_1d(pixel_size)
+    numeric = sizes.dtype.kind in "fiu" and sizes.ndim == 1 and len(sizes)
+    if not numeric or not ((sizes > 0) & np.isfinite(sizes)).all():
+        raise InputError(Keyword("pixel_size"), f" takes a number above 0 or one an axis, not {pixel_size!r}.")
+    if 1 < len(sizes) < dim:
+        raise InputError(Keyword("pixel_size"), f" needs one number or {dim}, as there are {dim} axes.")
+    return np.resize(sizes.astype(float), 3)
 
 
 def scaled(window: Window, factors: FloatArray) -> Window:

@@ -6,6 +6,7 @@ import numpy as np
 import param
 from numpy.typing import ArrayLike
 
+from ..arguments import as_numbers
 from ..arrays import FloatArray, IntArray
 from ..errors import InputError
 from ..geometry import Pattern, Window
@@ -39,7 +40,7 @@ class Anisotropic(GibbsModel):
 
     def phi(self, offsets: ArrayLike) -> FloatArray:
         """φ at offset vectors, whose coordinates are the last axis."""
-        vectors = np.atleast_1d(np.asarray(offsets, float))
+        vectors = np.atleast_1d(as_numbers(offsets, "Offsets"))
         return self.base.phi(np.linalg.norm(vectors @ self._metric(vectors.shape[-1]).T, axis=-1))
 
     def _check(self) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 import param
 from numpy.typing import ArrayLike
 
-from ..arguments import check_positive, check_saturation
+from ..arguments import as_numbers, check_positive, check_saturation
 from ..arrays import FloatArray, IntArray
 from ..errors import InputError
 from ..execution import Seed, generator
@@ -24,10 +24,7 @@ from .simulation import Simulation
 
 def evaluate_phi(inner: Callable[[FloatArray], FloatArray], r: ArrayLike, hard_core: float, reach: float) -> FloatArray:
     """`inner` from the hard core to the reach, both included; 0 below and 1 beyond. `inner` may give several rows."""
-    try:
-        r = np.asarray(r, float)
-    except (TypeError, ValueError):
-        raise InputError(f"Distances must be numbers, not {r!r}.") from None
+    r = as_numbers(r, "Distances")
     if (r < 0).any():
         raise InputError("Distances cannot be negative.")
     flat = r.ravel()

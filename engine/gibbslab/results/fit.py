@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-from ..arguments import checked_level, is_pair
+from ..arguments import as_numbers, checked_level, is_pair
 from ..arrays import FloatArray
 from ..caching import cached_property
 from ..errors import InputError
@@ -205,7 +205,7 @@ class InteractionFit(Fit):
     def to_frame(self, r: ArrayLike | None = None, level: float = 0.95) -> pd.DataFrame:
         """φ with its pointwise (`low`, `high`) and simultaneous (`band_low`, `band_high`) limits; and the pair
         potential −log φ, which for a liquid is in kT, with its pointwise limits."""
-        r = self.distances() if r is None else np.atleast_1d(np.asarray(r, float))
+        r = self.distances() if r is None else np.atleast_1d(as_numbers(r, "Distances"))
         frames = []
         for pair in self.pairs:
             columns = {"first": pair[0], "second": pair[1]} if pair else {}

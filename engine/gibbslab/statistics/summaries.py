@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .. import limits
-from ..arguments import check_pair
+from ..arguments import as_numbers, check_pair
 from ..arrays import FloatArray, IntArray, frozen
 from ..errors import InputError
 from ..geometry import TIE, Label, Neighbours, Pattern, Window, ball_radius, ball_volume, nearest_distances
@@ -131,10 +131,7 @@ def default_distances(window: Window, intensity: float, name: str, count: int = 
 
 
 def checked_distances(r: ArrayLike) -> FloatArray:
-    try:
-        r = np.atleast_1d(np.asarray(r, float))
-    except (TypeError, ValueError):
-        raise InputError(f"Distances must be numbers, not {r!r}.") from None
+    r = np.atleast_1d(as_numbers(r, "Distances"))
     if r.ndim > 1 or not len(r) or not np.isfinite(r).all() or r[0] < 0 or (np.diff(r) <= 0).any():
         raise InputError("r must be a list of increasing, finite distances, none of them negative.")
     return r

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ...arguments import checked_level
+from ...arguments import as_numbers, checked_level
 from ...arrays import FloatArray
 from ...caching import cached_property
 from ...errors import InputError
@@ -153,10 +153,7 @@ class DirectionalFit(ClearPairFit):
     def _scaled(self, offsets: ArrayLike) -> tuple[FloatArray, np.ndarray]:
         """The offsets as rows, in reaches, and in their own shape which of them are within the reach."""
         dim = self.pattern.dim
-        try:
-            at = np.asarray(offsets, float) / self.reach
-        except (TypeError, ValueError):
-            raise InputError(f"Offsets must be numbers, not {offsets!r}.") from None
+        at = np.asarray(as_numbers(offsets, "Offsets") / self.reach)
         at = at[..., None] if dim == 1 and at.ndim < 2 else at
         if at.shape[-1:] != (dim,) or np.isnan(at).any():
             raise InputError(f"This φ takes offset vectors of {dim} numbers each. For φ of a distance, use Kernel.")

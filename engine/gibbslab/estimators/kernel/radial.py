@@ -8,6 +8,7 @@ import numpy as np
 import param
 from numpy.typing import ArrayLike
 
+from ...arguments import as_numbers
 from ...arrays import FloatArray
 from ...errors import InputError, warned
 from ...execution import Executor, Seed
@@ -110,14 +111,15 @@ class KernelFit(ClearPairFit, InteractionFit):
 
     def std_error(self, r: ArrayLike) -> FloatArray:
         """The standard error of φ̂, subsampled or asymptotic as the estimator's `intervals` says."""
-        at = np.asarray(r, float) / self.reach
+        at = as_numbers(r, "Distances") / self.reach
         error = self.curve.std_error(at.reshape(-1, 1), self._subsampled).reshape(at.shape)
         return np.where(at > 1 + TIE, 0, error)[()]
 
     def empty_space(self, r: ArrayLike) -> FloatArray:
         """Ĵ(r): the density of clear points, times the clear fraction of the sphere of radius r about them."""
         around = directions(256 if self.pattern.dim > 1 else 2, self.pattern.dim)
-        return self._empty_space(np.reshape(r, (-1, 1, 1)) * around).reshape(np.shape(r))[()]
+        r = as_numbers(r, "Distances")
+        return self._empty_space(r.reshape(-1, 1, 1) * around).reshape(r.shape)[()]
 
     @property
     def _p_values(self) -> FloatArray:

@@ -153,7 +153,7 @@ class DirectionalFit(ClearPairFit):
     def _scaled(self, offsets: ArrayLike) -> tuple[FloatArray, np.ndarray]:
         """The offsets as rows, in reaches, and in their own shape which of them are within the reach."""
         dim = self.pattern.dim
-        at = np.asarray(as_numbers(offsets, "Offsets") / self.reach)
+        at = as_numbers(offsets, "Offsets") / self.reach
         at = at[..., None] if dim == 1 and at.ndim < 2 else at
         if at.shape[-1:] != (dim,) or np.isnan(at).any():
             raise InputError(f"This φ takes offset vectors of {dim} numbers each. For φ of a distance, use Kernel.")
